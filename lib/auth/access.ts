@@ -1,0 +1,65 @@
+import { HttpException } from '@nestjs/common';
+import type { Exchange } from '../core/exchange.js';
+import { rawResponse, setEncodedHeaders } from '../core/http.js';
+import { Log } from '../core/log.js';
+import type { RequestContext } from '../core/request-context.js';
+import type { Settings } from '../core/settings.js';
+import { toList } from '../core/values.js';
+import { ApiException } from '../errors/api.exception.js';
+
+export interface AccessRule {
+  readonly roles?: readonly string[];
+  readonly permissions?: readonly string[];
+  readonly check?: (context: RequestContext) => unknown;
+}
+
+export interface AccessPlan {
+  readonly rules: readonly AccessRule[];
+  readonly auth: Settings['auth'];
+}
+
+/** Throws a 401 or a 403 unless every rule lets the caller pass. */
+export async function enforce({ rules, auth }: AccessPlan, exchange: Exchange): Promise<void> {
+  for (const rule of rules) {
+    if (!(await allows(rule, auth, exchange))) throw refusal(auth, exchange);
+  }
+}
+
+async function allows(
+  { roles, permissions, check }: AccessRule,
+  auth: Settings['auth'],
+  exchange: Exchange,
+): Promise<boolean> {
+  const { user } = exchange;
+  if (!user && (roles || permissions || !check)) return false;
+  if (roles) {
+    const held = namesIn(await auth.getRoles(user));
+    if (!roles.some((role) => held.includes(role))) return false;
+  }
+  if (permissions) {
+    const held = namesIn(await auth.getPermissions(user));
+    if (!permissions.every((permission) => held.includes(permission))) return false;
+  }
+  try {
+    return !check || (await check(exchange)) === true;
+  } catch (error) {
+    // Without a user, a check that reads one is bound to throw. That is no news.
+    if (user && !(error instanceof HttpException)) {
+      exchange.app.get(Log).error(`An access check on ${exchange.path} threw, so it denied`, error);
+    }
+    return false;
+  }
+}
+
+function namesIn(value: unknown): readonly unknown[] {
+  return value instanceof Set ? [...value] : toList(value);
+}
+
+function refusal({ authenticators }: Settings['auth'], exchange: Exchange): ApiException {
+  if (exchange.user) return new ApiException(403, 'Insufficient permissions');
+  const challenges = new Set(authenticators.map(({ challenge }) => challenge ?? 'Bearer'));
+  const headers = { 'WWW-Authenticate': [...challenges].join(', ') || 'Bearer' };
+  // Set here too, for the case that another filter than ours answers.
+  if (!rawResponse(exchange.response).headersSent) setEncodedHeaders(exchange.response, headers);
+  return new ApiException(401, 'Authentication required', { headers });
+}

@@ -1,0 +1,34 @@
+import { CALLBACK, checkOptions, kind } from '../core/options.js';
+import type { RerouteUser } from '../core/request-context.js';
+import type { Settings } from '../core/settings.js';
+import { dig } from '../core/values.js';
+import type { Authenticator } from './authenticators.js';
+
+export interface AuthOptions<User = RerouteUser> {
+  /** Tried in order until one gives a user. Default: none, so `request.user` alone counts. */
+  authenticators?: readonly Authenticator[];
+  /** Must not be async. Default: the user's `id` or `sub`. */
+  getId?: (user: User) => unknown;
+  /** Default: the user's `roles` or `role`. */
+  getRoles?: (user: User) => unknown;
+  /** Default: the user's `permissions`. */
+  getPermissions?: (user: User) => unknown;
+}
+
+export function authSettings(options: AuthOptions<unknown> = {}): Settings['auth'] {
+  checkOptions('auth', options, {
+    authenticators: kind(
+      'a list of functions, such as apiKey() and bearer() give',
+      (value) => Array.isArray(value) && value.every(CALLBACK.accepts),
+    ),
+    getId: CALLBACK,
+    getRoles: CALLBACK,
+    getPermissions: CALLBACK,
+  });
+  return {
+    authenticators: options.authenticators ?? [],
+    getId: options.getId ?? ((user) => dig(user, ['id']) ?? dig(user, ['sub'])),
+    getRoles: options.getRoles ?? ((user) => dig(user, ['roles']) ?? dig(user, ['role'])),
+    getPermissions: options.getPermissions ?? ((user) => dig(user, ['permissions'])),
+  };
+}

@@ -1,0 +1,36 @@
+import { type Abstract, Injectable, Scope, type Type } from '@nestjs/common';
+import { ContextIdFactory, type ContextId, ModuleRef } from '@nestjs/core';
+import type { HttpRequest } from './http.js';
+
+export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
+
+/** The way from a policy to the providers of the app that it runs in. */
+@Injectable()
+export class App {
+  private readonly contextIds = new WeakMap<HttpRequest, ContextId>();
+
+  constructor(private readonly moduleRef: ModuleRef) {}
+
+  get<T>(token: Token<T>): T {
+    return this.moduleRef.get(token, { strict: false });
+  }
+
+  /** The instance that serves `request`, from `module` if given and else from anywhere. */
+  async resolve<T>(token: Token<T>, request: HttpRequest, module?: ModuleRef): Promise<T> {
+    const ref = module ?? this.moduleRef;
+    const options = { strict: module !== undefined };
+    if (ref.introspect(token).scope === Scope.DEFAULT) return ref.get(token, options);
+    return ref.resolve(token, this.contextIdOf(request), options);
+  }
+
+  private contextIdOf(request: HttpRequest): ContextId {
+    let contextId = this.contextIds.get(request);
+    if (!contextId) {
+      // Nest ties an id to the request only for a request-scoped controller, and else makes a new one.
+      contextId = ContextIdFactory.getByRequest(request);
+      this.moduleRef.registerRequestByContextId(request, contextId);
+      this.contextIds.set(request, contextId);
+    }
+    return contextId;
+  }
+}

@@ -1,0 +1,32 @@
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { Log } from './log.js';
+import { Settings } from './settings.js';
+import { StoreCircuit } from './store-circuit.js';
+
+/** The version of the keys and values that we put in a shared store. */
+const FORMAT = 'v1';
+
+/** The stores of one app that live outside its memory. */
+@Injectable()
+export class Circuits implements OnApplicationShutdown {
+  readonly all: StoreCircuit[] = [];
+  /** What every key in such a store begins with. */
+  readonly prefix: string;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly log: Log,
+  ) {
+    this.prefix = `${settings.namespace}:${FORMAT}:`;
+  }
+
+  open(name: string, probe: () => Promise<unknown>): StoreCircuit {
+    const circuit = new StoreCircuit(name, this.settings.storeTimeout, probe, this.log);
+    this.all.push(circuit);
+    return circuit;
+  }
+
+  onApplicationShutdown(): void {
+    for (const circuit of this.all) circuit.close();
+  }
+}

@@ -1,0 +1,50 @@
+import type { Type } from '@nestjs/common';
+import { lineage } from './functions.js';
+import { Mistake } from './mistake.js';
+import type { Declared, Policy } from './policy.js';
+
+interface Declaration extends Declared<unknown> {
+  readonly policy: Policy;
+}
+
+/** A policy, and those of its declarations that are in force. None means switched off. */
+export type InForce = [policy: Policy, declared: Declaration[]];
+
+// By class and method name, not by function: another library's decorator may replace the function.
+const recorded = new WeakMap<object, Map<string | undefined, Declaration[]>>();
+
+/** `key` is undefined for the class itself. */
+export function record(policy: Policy, value: unknown, owner: Type, key?: string): void {
+  const members = recorded.get(owner) ?? new Map<string | undefined, Declaration[]>();
+  const declaration = { policy, value, owner, onMethod: key !== undefined };
+  // Decorators run from the bottom up. This keeps them as they are written.
+  members.set(key, [declaration, ...(members.get(key) ?? [])]);
+  recorded.set(owner, members);
+}
+
+/** The first declaration on a method of `type`, or with no `key` on the class. Inherited ones count. */
+export function firstDeclaration(type: object, key?: string): Declaration | undefined {
+  return lineage(type).flatMap((owner) => recorded.get(owner)?.get(key) ?? [])[0];
+}
+
+/** What applies to a method, from its layouts, its class and itself, in the order of work. */
+export function policiesOf(type: Type, key: string, layouts: readonly Type[] = []): InForce[] {
+  const levels = [
+    ...[...layouts, type].flatMap(lineage).map((owner) => recorded.get(owner)?.get(undefined)),
+    ...lineage(type).map((owner) => recorded.get(owner)?.get(key)),
+  ];
+  const inForce = new Map<Policy, Declaration[]>();
+  for (const level of levels) {
+    if (!level) continue;
+    for (const policy of new Set(level.map((declaration) => declaration.policy))) {
+      const here = level.filter((declaration) => declaration.policy === policy);
+      if (!policy.combine && here.length > 1) {
+        throw new Mistake(`${policy.name} is declared twice.`, 'Keep one of them.');
+      }
+      const on = here.filter(({ value }) => value !== false);
+      const inherits = policy.combine === 'add' && on.length === here.length;
+      inForce.set(policy, [...(inherits ? (inForce.get(policy) ?? []) : []), ...on]);
+    }
+  }
+  return [...inForce].toSorted(([a], [b]) => a.step - b.step);
+}

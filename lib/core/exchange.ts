@@ -1,0 +1,128 @@
+import type { ExecutionContext } from '@nestjs/common';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { App, Token } from './app.js';
+import { type HttpRequest, type HttpResponse, pathOf, rawResponse, whenOver } from './http.js';
+import { Mistake } from './mistake.js';
+import type { RequestContext, RerouteUser } from './request-context.js';
+import type { Route, Step } from './route.js';
+import type { Awaitable } from './values.js';
+import type { Work } from './work.js';
+
+const exchanges = new WeakMap<HttpRequest, Exchange>();
+
+/** All that we keep about one request. Callbacks get it as their `RequestContext`. */
+export class Exchange implements RequestContext, Work {
+  route?: Route;
+  /** Whether the steps ahead of the app's guards are done. */
+  entered = false;
+  requestId?: string;
+  authentication?: Awaitable<void>;
+  /** What the rate limit headers say is left. */
+  remaining = Infinity;
+  cacheOutcome?: 'HIT' | 'MISS' | 'STALE';
+  /** Whether other requests wait for this one's result, so that its client may leave. */
+  isAwaited?: () => boolean;
+  onLateResult?: (result: unknown) => void;
+  #abortReason?: unknown;
+  #controller?: AbortController;
+  #state?: Record<string, unknown>;
+
+  private constructor(
+    readonly app: App,
+    readonly request: HttpRequest,
+    public response: HttpResponse,
+  ) {}
+
+  /** The request's exchange, begun now if it has none. */
+  static open(app: App, request: HttpRequest, response: HttpResponse): Exchange {
+    let exchange = exchanges.get(request);
+    if (!exchange) exchanges.set(request, (exchange = new Exchange(app, request, response)));
+    return exchange;
+  }
+
+  /** The exchange of a route that declares something. */
+  static of(context: ExecutionContext): Exchange {
+    const exchange = exchanges.get(context.getArgByIndex(0));
+    if (exchange?.route) return exchange;
+    throw new Mistake(
+      `${context.getClass().name}.${context.getHandler().name}: not a route with a policy.`,
+      'Use our decorators on HTTP handlers, and not their guards in @UseGuards().',
+    );
+  }
+
+  /** What the policy of `step` prepared for this route. */
+  plan<Plan>(step: Step): Plan {
+    return this.route?.plans[step] as Plan;
+  }
+
+  get method(): string {
+    return this.request.method;
+  }
+
+  get path(): string {
+    return pathOf(this.request);
+  }
+
+  get params(): Record<string, string> {
+    return (this.request.params ?? {}) as Record<string, string>;
+  }
+
+  get query(): Record<string, string | string[]> {
+    return (this.request.query ?? {}) as Record<string, string | string[]>;
+  }
+
+  get headers(): IncomingHttpHeaders {
+    return this.request.headers;
+  }
+
+  get ip(): string {
+    return this.request.ip ?? '';
+  }
+
+  get user(): RerouteUser | undefined {
+    return (this.request.user || undefined) as RerouteUser | undefined;
+  }
+
+  get state(): Record<string, unknown> {
+    return (this.#state ??= {});
+  }
+
+  get resolve(): <T>(token: Token<T>) => Promise<T> {
+    return (token) => this.app.resolve(token, this.request);
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller) return this.#controller.signal;
+    const controller = (this.#controller = new AbortController());
+    if (this.#abortReason) controller.abort(this.#abortReason);
+    // The request closes as soon as its body is read. Only the response knows of a disconnect.
+    whenOver(this.response, () => {
+      if (this.aborted) controller.abort();
+    });
+    return controller.signal;
+  }
+
+  get aborted(): boolean {
+    return this.timedOut || (this.disconnected && !this.isAwaited?.());
+  }
+
+  get timedOut(): boolean {
+    return this.#abortReason !== undefined;
+  }
+
+  get disconnected(): boolean {
+    const raw = rawResponse(this.response);
+    return raw.destroyed && !raw.writableEnded;
+  }
+
+  abort(reason: unknown): void {
+    this.#abortReason ??= reason;
+    this.#controller?.abort(reason);
+  }
+
+  /** Carries on behind a response that has left, with `response` in its place. */
+  continueWith(response: HttpResponse): void {
+    this.response = response;
+    this.#controller = undefined;
+  }
+}

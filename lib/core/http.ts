@@ -1,0 +1,78 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { headerText } from './text.js';
+import { toList } from './values.js';
+
+export type HeaderValue = string | number | readonly string[];
+
+export type HeaderMap = Readonly<Record<string, HeaderValue>>;
+
+/** What the request has on every adapter. Cast it to your adapter's type for the rest. */
+export interface HttpRequest {
+  method: string;
+  url: string;
+  originalUrl?: string;
+  hostname?: string;
+  ip?: string;
+  headers: IncomingHttpHeaders;
+  params?: Record<string, string | string[]>;
+  query?: Record<string, unknown>;
+  body?: unknown;
+  user?: unknown;
+  /** Node's own request, on Fastify. On the other adapters the request is Node's own. */
+  raw?: IncomingMessage;
+}
+
+/** What the response has on every adapter. Cast it to your adapter's type for the rest. */
+export interface HttpResponse {
+  statusCode: number;
+  header(name: string, value: HeaderValue): unknown;
+  getHeader(name: string): HeaderValue | undefined;
+  getHeaders(): Record<string, HeaderValue | undefined>;
+  removeHeader(name: string): unknown;
+  /** Node's own response, on Fastify. On the other adapters the response is Node's own. */
+  raw?: ServerResponse;
+}
+
+export function rawRequest(request: HttpRequest): IncomingMessage {
+  return request.raw ?? (request as IncomingMessage);
+}
+
+export function rawResponse(response: HttpResponse): ServerResponse {
+  return response.raw ?? (response as unknown as ServerResponse);
+}
+
+export function pathOf(request: HttpRequest): string {
+  const url = request.originalUrl ?? request.url;
+  const mark = url.indexOf('?');
+  return mark < 0 ? url : url.slice(0, mark);
+}
+
+export function queryStringOf({ url }: HttpRequest): string {
+  const mark = url.indexOf('?');
+  return mark < 0 ? '' : url.slice(mark + 1);
+}
+
+/** Sets a header to exactly `value`. Express's `header()` would rewrite some. */
+export function setHeader(response: HttpResponse, name: string, value: HeaderValue): void {
+  if (response.raw) response.header(name, value);
+  else rawResponse(response).setHeader(name, value);
+}
+
+/** Sets headers whose values may hold users' text. Cookies add to those already set. */
+export function setEncodedHeaders(response: HttpResponse, headers: HeaderMap): void {
+  for (const [name, value] of Object.entries(headers)) {
+    if (value === undefined) continue;
+    const values = toList(value).map((item) => headerText(String(item)));
+    // Fastify adds cookies up by itself.
+    if (!response.raw && name.toLowerCase() === 'set-cookie') {
+      rawResponse(response).appendHeader(name, values);
+    } else setHeader(response, name, values.length === 1 ? values[0] : values);
+  }
+}
+
+/** Calls back once the response has ended or its client has left. */
+export function whenOver(response: HttpResponse, callback: () => void): void {
+  const raw = rawResponse(response);
+  if (raw.closed) callback();
+  else raw.once('close', callback);
+}

@@ -1,0 +1,48 @@
+import { Injectable, Logger, type LoggerService } from '@nestjs/common';
+import { inspect } from 'node:util';
+import { Settings } from './settings.js';
+import { logText } from './text.js';
+
+const CONTEXT = 'Reroute';
+
+/** Writes to the app's logger, one line per call whatever the text holds. */
+@Injectable()
+export class Log {
+  private readonly logger: LoggerService;
+  private readonly said = new Set<string>();
+
+  constructor(settings: Settings) {
+    this.logger = settings.logger ?? new Logger();
+  }
+
+  info(message: string | object): void {
+    this.logger.log(typeof message === 'string' ? logText(message) : message, CONTEXT);
+  }
+
+  warn(message: string): void {
+    this.logger.warn(logText(message), CONTEXT);
+  }
+
+  /** For a fixed message only: each distinct one is remembered. */
+  warnOnce(message: string): void {
+    if (this.said.has(message)) return;
+    this.said.add(message);
+    this.warn(message);
+  }
+
+  error(message: string, error: unknown): void {
+    this.logger.error(logText(`${message}: ${messageOf(error)}`), stackOf(error), CONTEXT);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : inspect(error, { breakLength: Infinity });
+}
+
+/** The stack and those of its causes. A message may hold users' text, so it keeps to one line. */
+function stackOf(error: unknown, causesLeft = 3): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const own = error.stack?.replace(error.message, () => logText(error.message));
+  const cause = causesLeft > 0 && stackOf(error.cause, causesLeft - 1);
+  return cause ? `${own}\nCaused by ${cause}` : own;
+}

@@ -1,0 +1,140 @@
+// All that we use of Nest beyond its documented API. Nest has no public way to read a
+// controller's routes and parameters, or to reorder the enhancers that it found.
+import {
+  type CanActivate,
+  type ExceptionFilter,
+  type NestInterceptor,
+  RequestMethod,
+  type Type,
+} from '@nestjs/common';
+import * as keys from '@nestjs/common/constants.js';
+import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { Module } from '@nestjs/core/injector/module.js';
+import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import { type AnyFunction, toList } from './values.js';
+
+export type { InstanceWrapper, Module };
+export { keys, RouteParamtypes };
+
+export type Guard = CanActivate | Type<CanActivate>;
+export type Interceptor = NestInterceptor | Type<NestInterceptor>;
+
+/** One parameter decorator, as Nest records it. `type` is NaN for a custom one. */
+export interface Argument {
+  readonly type: RouteParamtypes;
+  readonly index: number;
+  readonly data?: unknown;
+  readonly pipes?: readonly unknown[];
+  readonly schema?: unknown;
+}
+
+/** `@SkipThrottle()` stores its flag under this, followed by the limit's name. */
+export const SKIP_THROTTLE = 'THROTTLER:SKIP';
+/** Fastify's `@RouteSchema()`, whose response schema filters the body. */
+export const FASTIFY_SCHEMA = '__fastify_route_schema__';
+
+export function listUnder<T>(key: string, target: object): T[] {
+  return Reflect.getMetadata(key, target) ?? [];
+}
+
+export function isController(type: object): boolean {
+  return Reflect.hasMetadata(keys.CONTROLLER_WATERMARK, type);
+}
+
+/** The HTTP method that `handler` serves, if it is a handler. */
+export function httpMethodOf(handler: AnyFunction): string | undefined {
+  if (!Reflect.hasMetadata(keys.PATH_METADATA, handler)) return undefined;
+  return RequestMethod[Reflect.getMetadata(keys.METHOD_METADATA, handler)];
+}
+
+export function argumentsOf(type: Type, key: string): Argument[] {
+  const recorded = Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key) ?? {};
+  return Object.entries<Argument>(recorded).map(([name, argument]) => ({
+    ...argument,
+    type: Number(name.split(':')[0]),
+  }));
+}
+
+/** Takes a parameter's decorator off, so that another can take its place. */
+export function dropArgument(type: Type, key: string, index: number): void {
+  const recorded = Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key);
+  const kept = Object.entries<Argument>(recorded).filter(([, other]) => other.index !== index);
+  Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
+}
+
+/** Whether the handler answers by itself, through `@Res()` or `@Next()`. */
+export function writesOwnResponse(type: Type, key: string): boolean {
+  return (
+    !Reflect.getMetadata(keys.RESPONSE_PASSTHROUGH_METADATA, type, key) &&
+    argumentsOf(type, key).some(
+      (argument) =>
+        argument.type === RouteParamtypes.RESPONSE || argument.type === RouteParamtypes.NEXT,
+    )
+  );
+}
+
+/** Where Nest will mount a handler: its full paths, and the host and version that narrow them. */
+export function addressOf(
+  controller: Type,
+  handler: AnyFunction,
+  module: Module,
+  modules: ModulesContainer,
+  config: ApplicationConfig,
+): { paths: string[]; variant: string } {
+  const versioningOptions = config.getVersioning();
+  const versions = versioningOptions && {
+    versioningOptions,
+    methodVersion: Reflect.getMetadata(keys.VERSION_METADATA, handler),
+    controllerVersion:
+      Reflect.getMetadata(keys.VERSION_METADATA, controller) ?? versioningOptions.defaultVersion,
+  };
+  const mount = {
+    ...versions,
+    globalPrefix: config.getGlobalPrefix(),
+    modulePath:
+      Reflect.getMetadata(keys.MODULE_PATH + modules.applicationId, module.metatype) ??
+      Reflect.getMetadata(keys.MODULE_PATH, module.metatype),
+  };
+  const factory = new RoutePathFactory(config);
+  const method = Reflect.getMetadata(keys.METHOD_METADATA, handler);
+  const pathsOf = (target: object): readonly string[] =>
+    toList(Reflect.getMetadata(keys.PATH_METADATA, target));
+  return {
+    paths: pathsOf(controller).flatMap((ctrlPath) =>
+      pathsOf(handler).flatMap((methodPath) =>
+        factory.create({ ...mount, ctrlPath, methodPath }, method),
+      ),
+    ),
+    variant: [
+      ...toList(Reflect.getMetadata(keys.HOST_METADATA, controller)),
+      ...toList(versions?.methodVersion ?? versions?.controllerVersion),
+    ]
+      .map(String)
+      .join(),
+  };
+}
+
+/** The instance that Nest will run for an enhancer, which a test may have overridden. */
+export function enhancerIn<T extends object>(module: Module, enhancer: T | Type<T>): T {
+  if (typeof enhancer !== 'function') return enhancer;
+  return module.injectables.get(enhancer)?.instance as T;
+}
+
+export function hasGlobalGuards(config: ApplicationConfig): boolean {
+  return config.getGlobalGuards().length + config.getGlobalRequestGuards().length > 0;
+}
+
+export function globalInterceptors(config: ApplicationConfig): object[] {
+  return [...config.getGlobalInterceptors(), ...config.getGlobalRequestInterceptors()];
+}
+
+export function addFirstGlobalGuard(config: ApplicationConfig, guard: CanActivate): void {
+  config.getGlobalGuards().unshift(guard);
+}
+
+/** Nest tries global filters from the last to the first. */
+export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
+  config.getGlobalFilters().unshift(filter);
+}

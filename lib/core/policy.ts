@@ -1,0 +1,27 @@
+import type { CanActivate, Type } from '@nestjs/common';
+import type { Route, Step } from './route.js';
+
+/** One use of a decorator. */
+export interface Declared<Value> {
+  /** The decorator's argument. `false` switches off what is inherited. */
+  readonly value: Value;
+  /** The class that it, or its method, belongs to. */
+  readonly owner: Type;
+  readonly onMethod: boolean;
+}
+
+/** What a decorator means. Decorators only record a value; the policy reads it at start-up. */
+export interface Policy<Value = unknown> {
+  /** As users write it: `@Cache`. */
+  readonly name: string;
+  readonly step: Step;
+  /**
+   * How several declarations combine. By default the nearest wins and may be there once.
+   * `'stack'` allows several on the nearest level, and `'add'` keeps those of every level.
+   */
+  readonly combine?: 'stack' | 'add';
+  /** Guard classes that Nest must know of, so that tests can override them. */
+  readonly guards?: ReadonlyArray<Type<CanActivate>>;
+  /** Checks the declarations, of which there is at least one, and adds its work to the route. */
+  onRoute(route: Route, declared: ReadonlyArray<Declared<Value>>): void;
+}

@@ -1,0 +1,34 @@
+import type { Abstract, Type } from '@nestjs/common';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { HttpRequest, HttpResponse } from './http.js';
+
+/** The caller, as callbacks see it. Add your own fields by declaration merging. */
+export interface RerouteUser {
+  [field: string]: unknown;
+}
+
+// A class and not an interface, so that it may annotate a decorated parameter without `import type`.
+/** What every callback and hook is told about the request. `@Ctx()` injects it. */
+export abstract class RequestContext<User = RerouteUser> {
+  /** The adapter's request. */
+  abstract readonly request: HttpRequest;
+  /** The adapter's response. */
+  abstract readonly response: HttpResponse;
+  abstract readonly method: string;
+  /** The URL's path, without the query. */
+  abstract readonly path: string;
+  /** Path parameters, not converted. */
+  abstract readonly params: Readonly<Record<string, string>>;
+  /** Query parameters, not converted. */
+  abstract readonly query: Readonly<Record<string, string | string[] | undefined>>;
+  abstract readonly headers: IncomingHttpHeaders;
+  /** The adapter's `request.ip`, so its trust-proxy setting decides. */
+  abstract readonly ip: string;
+  abstract readonly user: User | undefined;
+  /** Fires at the route's deadline, or when the client leaves. */
+  abstract readonly signal: AbortSignal;
+  /** Yours, for the length of this request. */
+  abstract readonly state: Record<string, unknown>;
+  /** Any provider or controller of the app; a request-scoped one is this request's. */
+  abstract readonly resolve: <T>(token: Type<T> | Abstract<T> | string | symbol) => Promise<T>;
+}

@@ -1,0 +1,39 @@
+import type { Type } from '@nestjs/common';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { firstDeclaration } from './declarations.js';
+import { methodNames } from './functions.js';
+import { Mistake } from './mistake.js';
+import { addressOf, httpMethodOf } from './nest-internals.js';
+import type { RouteOrigin } from './route.js';
+
+export type FoundHandler = Omit<RouteOrigin, 'app'>;
+
+/** Every HTTP handler of the app. It reads classes only, so nothing need be instantiated. */
+export function* findHandlers(
+  modules: ModulesContainer,
+  config: ApplicationConfig,
+): Generator<FoundHandler> {
+  for (const module of modules.values()) {
+    for (const { metatype } of module.controllers.values()) {
+      const controller = metatype as Type;
+      for (const key of methodNames(controller.prototype)) {
+        const handler = controller.prototype[key];
+        const label = `${controller.name}.${key}`;
+        const method = httpMethodOf(handler);
+        if (method) {
+          const address = addressOf(controller, handler, module, modules, config);
+          yield { module, controller, key, label, method, ...address };
+        } else refuseDeclarations(controller, key, label);
+      }
+    }
+  }
+}
+
+function refuseDeclarations(controller: Type, key: string, label: string): void {
+  const policy = firstDeclaration(controller, key)?.policy;
+  if (!policy) return;
+  throw new Mistake(
+    `${label}: ${policy.name} is on a controller's method that is not an HTTP handler.`,
+    `Add @Get() or its kin, or @Route({ method }), or move the method to a provider.`,
+  );
+}

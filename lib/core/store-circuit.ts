@@ -1,0 +1,96 @@
+import { type Log, messageOf } from './log.js';
+
+const PROBE_EVERY = 250;
+/** A probe that has no answer by now is given up, and another is sent. */
+const PROBE_PATIENCE = 5000;
+
+export class StoreUnavailableError extends Error {
+  override readonly name = 'StoreUnavailableError';
+}
+
+/**
+ * Stands between requests and one store. No call waits longer than the timeout. After a failure
+ * calls are refused at once, and a probe in the background finds out when the store is back.
+ */
+export class StoreCircuit {
+  private failure?: StoreUnavailableError;
+  private timer?: NodeJS.Timeout;
+  private closed = false;
+  private readonly recoveryListeners: Array<() => void> = [];
+
+  constructor(
+    readonly name: string,
+    private readonly timeout: number,
+    private readonly probe: () => Promise<unknown>,
+    private readonly log: Log,
+  ) {}
+
+  get healthy(): boolean {
+    return !this.failure;
+  }
+
+  /** Rejects with a `StoreUnavailableError`, and with nothing else. */
+  run<T>(operation: () => Promise<T>): Promise<T> {
+    if (this.failure) return Promise.reject(this.failure);
+    return within(this.timeout, operation).catch((error: unknown) => {
+      throw this.fail(error);
+    });
+  }
+
+  fail(cause: unknown): StoreUnavailableError {
+    if (this.failure) return this.failure;
+    const message = `${this.name} is unavailable: ${messageOf(cause)}`;
+    this.failure = new StoreUnavailableError(message, { cause });
+    if (!this.closed) this.log.warn(message);
+    this.probeSoon();
+    return this.failure;
+  }
+
+  onRecovery(listener: () => void): void {
+    this.recoveryListeners.push(listener);
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+  }
+
+  private probeSoon(): void {
+    if (!this.closed) this.timer = setTimeout(() => void this.probeNow(), PROBE_EVERY).unref();
+  }
+
+  private async probeNow(): Promise<void> {
+    const started = performance.now();
+    try {
+      await within(Math.max(PROBE_PATIENCE, this.timeout), this.probe);
+    } catch {
+      return this.probeSoon();
+    }
+    // A store that answers, but too slowly, would fail the next request again.
+    if (this.closed || performance.now() - started > this.timeout) return this.probeSoon();
+    this.failure = undefined;
+    this.log.info(`${this.name} has recovered`);
+    for (const listener of this.recoveryListeners) listener();
+  }
+}
+
+/** The result of `operation`, or a rejection after `ms`. */
+export function within<T>(ms: number, operation: () => Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const pending = Promise.resolve(operation());
+    // When this process was busy the answer may already be in the socket, and timers run before
+    // sockets are read. So the verdict waits for one more turn.
+    const giveUp = (): void => reject(new Error(`no answer within ${ms} ms`));
+    const timer = setTimeout(() => setImmediate(giveUp), ms).unref();
+    pending.then(
+      (value) => {
+        clearTimeout(timer);
+        resolve(value);
+      },
+      (error: unknown) => {
+        clearTimeout(timer);
+        reject(error);
+      },
+    );
+  });
+}

@@ -1,0 +1,91 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
+import type { App } from '../core/app.js';
+import { Exchange } from '../core/exchange.js';
+import { type HttpResponse, rawResponse, setEncodedHeaders, setHeader } from '../core/http.js';
+import { Log, messageOf } from '../core/log.js';
+import type { RequestContext } from '../core/request-context.js';
+import { isObject } from '../core/values.js';
+import { ApiException } from './api.exception.js';
+import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
+
+export interface ErrorOptions {
+  /** Show the message and stack of an unexpected error to the caller. Default: false. */
+  debug?: boolean;
+  /** Returns the body to send in place of `problem`. */
+  format?: (problem: Problem, context: RequestContext) => unknown;
+}
+
+const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
+const PLAIN_JSON = 'application/json; charset=utf-8';
+
+/** Takes off the headers that describe a body which will now not be sent. */
+export function dropBodyHeaders(response: HttpResponse): void {
+  for (const name of ['content-type', 'content-length', 'content-disposition', 'etag']) {
+    response.removeHeader(name);
+  }
+}
+
+/** Gives every HTTP error one shape. */
+@Catch()
+export class ProblemFilter implements ExceptionFilter {
+  constructor(
+    private readonly app: App,
+    private readonly adapter: HttpServer,
+    private readonly options: ErrorOptions,
+  ) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    // Other transports take an empty answer as a cue to handle the error their own way.
+    if (host.getType() !== 'http') return;
+    const exchange = Exchange.open(this.app, host.getArgByIndex(0), host.getArgByIndex(1));
+    const response: HttpResponse = host.getArgByIndex(1);
+    this.answer(error, exchange, response, this.options)
+      // The app's `format` threw, or a body or header cannot be sent.
+      .catch((failure: unknown) => this.answer(failure, exchange, response, {}))
+      .catch(() => rawResponse(response).destroy());
+  }
+
+  private async answer(
+    error: unknown,
+    exchange: Exchange,
+    response: HttpResponse,
+    { debug, format }: ErrorOptions,
+  ): Promise<void> {
+    if (hasOwnBody(error)) {
+      return this.send(response, error.getStatus(), error.getResponse(), PLAIN_JSON);
+    }
+    const exception = explain(error, exchange) ?? this.unexpected(error, exchange, debug);
+    const problem = problemOf(exception, exchange);
+    const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
+    if (!rawResponse(response).headersSent) {
+      setEncodedHeaders(response, { ...exception.headers, 'X-Error-Code': exception.code });
+    }
+    const isProblem = isObject(body) && 'title' in body && 'status' in body;
+    this.send(response, exception.getStatus(), body, isProblem ? PROBLEM_JSON : PLAIN_JSON);
+  }
+
+  private unexpected(error: unknown, exchange: Exchange, debug?: boolean): ApiException {
+    // A handler that gives up because its client left has done right.
+    const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
+    if (!gaveUp) {
+      const id = exchange.requestId ? ` (request ${exchange.requestId})` : '';
+      this.app.get(Log).error(`${exchange.method} ${exchange.path} failed${id}`, error);
+    }
+    if (!debug) return new ApiException(500, 'Internal server error');
+    const stack = error instanceof Error ? error.stack?.split('\n') : undefined;
+    return new ApiException(500, messageOf(error), { extra: { stack } });
+  }
+
+  private send(response: HttpResponse, status: number, body: unknown, type: string): void {
+    const raw = rawResponse(response);
+    if (raw.headersSent) {
+      // Ending it would make half a body look whole.
+      if (!raw.writableEnded) raw.destroy();
+      return;
+    }
+    const text = JSON.stringify(body);
+    dropBodyHeaders(response);
+    setHeader(response, 'Content-Type', type);
+    this.adapter.reply(response, text, status);
+  }
+}

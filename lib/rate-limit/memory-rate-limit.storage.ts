@@ -1,0 +1,49 @@
+import { Logger } from '@nestjs/common';
+import type { ThrottlerStorage } from '@nestjs/throttler';
+import { LRUCache } from 'lru-cache';
+import { SlidingWindow, type Verdict } from './sliding-window.js';
+
+export const DEFAULT_MAX_KEYS = 100_000;
+
+export interface MemoryRateLimitStorageOptions {
+  /** Past this many keys, the one idle longest is forgotten. Default: 100,000. */
+  maxKeys?: number;
+  /** @internal */
+  now?: () => number;
+  /** @internal */
+  warn?: (message: string) => void;
+}
+
+/** A bounded sliding window in this process. It also serves a plain `ThrottlerModule`. */
+export class MemoryRateLimitStorage implements ThrottlerStorage {
+  private readonly windows: LRUCache<string, SlidingWindow>;
+  private readonly now: () => number;
+
+  constructor(options: MemoryRateLimitStorageOptions = {}) {
+    const { maxKeys = DEFAULT_MAX_KEYS, warn = (text) => Logger.warn(text, 'Reroute') } = options;
+    let warned = false;
+    this.now = options.now ?? (() => Date.now());
+    this.windows = new LRUCache({
+      max: maxKeys,
+      dispose: (window) => {
+        if (warned || !window.isLive(this.now())) return;
+        warned = true;
+        warn(
+          `Rate limits track more than ${maxKeys} keys, so the one idle longest is forgotten. ` +
+            'Raise rateLimit.maxKeys, or use Redis.',
+        );
+      },
+    });
+  }
+
+  async increment(key: string, ttl: number, limit: number, blockDuration = 0): Promise<Verdict> {
+    return this.hit(key, ttl, limit, blockDuration);
+  }
+
+  /** @internal `increment` without the promise. */
+  hit(key: string, ttl: number, limit: number, blockDuration: number): Verdict {
+    let window = this.windows.get(key);
+    if (!window) this.windows.set(key, (window = new SlidingWindow()));
+    return window.hit(this.now(), ttl, limit, blockDuration);
+  }
+}

@@ -1,0 +1,81 @@
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Log } from '../core/log.js';
+import { SKIP_THROTTLE } from '../core/nest-internals.js';
+import type { Declared, Policy } from '../core/policy.js';
+import type { RequestContext } from '../core/request-context.js';
+import { type Route, Step } from '../core/route.js';
+import { hasCallback, type Limit, limitCheck } from './limits.js';
+import { RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
+import {
+  type Options,
+  type RateLimitOptions,
+  type RateLimitValue,
+  readOptions,
+  toLimits,
+  type Written,
+} from './rate-limit.options.js';
+import { RateLimiter } from './rate-limiter.js';
+
+export const RATE_LIMIT: Policy<Written> = {
+  name: '@RateLimit',
+  step: Step.Limits,
+  combine: 'stack',
+  guards: [RateLimitGuard],
+  onRoute(route, declared) {
+    const { app, method, paths, variant, label } = route.origin;
+    const limiter = app.get(RateLimiter);
+    const stack = declared.map(({ value }) => readOptions(value));
+    const owner = `${method === 'HEAD' ? 'GET' : method} ${paths[0]} ${variant}`;
+    const counted = stack.map((options) => !isSkipped(route, options, declared[0]));
+    const limits = toLimits(stack, owner, limiter.options.perIp).filter((_, at) => counted[at]);
+    if (limits.length === 0) return;
+
+    const checkOf = (some: Limit[]): RateLimitPlan['early'] =>
+      some.length > 0 ? limitCheck(some, limiter, label) : undefined;
+    const isEarly = (limit: Limit): boolean => limit.perIp && !hasCallback(limit);
+    const plan: RateLimitPlan = {
+      early: checkOf(limits.filter(isEarly)),
+      late: checkOf(limits.filter((limit) => !isEarly(limit))),
+      sharedByDefault: stack.some(
+        ({ perIp = limiter.options.perIp, key }, at) => counted[at] && perIp === undefined && !key,
+      ),
+      log: app.get(Log),
+    };
+    route.needsUser ||= limits.some(hasCallback);
+    // In both places, since the module's `perIp` may differ between apps that share this class.
+    route.entry.push(RateLimitGuard);
+    route.guard(Step.Limits, RateLimitGuard, plan);
+  },
+};
+
+/** `@SkipThrottle()` lifts a limit, unless the limit is declared nearer. */
+function isSkipped(route: Route, { name }: Options, { onMethod }: Declared<unknown>): boolean {
+  const flagOn = (target: object): boolean | undefined =>
+    (name ? Reflect.getMetadata(SKIP_THROTTLE + name, target) : undefined) ??
+    Reflect.getMetadata(`${SKIP_THROTTLE}default`, target);
+  return flagOn(route.handler) ?? (!onMethod && flagOn(route.origin.controller) === true);
+}
+
+/** Says once which routes any one caller can use up for all the others. */
+export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
+  const shared = routes
+    .filter(({ plans }) => (plans[Step.Limits] as RateLimitPlan | undefined)?.sharedByDefault)
+    .map(({ origin }) => `${origin.method} ${origin.paths[0]} (${origin.label})`);
+  if (shared.length === 0) return;
+  log.warn(
+    `These rate limits are one budget for all callers: ${shared.join(', ')}. ` +
+      'Add perIp: true or a key for a budget each, or perIp: false if that is meant.',
+  );
+}
+
+/**
+ * Admits at most so many requests in any span of that length. Without `perIp` or `key`, that is
+ * one budget for all callers together.
+ * @example @RateLimit('5/min', { perIp: true })
+ */
+export function RateLimit<Args extends unknown[] = [RequestContext]>(
+  limit: RateLimitValue<Args> | RateLimitOptions<Args>,
+  options?: Omit<RateLimitOptions<Args>, 'limit'>,
+): PolicyDecorator {
+  return declare(RATE_LIMIT, [limit, options]);
+}

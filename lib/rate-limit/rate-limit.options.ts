@@ -1,0 +1,54 @@
+import { Mistake } from '../core/mistake.js';
+import { CALLBACK, checkOptions, FLAG, PARSED, TEXT } from '../core/options.js';
+import type { RequestContext } from '../core/request-context.js';
+import { digest } from '../core/text.js';
+import { type Awaitable, isRecord } from '../core/values.js';
+import type { Limit } from './limits.js';
+import { parseRate } from './rate.js';
+
+/** Such as `'5/min'`, or a function that picks one per request. */
+export type RateLimitValue<Args extends unknown[] = [RequestContext]> =
+  string | ((...args: Args) => Awaitable<string>);
+
+/** Callbacks get the request's context, or on a provider the method's arguments. */
+export interface RateLimitOptions<Args extends unknown[] = [RequestContext]> {
+  limit: RateLimitValue<Args>;
+  /** A budget for each client address. Default: false, one budget for all callers. */
+  perIp?: boolean;
+  /** A budget for each value. If it yields nothing, the address counts. */
+  key?: (...args: Args) => unknown;
+  /** Routes with one name share a budget. */
+  name?: string;
+  /** A request for which this is true is neither counted nor refused. */
+  skip?: (...args: Args) => Awaitable<boolean>;
+}
+
+export type Options = RateLimitOptions<unknown[]>;
+
+/** The arguments of one `@RateLimit`. */
+export type Written = readonly [limit: unknown, options?: unknown];
+
+export function readOptions([limit, rest = {}]: Written): Options {
+  if (!isRecord(rest)) {
+    throw new Mistake('the options of @RateLimit are no object.', 'Write { perIp: true }.');
+  }
+  const options = isRecord(limit) ? { ...limit, ...rest } : { ...rest, limit };
+  const kinds = { limit: PARSED, perIp: FLAG, key: CALLBACK, name: TEXT, skip: CALLBACK };
+  return checkOptions('@RateLimit', options as unknown as Options, kinds);
+}
+
+/** `owner` names the budget of the limits that have no name of their own. */
+export function toLimits(stack: readonly Options[], owner: string, perIpDefault = false): Limit[] {
+  const seen = new Map<string, number>();
+  return stack.map(({ limit, key, skip, name, perIp = perIpDefault && !key }) => {
+    const rate = typeof limit === 'function' ? limit : parseRate(limit);
+    const scope = JSON.stringify([name ? ['name', name] : owner, perIp, key !== undefined]);
+    // Two limits that would count under one key would charge each request twice.
+    const like = `${scope} ${typeof rate === 'function' ? '' : rate.window}`;
+    const place = seen.get(like) ?? 0;
+    seen.set(like, place + 1);
+    const picked = !name && typeof rate === 'function';
+    const budget = digest(`${scope} ${place} ${picked}`).slice(0, 16);
+    return { budget, rate, perIp, key, skip };
+  });
+}

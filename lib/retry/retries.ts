@@ -1,0 +1,39 @@
+import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';
+import { LONGEST_TIMER } from '../core/units.js';
+import { isCallersFault } from '../errors/status.js';
+
+export interface Retries {
+  readonly attempts: number;
+  /** Milliseconds. */
+  readonly delay: number;
+  readonly backoff: number;
+  readonly jitter: boolean;
+  readonly when?: (error: unknown, attempt: number) => unknown;
+}
+
+/** The pause after the given attempt failed. Jitter takes off up to half of it. */
+export function pauseAfter(attempt: number, { delay, backoff, jitter }: Retries): number {
+  const full = Math.min(delay && delay * backoff ** (attempt - 1), LONGEST_TIMER);
+  return jitter ? full * (1 - Math.random() / 2) : full;
+}
+
+/** Subscribes to `source` again when it fails, for as long as `isWanted`. */
+export function withRetries<T>(
+  source: Observable<T>,
+  retries: Retries,
+  isWanted: () => boolean,
+): Observable<T> {
+  const { attempts, when } = retries;
+  const delay = (error: unknown, attempt: number): Observable<unknown> => {
+    const ensure = (condition: unknown): void => {
+      if (!condition) throw error;
+    };
+    return defer(async () => {
+      ensure(isWanted() && !isCallersFault(error) && (!when || (await when(error, attempt))));
+    }).pipe(
+      mergeMap(() => timer(pauseAfter(attempt, retries))),
+      map(() => ensure(isWanted())),
+    );
+  };
+  return source.pipe(retry({ count: attempts - 1, delay }));
+}

@@ -1,0 +1,64 @@
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Mistake } from '../core/mistake.js';
+import { CALLBACK, checkOptions, COUNT, FLAG, kind, PARSED } from '../core/options.js';
+import type { Policy } from '../core/policy.js';
+import { Step } from '../core/route.js';
+import { parseTime } from '../core/units.js';
+import type { Awaitable } from '../core/values.js';
+import type { Retries } from './retries.js';
+import { RetryInterceptor } from './retry.interceptor.js';
+
+export interface RetryOptions {
+  /** Runs in all, the first included. Default: 3. */
+  attempts?: number;
+  /** The first pause, with a unit. Default: `'100ms'`. */
+  delay?: string;
+  /** Each pause is this many times the one before. Default: 2. */
+  backoff?: number;
+  /** Shorten each pause by up to half, at random. Default: true. */
+  jitter?: boolean;
+  /** Retry only the errors for which this is true. A 4xx is never retried. */
+  when?(error: unknown, attempt: number): Awaitable<boolean>;
+  /** Allow it on POST and PATCH, where a second run may do the work twice. Default: false. */
+  unsafe?: boolean;
+}
+
+const UNSAFE_METHODS = new Set(['POST', 'PATCH', 'ALL']);
+
+export const RETRY: Policy<RetryOptions> = {
+  name: '@Retry',
+  step: Step.Retry,
+  onRoute(route, [{ value, onMethod }]) {
+    const retries = retriesOf(value);
+    const { method } = route.origin;
+    if (value.unsafe || !UNSAFE_METHODS.has(method)) {
+      route.intercept(Step.Retry, new RetryInterceptor(), retries);
+    } else if (onMethod) {
+      throw new Mistake(
+        `@Retry on ${method} may do the handler's work twice.`,
+        'If that does no harm, add unsafe: true.',
+      );
+    } else route.warnings.push(`the inherited @Retry skips ${method}, as it lacks unsafe: true.`);
+  },
+};
+
+function retriesOf(options: RetryOptions): Retries {
+  checkOptions('@Retry', options, {
+    attempts: COUNT,
+    delay: PARSED,
+    backoff: kind('a number from 1 up', (value) => Number.isFinite(value) && Number(value) >= 1),
+    jitter: FLAG,
+    when: CALLBACK,
+    unsafe: FLAG,
+  });
+  const { attempts = 3, delay = '100ms', backoff = 2, jitter = true, when } = options;
+  return { attempts, delay: parseTime(delay, 'the delay of @Retry'), backoff, jitter, when };
+}
+
+/**
+ * Runs the handler again when it fails, and rethrows the last error.
+ * @example @Retry({ attempts: 3, delay: '100ms' })
+ */
+export function Retry(options: RetryOptions = {}): PolicyDecorator {
+  return declare(RETRY, options);
+}

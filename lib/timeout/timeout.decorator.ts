@@ -1,0 +1,55 @@
+import { contextParameter } from '../core/context.decorators.js';
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Mistake } from '../core/mistake.js';
+import { checkOptions, PARSED, statusFrom } from '../core/options.js';
+import type { Policy } from '../core/policy.js';
+import { Step } from '../core/route.js';
+import { type Duration, LONGEST_TIMER, parseDuration } from '../core/units.js';
+import { isRecord } from '../core/values.js';
+import type { Deadline } from './deadline.js';
+import { TimeoutInterceptor } from './timeout.interceptor.js';
+
+export interface TimeoutOptions {
+  duration: Duration;
+  /** The status of the answer at the deadline. Default: 408. */
+  status?: number;
+}
+
+type Written = readonly [duration: unknown, options?: unknown];
+
+export const TIMEOUT: Policy<Written> = {
+  name: '@Timeout',
+  step: Step.Timeout,
+  onRoute(route, [{ value, onMethod }]) {
+    const deadline = deadlineOf(value);
+    if (!route.isEventStream) route.intercept(Step.Timeout, new TimeoutInterceptor(), deadline);
+    else if (onMethod) {
+      throw new Mistake('@Timeout is on an event stream.', `Use rxjs's timeout() in the stream.`);
+    }
+  },
+};
+
+function deadlineOf([first, rest = {}]: Written): Deadline {
+  const kinds = { duration: PARSED, status: statusFrom(400) };
+  const { duration, status = 408 } = {
+    ...checkOptions('@Timeout', (isRecord(first) ? first : { duration: first }) as object, kinds),
+    ...checkOptions('@Timeout', rest as object, kinds),
+  } as TimeoutOptions;
+  const ms = parseDuration(duration, 'the duration of @Timeout');
+  if (ms > LONGEST_TIMER) throw new Mistake('@Timeout is too long.', 'Keep it under 24 days.');
+  return { ms, status };
+}
+
+/**
+ * Answers 408 if the handler takes longer, and fires its `@RequestSignal()`.
+ * @example @Timeout('5s', { status: 504 })
+ */
+export function Timeout(
+  duration: Duration | TimeoutOptions,
+  options?: Omit<TimeoutOptions, 'duration'>,
+): PolicyDecorator {
+  return declare(TIMEOUT, [duration, options]);
+}
+
+/** Injects an `AbortSignal` that fires at the deadline, or when the client leaves. */
+export const RequestSignal = contextParameter('@RequestSignal', false, ({ signal }) => signal);
