@@ -19,7 +19,7 @@ export class App {
   async resolve<T>(token: Token<T>, request: HttpRequest, module?: ModuleRef): Promise<T> {
     const ref = module ?? this.moduleRef;
     const options = { strict: module !== undefined };
-    if (ref.introspect(token).scope === Scope.DEFAULT) return ref.get(token, options);
+    if (ref.introspect(token as Type<T>).scope === Scope.DEFAULT) return ref.get(token, options);
     return ref.resolve(token, this.contextIdOf(request), options);
   }
 

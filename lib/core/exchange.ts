@@ -20,6 +20,8 @@ export class Exchange implements RequestContext, Work {
   /** What the rate limit headers say is left. */
   remaining = Infinity;
   cacheOutcome?: 'HIT' | 'MISS' | 'STALE';
+  /** The body that the cache handed on. The app's serializers have already shaped it. */
+  cachedBody?: unknown;
   /** Whether other requests wait for this one's result, so that its client may leave. */
   isAwaited?: () => boolean;
   onLateResult?: (result: unknown) => void;
@@ -40,9 +42,13 @@ export class Exchange implements RequestContext, Work {
     return exchange;
   }
 
+  static find(context: ExecutionContext): Exchange | undefined {
+    return exchanges.get(context.getArgByIndex(0));
+  }
+
   /** The exchange of a route that declares something. */
   static of(context: ExecutionContext): Exchange {
-    const exchange = exchanges.get(context.getArgByIndex(0));
+    const exchange = Exchange.find(context);
     if (exchange?.route) return exchange;
     throw new Mistake(
       `${context.getClass().name}.${context.getHandler().name}: not a route with a policy.`,

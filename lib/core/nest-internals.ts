@@ -2,7 +2,9 @@
 // controller's routes and parameters, or to reorder the enhancers that it found.
 import {
   type CanActivate,
+  createParamDecorator,
   type ExceptionFilter,
+  type ExecutionContext,
   type NestInterceptor,
   RequestMethod,
   type Type,
@@ -10,13 +12,14 @@ import {
 import * as keys from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { type AnyFunction, toList } from './values.js';
 
 export type { InstanceWrapper, Module };
-export { keys, RouteParamtypes };
+export { ExecutionContextHost, keys, RouteParamtypes };
 
 export type Guard = CanActivate | Type<CanActivate>;
 export type Interceptor = NestInterceptor | Type<NestInterceptor>;
@@ -57,11 +60,22 @@ export function argumentsOf(type: Type, key: string): Argument[] {
   }));
 }
 
-/** Takes a parameter's decorator off, so that another can take its place. */
-export function dropArgument(type: Type, key: string, index: number): void {
-  const recorded = Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key);
-  const kept = Object.entries<Argument>(recorded).filter(([, other]) => other.index !== index);
+/** Has `read` give what `@Res({ passthrough: true })` injects. */
+export function replaceResponseArgument(
+  type: Type,
+  key: string,
+  read: (context: ExecutionContext) => unknown,
+): void {
+  const recorded = Object.entries<Argument>(
+    Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key) ?? {},
+  );
+  const isResponse = ([name]: [string, Argument]): boolean =>
+    name.startsWith(`${RouteParamtypes.RESPONSE}:`);
+  const kept = recorded.filter((argument) => !isResponse(argument));
   Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
+  for (const [, { index }] of recorded.filter(isResponse)) {
+    createParamDecorator((_, context) => read(context))()(type.prototype, key, index);
+  }
 }
 
 /** Whether the handler answers by itself, through `@Res()` or `@Next()`. */

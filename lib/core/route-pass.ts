@@ -57,6 +57,7 @@ export class RoutePass {
     const routes = this.plan();
     for (const route of routes) {
       if (isEnlisted(route.origin.controller)) at(route.origin.label, () => equip(route));
+      for (const finish of route.whenEquipped) finish();
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
     }

@@ -30,6 +30,8 @@ export interface NamedInput {
   readonly name: string;
   /** The value as the handler gets it, or `INVALID`. */
   readonly read: (request: HttpRequest) => unknown;
+  /** The value as it was sent, if that differs. */
+  readonly raw?: (request: HttpRequest) => unknown;
 }
 
 export const INVALID = Symbol('invalid input');
@@ -59,6 +61,8 @@ export class Route {
   readonly interceptors: NestInterceptor[] = [];
   readonly plans: unknown[] = [];
   readonly warnings: string[] = [];
+  /** Work that needs the app's instances, and the route's enhancers in their final order. */
+  readonly whenEquipped: Array<() => void> = [];
   needsUser = false;
   /** Whether an `afterRequest` hook gets the body. */
   hasAfterHook = false;

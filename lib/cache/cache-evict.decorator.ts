@@ -1,0 +1,43 @@
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Mistake, show } from '../core/mistake.js';
+import { CALLBACK, either, listOf, TEXT } from '../core/options.js';
+import type { Declared, Policy } from '../core/policy.js';
+import type { RequestContext } from '../core/request-context.js';
+import { Step } from '../core/route.js';
+import type { Awaitable } from '../core/values.js';
+import { CacheEvictInterceptor, eviction } from './cache-evict.interceptor.js';
+import { compileRouteNames, type NameSource } from './names.js';
+
+const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
+
+const CACHE_EVICT: Policy<readonly NameSource[]> = {
+  name: '@CacheEvict',
+  step: Step.Evict,
+  combine: 'stack',
+  onRoute(route, declared) {
+    const sources = declared.flatMap(sourcesOf);
+    const { app, label, method } = route.origin;
+    if (!declared[0].onMethod && READS.has(method)) return;
+    const evict = eviction(compileRouteNames(sources, route), app, label);
+    route.intercept(Step.Evict, new CacheEvictInterceptor(), evict);
+  },
+};
+
+function sourcesOf({ value }: Declared<readonly NameSource[]>): readonly NameSource[] {
+  if (listOf(either(TEXT, CALLBACK)).accepts(value)) return value;
+  throw new Mistake(
+    `@CacheEvict got ${show(value)}.`,
+    `Name what to clear, by templates or functions: @CacheEvict('user:{id}').`,
+  );
+}
+
+/**
+ * Clears these names when the handler has succeeded, before its response leaves. On a class it
+ * skips GET, HEAD and OPTIONS.
+ * @example @CacheEvict('product:{id}', 'products')
+ */
+export function CacheEvict<Args extends unknown[] = [RequestContext]>(
+  ...names: Array<string | ((...args: Args) => Awaitable<string | readonly string[] | undefined>)>
+): PolicyDecorator {
+  return declare(CACHE_EVICT, names as readonly NameSource[]);
+}

@@ -1,0 +1,65 @@
+import { Keyv } from 'keyv';
+import type { Circuits } from '../core/circuits.js';
+import type { Clock } from '../core/clock.js';
+import type { Log } from '../core/log.js';
+import { checkOptions, COUNT, listOf, PARSED, withMethod } from '../core/options.js';
+import { parseSize, type Size } from '../core/units.js';
+import { CacheEngine } from './cache-engine.js';
+import { bareKeyv, CacheStore } from './cache-store.js';
+import { MemoryStore } from './memory.store.js';
+
+export interface CacheModuleOptions {
+  /** Keyv instances or Keyv stores, nearest first. Default: Redis if set, and else memory. */
+  stores?: readonly object[];
+  /** The most entries in the memory store. Default: 10,000. */
+  maxEntries?: number;
+  /** The most that the memory store takes of the heap. Default: `'64mb'`. */
+  maxBytes?: Size;
+}
+
+/** One app's cache: the engine, on the store that the options name. */
+export class CacheSetup {
+  readonly engine: CacheEngine;
+  private readonly memory?: MemoryStore;
+
+  constructor(
+    options: CacheModuleOptions,
+    private readonly clock: Clock,
+    log: Log,
+    circuits: Circuits,
+    shared?: CacheStore,
+  ) {
+    const kinds = {
+      stores: listOf(withMethod('get', 'a Keyv store')),
+      maxEntries: COUNT,
+      maxBytes: PARSED,
+    };
+    const {
+      stores,
+      maxEntries = 10_000,
+      maxBytes = '64mb',
+    } = checkOptions('cache', options, kinds);
+    const bytes = parseSize(maxBytes, 'cache.maxBytes');
+    const prefix = `${circuits.prefix}cache:`;
+    let store = shared;
+    if (stores) {
+      const probe = (): Promise<unknown> => own.probe(`${prefix}probe`);
+      const own = new CacheStore(stores.map(toKeyv), circuits.open('cache.stores', probe));
+      store = own;
+    } else if (!store) {
+      this.memory = new MemoryStore(maxEntries, bytes);
+      store = new CacheStore([bareKeyv(this.memory)]);
+    }
+    this.engine = new CacheEngine(store, prefix, clock, log);
+  }
+
+  /** The entries in this process that can still be served. */
+  get size(): number {
+    return this.memory?.count(this.clock.now()) ?? 0;
+  }
+}
+
+// Not `instanceof`: the app may have another copy of Keyv.
+function toKeyv(store: object): Keyv {
+  return 'hooks' in store && 'store' in store ? (store as Keyv) : new Keyv({ store });
+}

@@ -1,0 +1,73 @@
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Exchange } from '../core/exchange.js';
+import { Mistake } from '../core/mistake.js';
+import { replaceResponseArgument } from '../core/nest-internals.js';
+import type { Policy } from '../core/policy.js';
+import type { RequestContext } from '../core/request-context.js';
+import { type Route, Step } from '../core/route.js';
+import type { Duration } from '../core/units.js';
+import { toList } from '../core/values.js';
+import { CacheSetup } from './cache-setup.js';
+import { CacheInterceptor, type CachePlan } from './cache.interceptor.js';
+import { type CacheOptions, type Options, readOptions } from './cache.options.js';
+import { joinVary } from './http-caching.js';
+import { compileRouteNames } from './names.js';
+import { compileIdentity, varyOf } from './request-identity.js';
+import { surroundingsOf } from './surroundings.js';
+
+const READS = new Set(['GET', 'HEAD', 'ALL']);
+
+export const CACHE: Policy = {
+  name: '@Cache',
+  step: Step.Cache,
+  onRoute(route, [{ value, onMethod }]) {
+    const options = readOptions(value);
+    const { method, controller, key } = route.origin;
+    if (!READS.has(method)) {
+      if (!onMethod) return;
+      throw new Mistake(
+        `@Cache is on a ${method} handler, and only GET and HEAD are cached.`,
+        'Remove it, or use @CacheEvict to drop what this handler changes.',
+      );
+    }
+    if (!route.returnsBody) {
+      if (!onMethod) return;
+      route.warnings.push(
+        '@Cache stores nothing here, as the handler writes its own response or an event ' +
+          'stream. Return the body, with @Res({ passthrough: true }) if you need the response.',
+      );
+      return;
+    }
+    if (options.lifetime.staleWhileRevalidate > 0) {
+      // A refresh runs after the response has left, and must get another in its place.
+      replaceResponseArgument(controller, key, (context) => Exchange.of(context).response);
+    }
+    route.needsUser ||= !options.shared;
+    const plan = planOf(route, options);
+    route.intercept(Step.Cache, new CacheInterceptor(), plan);
+    route.whenEquipped.push(() => (plan.surroundings = surroundingsOf(route)));
+  },
+};
+
+function planOf(route: Route, options: Options): CachePlan {
+  return {
+    label: route.origin.label,
+    surroundings: { serializers: [], readsBody: true },
+    engine: route.origin.app.get(CacheSetup).engine,
+    lifetime: options.lifetime,
+    names: compileRouteNames([...toList(options.key), ...toList(options.tags)], route),
+    identity: compileIdentity(route, options),
+    vary: joinVary(...varyOf(route, options)),
+    cacheControl: options.shared ? 'no-cache' : 'private, no-cache',
+  };
+}
+
+/**
+ * Keeps a GET handler's answer, for each caller apart unless it is `shared`.
+ * @example @Cache({ duration: '5m', key: 'product:{id}', shared: true })
+ */
+export function Cache<Args extends unknown[] = [RequestContext]>(
+  options: Duration | CacheOptions<Args>,
+): PolicyDecorator {
+  return declare(CACHE, options);
+}

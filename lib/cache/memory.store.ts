@@ -1,0 +1,68 @@
+import { LRUCache } from 'lru-cache';
+import type { Entry } from './entry.js';
+
+/** What Keyv hands a store that does not serialize. */
+interface Held<Value> {
+  readonly value: Value;
+}
+
+// Upper bounds, in bytes, of what the heap spends on a key and its objects.
+const ENTRY_COST = 700;
+const TOKEN_COST = 400;
+/** The part of `maxBytes` that is kept for version tokens. */
+const TOKEN_SHARE = 1 / 8;
+
+function sizeOf({ value: { body, headers, versions } }: Held<Entry>): number {
+  // One character outside Latin-1 makes the whole string take two bytes for each.
+  const width = Buffer.byteLength(body) === body.length ? 1 : 2;
+  return ENTRY_COST + body.length * width + (JSON.stringify(headers).length + versions.length) * 2;
+}
+
+/** The default Keyv store: bounded in entries and in bytes, with no timers. */
+export class MemoryStore {
+  private readonly entries: LRUCache<string, Held<Entry>>;
+  private readonly tokens: LRUCache<string, Held<string>>;
+
+  constructor(maxEntries: number, maxBytes: number) {
+    this.entries = new LRUCache({
+      max: maxEntries,
+      maxSize: Math.ceil(maxBytes * (1 - TOKEN_SHARE)),
+      sizeCalculation: sizeOf,
+    });
+    this.tokens = new LRUCache({
+      maxSize: Math.max(Math.ceil(maxBytes * TOKEN_SHARE), 16 * TOKEN_COST),
+      sizeCalculation: () => TOKEN_COST,
+    });
+  }
+
+  get(key: string): Held<unknown> | undefined {
+    return this.entries.get(key) ?? this.tokens.get(key);
+  }
+
+  getMany(keys: string[]): Array<Held<unknown> | undefined> {
+    return keys.map((key) => this.get(key));
+  }
+
+  set(key: string, held: Held<Entry | string>): void {
+    if (typeof held.value === 'string') this.tokens.set(key, held as Held<string>);
+    else this.entries.set(key, held as Held<Entry>);
+  }
+
+  delete(key: string): boolean {
+    return this.entries.delete(key) || this.tokens.delete(key);
+  }
+
+  clear(): void {
+    this.entries.clear();
+    this.tokens.clear();
+  }
+
+  /** How many entries have neither expired nor been cleared. */
+  count(now: number): number {
+    const current = new Set([...this.tokens.values()].map(({ value }) => value));
+    return [...this.entries.values()].filter(
+      ({ value }) =>
+        value.expiresAt > now && value.versions.split(' ').every((token) => current.has(token)),
+    ).length;
+  }
+}

@@ -1,0 +1,50 @@
+import { unescape } from 'node:querystring';
+import { userIdOf } from '../core/authentication.js';
+import type { Exchange } from '../core/exchange.js';
+import { queryStringOf } from '../core/http.js';
+import type { Route } from '../core/route.js';
+import { Settings } from '../core/settings.js';
+import type { Options } from './cache.options.js';
+
+const CREDENTIALS = ['Authorization', 'Cookie', 'X-API-Key'];
+
+/** The query with its names sorted. Repeats keep their order, however the name is spelled. */
+export function sortQuery(query: string): string {
+  if (!query.includes('&')) return query;
+  return query
+    .split('&')
+    .map((pair) => ({ pair, name: unescape(pair.replaceAll('+', ' ')).split(/[=[]/, 1)[0] }))
+    .toSorted((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
+    .map(({ pair }) => pair)
+    .join('&');
+}
+
+/** The request headers that a route's answer depends on. */
+export function varyOf({ inputs }: Route, { vary = [], shared }: Options): string[] {
+  const declared = inputs.flatMap(({ source, name }) =>
+    source === 'header' ? name : source === 'cookie' ? 'Cookie' : [],
+  );
+  return [...declared, ...vary, ...(shared ? [] : CREDENTIALS)];
+}
+
+/** Tells one cached answer of a route from another. Undefined for a user who has no id. */
+export function compileIdentity(
+  route: Route,
+  { vary = [], shared }: Options,
+): (exchange: Exchange, names: unknown[]) => string | undefined {
+  const { app, label, paths, variant } = route.origin;
+  const { auth } = app.get(Settings);
+  const id = JSON.stringify([label, paths[0], variant]);
+  const headers = [...vary, ...(shared ? [] : CREDENTIALS)].map((name) => name.toLowerCase());
+  const inputs = route.inputs.filter(({ source }) => source === 'header' || source === 'cookie');
+  return (exchange, names) => {
+    const { request } = exchange;
+    const caller = shared || !exchange.user ? null : userIdOf(exchange, auth);
+    if (caller === undefined) return undefined;
+    const parts: unknown[] = [request.hostname, exchange.path, sortQuery(queryStringOf(request))];
+    for (const name of headers) parts.push(request.headers[name]);
+    for (const { raw, read } of inputs) parts.push((raw ?? read)(request));
+    parts.push(caller, names);
+    return id + JSON.stringify(parts);
+  };
+}

@@ -1,0 +1,41 @@
+import { Injectable } from '@nestjs/common';
+import { Mistake, show } from '../core/mistake.js';
+import { CacheSetup } from './cache-setup.js';
+
+export interface CacheInfo {
+  /** Answers from the cache, stale ones included. */
+  hits: number;
+  /** Answers for which the handler ran. */
+  misses: number;
+  /** Live entries in this instance's memory. It is 0 with Redis or your own `stores`. */
+  size: number;
+}
+
+/** Inject it to drop entries by hand. */
+@Injectable()
+export class RerouteCache {
+  /** @internal */
+  constructor(private readonly setup: CacheSetup) {}
+
+  /**
+   * Drops every entry whose `key` or tag is one of `names`, for all callers. Once it resolves,
+   * nothing older is served. It rejects if the store fails.
+   */
+  async clear(...names: string[]): Promise<void> {
+    if (names.some((name) => typeof name !== 'string')) {
+      throw new Mistake(`clear() got ${show(names)}.`, `Pass names: clear('user:7', 'users').`);
+    }
+    if (names.length > 0) await this.setup.engine.clear(names);
+  }
+
+  /** Drops every entry of this app, and nothing else in its store. */
+  clearAll(): Promise<void> {
+    return this.setup.engine.clear();
+  }
+
+  /** Counts for this instance, since it started. */
+  info(): CacheInfo {
+    const { engine, size } = this.setup;
+    return { hits: engine.hits, misses: engine.misses, size };
+  }
+}

@@ -1,0 +1,44 @@
+// All that we use of the HTTP frameworks beyond their documented APIs.
+import { ServerResponse } from 'node:http';
+import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
+import { dig, isObject } from './values.js';
+
+function underSymbol(target: object, description: string): unknown {
+  const symbol = Object.getOwnPropertySymbols(target).find((s) => s.description === description);
+  return symbol && Reflect.get(target, symbol);
+}
+
+/** `@fastify/cookie` keeps cookies aside, and writes the header only as the response leaves. */
+export function setsCookie(response: HttpResponse): boolean {
+  if (response.getHeader('set-cookie') !== undefined) return true;
+  const waiting = underSymbol(response, 'fastify.reply.setCookies');
+  return waiting instanceof Map && waiting.size > 0;
+}
+
+/** Whether the app has told the framework to write JSON in a way of its own. */
+export function hasOwnJson(response: HttpResponse): boolean {
+  const fastify = dig(response, ['server']);
+  if (isObject(fastify)) {
+    const hooks = dig(underSymbol(fastify, 'fastify.hooks'), ['preSerialization', 'length']);
+    return Boolean(hooks || underSymbol(fastify, 'fastify.replySerializerDefault'));
+  }
+  const settings = dig(response, ['app', 'settings']);
+  return (
+    Object.hasOwn(response, 'json') ||
+    ['json replacer', 'json spaces', 'json escape'].some((name) => dig(settings, [name]))
+  );
+}
+
+/** A response of the adapter's own kind that is connected to no client. */
+export function detachedResponse(request: HttpRequest, sent: HttpResponse): HttpResponse {
+  const raw = new ServerResponse(rawRequest(request));
+  if (sent.raw) {
+    const reply = Reflect.construct(sent.constructor, [raw, request, dig(sent, ['log'])]);
+    // A reply is a thenable that settles once it is sent, and Nest would wait for that.
+    // oxlint-disable-next-line unicorn/no-thenable
+    return Object.defineProperty(reply, 'then', { value: undefined });
+  }
+  Object.setPrototypeOf(raw, Object.getPrototypeOf(rawResponse(sent)));
+  if ('res' in request) Reflect.set(request, 'res', raw);
+  return Object.assign(raw, { locals: dig(sent, ['locals']) }) as unknown as HttpResponse;
+}

@@ -1,0 +1,43 @@
+export { RerouteModule } from './reroute.module.js';
+export type { RerouteAsyncOptions, RerouteOptions } from './reroute.options.js';
+
+export { Ctx } from './core/context.decorators.js';
+export type { PolicyDecorator } from './core/declare.js';
+export type { HttpRequest, HttpResponse } from './core/http.js';
+export { reply, type Reply } from './core/reply.js';
+export { RequestContext, type RerouteUser } from './core/request-context.js';
+export type { Duration, Size } from './core/units.js';
+
+export { ApiException, type ApiExceptionOptions } from './errors/api.exception.js';
+export {
+  DuplicateResourceException,
+  PermissionDeniedException,
+  RateLimitExceededException,
+  ResourceNotFoundException,
+  ValidationException,
+} from './errors/exceptions.js';
+export type { ErrorOptions } from './errors/problem.filter.js';
+export type { InputError, Problem } from './errors/problem.js';
+
+export { Route } from './route/route.decorator.js';
+export type { RouteOptions } from './route/route.options.js';
+
+export type { AuthOptions } from './auth/auth.options.js';
+export { apiKey, type ApiKeyOptions, type Authenticator, bearer } from './auth/authenticators.js';
+export { CurrentUser, Public, Requires, type RequiresOptions } from './auth/requires.decorator.js';
+export { RequiresGuard } from './auth/requires.guard.js';
+
+export { MemoryRateLimitStorage } from './rate-limit/memory-rate-limit.storage.js';
+export { RateLimit } from './rate-limit/rate-limit.decorator.js';
+export { RateLimitGuard } from './rate-limit/rate-limit.guard.js';
+export type { RateLimitOptions } from './rate-limit/rate-limit.options.js';
+export type { RateLimitModuleOptions } from './rate-limit/rate-limiter.js';
+
+export { CacheEvict } from './cache/cache-evict.decorator.js';
+export type { CacheModuleOptions } from './cache/cache-setup.js';
+export { Cache } from './cache/cache.decorator.js';
+export type { CacheOptions } from './cache/cache.options.js';
+export { type CacheInfo, RerouteCache } from './cache/reroute-cache.js';
+
+export { Retry, type RetryOptions } from './retry/retry.decorator.js';
+export { RequestSignal, Timeout, type TimeoutOptions } from './timeout/timeout.decorator.js';

@@ -1,0 +1,61 @@
+import type { FactoryProvider, LoggerService, ModuleMetadata } from '@nestjs/common';
+import { type AuthOptions, authSettings } from './auth/auth.options.js';
+import type { CacheModuleOptions } from './cache/cache-setup.js';
+import { checkOptions, kind, PARSED, withMethod } from './core/options.js';
+import type { RerouteUser } from './core/request-context.js';
+import type { Settings } from './core/settings.js';
+import { Mistake } from './core/mistake.js';
+import { parseTime } from './core/units.js';
+import { type Awaitable, isRecord } from './core/values.js';
+import type { ErrorOptions } from './errors/problem.filter.js';
+import type { RateLimitModuleOptions } from './rate-limit/rate-limiter.js';
+
+export const OPTIONS = Symbol('RerouteOptions');
+
+export interface RerouteOptions<User = RerouteUser> {
+  /** How callers are found. Default: `request.user`, as the app's own guard set it. */
+  auth?: AuthOptions<User>;
+  rateLimit?: RateLimitModuleOptions;
+  cache?: CacheModuleOptions;
+  /** What every key in a shared store begins with. Default: `'reroute'`. */
+  namespace?: string;
+  /** The longest wait for a store, with a unit. Default: `'250ms'`. */
+  storeTimeout?: string;
+  /** Default: Nest's `Logger`. */
+  logger?: LoggerService;
+  /** `false` keeps Nest's own error bodies. Default: on. */
+  errors?: ErrorOptions | boolean;
+}
+
+export interface RerouteAsyncOptions<User = RerouteUser> {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory: (...dependencies: never[]) => Awaitable<RerouteOptions<User>>;
+}
+
+export function checkModuleOptions(options: RerouteOptions<unknown>): RerouteOptions<unknown> {
+  return checkOptions('RerouteModule', options, {
+    auth: PARSED,
+    rateLimit: PARSED,
+    cache: PARSED,
+    // Braces would pin every key to one node of a Redis Cluster.
+    namespace: kind(
+      'text with no spaces or braces',
+      (value) => typeof value === 'string' && /^[^\s{}]+$/.test(value),
+    ),
+    storeTimeout: PARSED,
+    logger: withMethod('log', 'a LoggerService'),
+    errors: kind('an object or false', (value) => isRecord(value) || typeof value === 'boolean'),
+  });
+}
+
+export function settingsOf(options: RerouteOptions<unknown>): Settings {
+  const storeTimeout = parseTime(options.storeTimeout ?? '250ms', 'storeTimeout');
+  if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Give it time: '250ms'.`);
+  return {
+    logger: options.logger,
+    namespace: options.namespace ?? 'reroute',
+    storeTimeout,
+    auth: authSettings(options.auth),
+  };
+}

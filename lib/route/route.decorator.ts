@@ -1,0 +1,109 @@
+import { applyDecorators, HttpCode, RequestMapping, RequestMethod } from '@nestjs/common';
+import { REQUIRES } from '../auth/requires.decorator.js';
+import { CACHE } from '../cache/cache.decorator.js';
+import { declare, type PolicyDecorator } from '../core/declare.js';
+import { Mistake } from '../core/mistake.js';
+import {
+  checkOptions,
+  either,
+  kind,
+  type Kind,
+  listOf,
+  PARSED,
+  statusFrom,
+  TEXT,
+} from '../core/options.js';
+import type { Declared, Policy } from '../core/policy.js';
+import { Step } from '../core/route.js';
+import { isRecord } from '../core/values.js';
+import { RATE_LIMIT } from '../rate-limit/rate-limit.decorator.js';
+import { RETRY } from '../retry/retry.decorator.js';
+import { TIMEOUT } from '../timeout/timeout.decorator.js';
+import { METHODS, type RouteOptions } from './route.options.js';
+
+/** What `@Route` says of an operation, for OpenAPI. */
+export type RouteInfo = Pick<RouteOptions, 'summary' | 'description' | 'tags'>;
+
+const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : [value]);
+const asOptions = (value: unknown): unknown[] => [value === true ? {} : value];
+
+/** Each policy key, and the declarations that its value stands for. */
+const POLICIES = {
+  auth: [REQUIRES, (value) => [value === true ? [] : [value]]],
+  // An empty list is passed on, so that it is refused like any other wrong limit.
+  rateLimit: [
+    RATE_LIMIT,
+    (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
+  ],
+  cache: [CACHE, (value) => [value]],
+  timeout: [TIMEOUT, (value) => [[value]]],
+  retry: [RETRY, asOptions],
+} satisfies Partial<Record<keyof RouteOptions, [Policy, (value: unknown) => unknown[]]>>;
+
+const METHOD = kind(`one of ${METHODS.join(', ')}`, (value) =>
+  METHODS.some((method) => method === String(value).toUpperCase()),
+);
+const PATH = kind('text', (value) => typeof value === 'string');
+const KINDS = {
+  method: METHOD,
+  path: either(PATH, listOf(PATH)),
+  status: statusFrom(200),
+  summary: TEXT,
+  description: TEXT,
+  tags: listOf(TEXT),
+  ...Object.fromEntries(Object.keys(POLICIES).map((key) => [key, PARSED])),
+} as Record<keyof RouteOptions, Kind>;
+
+export const ROUTE: Policy<RouteOptions> = {
+  name: '@Route',
+  step: Step.Info,
+  combine: 'add',
+  onRoute(route, declared) {
+    const info: RouteInfo = {};
+    for (const { summary, description, tags } of declared.map(checked)) {
+      info.summary = summary ?? info.summary;
+      info.description = description ?? info.description;
+      info.tags = tags ?? info.tags;
+    }
+    route.plans[Step.Info] = info;
+  },
+};
+
+function checked({ value, onMethod }: Declared<RouteOptions>): RouteOptions {
+  const { method, path, status } = checkOptions('@Route', value, KINDS);
+  if (!onMethod && (method ?? path ?? status) !== undefined) {
+    throw new Mistake(
+      '@Route on a class has a method, path or status.',
+      'Move them to a handler. The path of a class goes in @Controller().',
+    );
+  }
+  if (path !== undefined && !method) {
+    throw new Mistake('@Route has a path but no method.', `Add one, such as method: 'GET'.`);
+  }
+  return value;
+}
+
+/**
+ * A handler's method, path and policies in one place. It also lets the handler return `reply()`.
+ * @example @Route({ method: 'GET', path: ':id', auth: true, cache: '5m', timeout: '5s' })
+ */
+export function Route(options: RouteOptions = {}): PolicyDecorator {
+  const written: RouteOptions = isRecord(options) ? options : {};
+  const policies = Object.entries(POLICIES).flatMap(([key, [policy, valuesOf]]) => {
+    const value = written[key as keyof RouteOptions];
+    if (value === undefined) return [];
+    const values = value === false ? [false] : valuesOf(value);
+    return values.map((each) => declare(policy as Policy, each)).toReversed();
+  });
+  const { method, path, status } = written;
+  // A wrong method is mapped too, so that start-up reaches the handler and names the mistake.
+  const verb = RequestMethod[String(method).toUpperCase() as keyof typeof RequestMethod];
+  const mapping = [
+    ...(method === undefined ? [] : [RequestMapping({ method: verb ?? RequestMethod.GET, path })]),
+    ...(status === undefined ? [] : [HttpCode(status)]),
+  ];
+  return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    const decorators = [declare(ROUTE, options), ...policies, ...(descriptor ? mapping : [])];
+    applyDecorators(...decorators)(target, key!, descriptor!);
+  };
+}

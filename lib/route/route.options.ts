@@ -1,0 +1,33 @@
+import type { RequiresOptions } from '../auth/requires.decorator.js';
+import type { CacheOptions } from '../cache/cache.options.js';
+import type { Duration } from '../core/units.js';
+import type { RateLimitOptions, RateLimitValue } from '../rate-limit/rate-limit.options.js';
+import type { RetryOptions } from '../retry/retry.decorator.js';
+import type { TimeoutOptions } from '../timeout/timeout.decorator.js';
+
+export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', 'ALL'] as const;
+
+type OneLimit = RateLimitValue | RateLimitOptions;
+
+/** Each policy takes what its own decorator takes. `false` switches off an inherited one. */
+export interface RouteOptions {
+  /** Makes the method a handler, as `@Get()` and its kin do. */
+  method?: (typeof METHODS)[number] | Lowercase<(typeof METHODS)[number]>;
+  /** With `method`: the path below the controller's. Default: the controller's own. */
+  path?: string | string[];
+  /** The status of a success. Default: 201 for POST, and else 200. */
+  status?: number;
+  /** For OpenAPI. */
+  summary?: string;
+  /** For OpenAPI. */
+  description?: string;
+  /** For OpenAPI. */
+  tags?: readonly string[];
+  /** `true` for any signed-in caller, a role, roles, or the options of `@Requires`. */
+  auth?: boolean | string | readonly string[] | RequiresOptions;
+  /** One limit, or several that all apply. */
+  rateLimit?: OneLimit | readonly OneLimit[] | false;
+  cache?: Duration | CacheOptions | false;
+  timeout?: Duration | TimeoutOptions | false;
+  retry?: RetryOptions | boolean;
+}
