@@ -1,0 +1,9 @@
+import { Module } from '@nestjs/common';
+import { Database } from './database.js';
+import { OrdersService } from './orders.service.js';
+import { ProductsService } from './products.service.js';
+
+const services = [Database, OrdersService, ProductsService];
+
+@Module({ providers: services, exports: services })
+export class ShopModule {}

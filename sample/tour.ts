@@ -1,0 +1,14 @@
+/** Commands that show what the sample does. */
+export function tour(url: string): string {
+  return `
+The shop is at ${url}
+
+A cache hit (X-Cache: MISS, then HIT):
+  curl -si ${url}/products ${url}/products | grep -i x-cache
+A 429 on the sixth request:
+  for n in 1 2 3 4 5 6; do curl -s -o /dev/null -w '%{http_code}\\n' ${url}/products/1; done
+A 401, then the same with a key:
+  curl -s ${url}/admin/stats
+  curl -s ${url}/admin/stats -H 'X-API-Key: admin-key'
+`;
+}
