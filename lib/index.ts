@@ -4,6 +4,7 @@ export type { RerouteAsyncOptions, RerouteOptions } from './reroute.options.js';
 export { Ctx } from './core/context.decorators.js';
 export type { PolicyDecorator } from './core/declare.js';
 export type { HttpRequest, HttpResponse } from './core/http.js';
+export type { LimitOptions } from './core/limits.js';
 export { reply, type Reply } from './core/reply.js';
 export { RequestContext, type RerouteUser } from './core/request-context.js';
 export type { Duration, Size } from './core/units.js';
@@ -17,7 +18,21 @@ export {
   ValidationException,
 } from './errors/exceptions.js';
 export type { ErrorOptions } from './errors/problem.filter.js';
-export type { InputError, Problem } from './errors/problem.js';
+export type { InputError } from './errors/input-errors.js';
+export type { Problem } from './errors/problem.js';
+
+export { Body, Cookie, File, Form, Header, Path, Query } from './params/param.decorators.js';
+export type {
+  BodyOptions,
+  FieldsOptions,
+  FileOptions,
+  ParamOptions,
+} from './params/param.options.js';
+export { Upload } from './params/upload.js';
+
+export type { ValidateOptions } from './validation/body-check.js';
+export { Consumes } from './validation/consumes.decorator.js';
+export { Validate } from './validation/validate.decorator.js';
 
 export { Route } from './route/route.decorator.js';
 export type { RouteOptions } from './route/route.options.js';

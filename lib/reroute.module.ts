@@ -1,17 +1,21 @@
 import {
   type DynamicModule,
+  type HttpServer,
   Inject,
   Module,
   type NestModule,
   type OnApplicationBootstrap,
+  Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { admitUnparsedBodies, installParsers } from './body/parsers.js';
 import { App } from './core/app.js';
 import { Log } from './core/log.js';
 import { Mistake } from './core/mistake.js';
 import { CALLBACK, checkOptions, LIST } from './core/options.js';
 import type { RerouteUser } from './core/request-context.js';
 import { RoutePass } from './core/route-pass.js';
+import { Settings } from './core/settings.js';
 import { answerUnknownUrls, installFilter } from './errors/install-filter.js';
 import type { ProblemFilter } from './errors/problem.filter.js';
 import { warnOfSharedBudgets } from './rate-limit/rate-limit.decorator.js';
@@ -54,17 +58,21 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
 
   /** @internal */
   constructor(
-    @Inject(OPTIONS) private readonly options: RerouteOptions,
-    private readonly app: App,
+    @Optional() @Inject(OPTIONS) private readonly options: RerouteOptions,
+    @Optional() private readonly app: App,
     private readonly host: HttpAdapterHost,
     modules: ModulesContainer,
   ) {
+    if (!app)
+      throw new Mistake('RerouteModule is imported bare.', 'Import RerouteModule.forRoot().');
     if ([...modules.values()].filter(({ metatype }) => metatype === RerouteModule).length > 1) {
       throw new Mistake(
         'RerouteModule.forRoot() is imported twice.',
         'Import it in the root module alone. It is global.',
       );
     }
+    // A testing module gets its adapter only after its providers are made.
+    host.init$.subscribe(() => host.httpAdapter && this.attachTo(host.httpAdapter));
   }
 
   /** Nest calls this when the app is set up, just before it binds the routes. */
@@ -72,11 +80,31 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
     const { app, host, options } = this;
     const routes = app.get(RoutePass).run();
     warnOfSharedBudgets(routes, app.get(Log));
+    if (routes.some(({ readsBody }) => readsBody)) admitUnparsedBodies(host.httpAdapter, routes);
     const { errors = true } = options;
     if (errors) this.filter = installFilter(app, host.httpAdapter, errors === true ? {} : errors);
   }
 
   onApplicationBootstrap(): void {
     if (this.filter) answerUnknownUrls(this.app, this.host.httpAdapter, this.filter);
+  }
+
+  private attachTo(adapter: HttpServer): void {
+    const { app } = this;
+    // Nest calls this after the app has set its own parsers, and adds only those that are missing.
+    const registerParsers = adapter.registerParserMiddleware.bind(adapter);
+    adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {
+      const { limits } = app.get(Settings);
+      if (
+        limits.bodySize ||
+        app
+          .get(RoutePass)
+          .run()
+          .some(({ readsBody }) => readsBody)
+      ) {
+        installParsers(adapter, limits, rawBody);
+      }
+      return registerParsers(prefix, rawBody);
+    };
   }
 }

@@ -1,6 +1,7 @@
 import type { FactoryProvider, LoggerService, ModuleMetadata } from '@nestjs/common';
 import { type AuthOptions, authSettings } from './auth/auth.options.js';
 import type { CacheModuleOptions } from './cache/cache-setup.js';
+import { type LimitOptions, limitsOf } from './core/limits.js';
 import { checkOptions, kind, PARSED, withMethod } from './core/options.js';
 import type { RerouteUser } from './core/request-context.js';
 import type { Settings } from './core/settings.js';
@@ -25,6 +26,8 @@ export interface RerouteOptions<User = RerouteUser> {
   logger?: LoggerService;
   /** `false` keeps Nest's own error bodies. Default: on. */
   errors?: ErrorOptions | boolean;
+  /** How large and deep a request may be. */
+  limits?: LimitOptions;
 }
 
 export interface RerouteAsyncOptions<User = RerouteUser> {
@@ -38,6 +41,7 @@ export function checkModuleOptions(options: RerouteOptions<unknown>): RerouteOpt
     auth: PARSED,
     rateLimit: PARSED,
     cache: PARSED,
+    limits: PARSED,
     // Braces would pin every key to one node of a Redis Cluster.
     namespace: kind(
       'text with no spaces or braces',
@@ -54,6 +58,7 @@ export function settingsOf(options: RerouteOptions<unknown>): Settings {
   if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Give it time: '250ms'.`);
   return {
     logger: options.logger,
+    limits: limitsOf(options.limits),
     namespace: options.namespace ?? 'reroute',
     storeTimeout,
     auth: authSettings(options.auth),

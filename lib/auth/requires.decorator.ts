@@ -16,7 +16,7 @@ export interface RequiresOptions<User = RerouteUser> {
   /** The caller needs all of these. */
   permissions?: readonly string[];
   /** Must return exactly `true`. Alone, it needs no user. */
-  check?: (context: RequestContext<User>) => Awaitable<boolean>;
+  check?: (context: RequestContext<User>) => Awaitable<boolean | null | undefined>;
 }
 
 export const REQUIRES: Policy<readonly unknown[]> = {

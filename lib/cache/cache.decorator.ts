@@ -42,6 +42,16 @@ export const CACHE: Policy = {
       // A refresh runs after the response has left, and must get another in its place.
       replaceResponseArgument(controller, key, (context) => Exchange.of(context).response);
     }
+    if (
+      options.shared &&
+      !options.key &&
+      toList(route.plans[Step.Context]).includes('@CurrentUser')
+    ) {
+      route.warnings.push(
+        `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer. ` +
+          'Remove shared: true, or add a key that tells callers apart.',
+      );
+    }
     route.needsUser ||= !options.shared;
     const plan = planOf(route, options);
     route.intercept(Step.Cache, new CacheInterceptor(), plan);

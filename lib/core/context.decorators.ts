@@ -5,6 +5,7 @@ import { Exchange } from './exchange.js';
 import { Mistake } from './mistake.js';
 import type { Policy } from './policy.js';
 import { Step } from './route.js';
+import { toList } from './values.js';
 
 /** A parameter decorator that records `value` for `policy`, and injects what `read` gives. */
 export function declareParameter<Value>(
@@ -27,7 +28,7 @@ export function declareParameter<Value>(
   };
 }
 
-/** Makes a decorator that injects a part of the request's context. */
+/** Makes a decorator that injects a part of the context. The step's plan lists their names. */
 export function contextParameter(
   name: string,
   needsUser: boolean,
@@ -38,7 +39,7 @@ export function contextParameter(
     step: Step.Context,
     combine: 'stack',
     onRoute(route) {
-      route.plans[Step.Context] = true;
+      route.plans[Step.Context] = [...toList(route.plans[Step.Context]), name];
       route.needsUser ||= needsUser;
     },
   };

@@ -17,6 +17,8 @@ export class Exchange implements RequestContext, Work {
   entered = false;
   requestId?: string;
   authentication?: Awaitable<void>;
+  /** The declared parameters, by their place, once they are read. */
+  arguments?: Awaitable<unknown[]>;
   /** What the rate limit headers say is left. */
   remaining = Infinity;
   cacheOutcome?: 'HIT' | 'MISS' | 'STALE';

@@ -1,5 +1,6 @@
 import { Injectable, Logger, type LoggerService } from '@nestjs/common';
 import { inspect } from 'node:util';
+import { Mistake } from './mistake.js';
 import { Settings } from './settings.js';
 import { logText } from './text.js';
 
@@ -36,6 +37,7 @@ export class Log {
 }
 
 export function messageOf(error: unknown): string {
+  if (error instanceof Mistake) return error.message.replace('\n', ' ');
   return error instanceof Error ? error.message : inspect(error, { breakLength: Infinity });
 }
 

@@ -64,6 +64,8 @@ export class Route {
   /** Work that needs the app's instances, and the route's enhancers in their final order. */
   readonly whenEquipped: Array<() => void> = [];
   needsUser = false;
+  /** Whether a declaration of ours decides what body it takes. */
+  readsBody = false;
   /** Whether an `afterRequest` hook gets the body. */
   hasAfterHook = false;
 

@@ -1,9 +1,11 @@
 import type { LoggerService } from '@nestjs/common';
+import type { Limits } from './limits.js';
 import type { RequestContext } from './request-context.js';
 
 /** The module's options that more than one policy reads, checked and with their defaults. */
 export abstract class Settings {
   abstract readonly logger: LoggerService | undefined;
+  abstract readonly limits: Limits;
   abstract readonly namespace: string;
   /** Milliseconds. */
   abstract readonly storeTimeout: number;

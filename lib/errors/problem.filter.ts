@@ -1,7 +1,13 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
 import type { App } from '../core/app.js';
 import { Exchange } from '../core/exchange.js';
-import { type HttpResponse, rawResponse, setEncodedHeaders, setHeader } from '../core/http.js';
+import {
+  type HeaderMap,
+  type HttpResponse,
+  rawResponse,
+  setEncodedHeaders,
+  setHeader,
+} from '../core/http.js';
 import { Log, messageOf } from '../core/log.js';
 import type { RequestContext } from '../core/request-context.js';
 import { isObject } from '../core/values.js';
@@ -22,6 +28,10 @@ const PLAIN_JSON = 'application/json; charset=utf-8';
 export function dropBodyHeaders(response: HttpResponse): void {
   for (const name of ['content-type', 'content-length', 'content-disposition', 'etag']) {
     response.removeHeader(name);
+  }
+  // A lifetime meant for the success would let a CDN keep the error.
+  if (/public|max-?age=0*[1-9]/i.test(String(response.getHeader('cache-control')))) {
+    response.removeHeader('cache-control');
   }
 }
 
@@ -57,11 +67,15 @@ export class ProblemFilter implements ExceptionFilter {
     const exception = explain(error, exchange) ?? this.unexpected(error, exchange, debug);
     const problem = problemOf(exception, exchange);
     const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
-    if (!rawResponse(response).headersSent) {
-      setEncodedHeaders(response, { ...exception.headers, 'X-Error-Code': exception.code });
-    }
+    const headers = { ...exception.headers, 'X-Error-Code': exception.code };
     const isProblem = isObject(body) && 'title' in body && 'status' in body;
-    this.send(response, exception.getStatus(), body, isProblem ? PROBLEM_JSON : PLAIN_JSON);
+    this.send(
+      response,
+      exception.getStatus(),
+      body,
+      isProblem ? PROBLEM_JSON : PLAIN_JSON,
+      headers,
+    );
   }
 
   private unexpected(error: unknown, exchange: Exchange, debug?: boolean): ApiException {
@@ -76,7 +90,13 @@ export class ProblemFilter implements ExceptionFilter {
     return new ApiException(500, messageOf(error), { extra: { stack } });
   }
 
-  private send(response: HttpResponse, status: number, body: unknown, type: string): void {
+  private send(
+    response: HttpResponse,
+    status: number,
+    body: unknown,
+    type: string,
+    headers: HeaderMap = {},
+  ): void {
     const raw = rawResponse(response);
     if (raw.headersSent) {
       // Ending it would make half a body look whole.
@@ -85,6 +105,7 @@ export class ProblemFilter implements ExceptionFilter {
     }
     const text = JSON.stringify(body);
     dropBodyHeaders(response);
+    setEncodedHeaders(response, headers);
     setHeader(response, 'Content-Type', type);
     this.adapter.reply(response, text, status);
   }

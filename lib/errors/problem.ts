@@ -1,19 +1,10 @@
 import { HttpException } from '@nestjs/common';
 import type { Exchange } from '../core/exchange.js';
-import { isObject, isRecord } from '../core/values.js';
+import { Settings } from '../core/settings.js';
+import { dig, isObject, isRecord } from '../core/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
+import { type InputError, invalidJson, tooLarge, tooMany } from './input-errors.js';
 import { isHttpError } from './status.js';
-
-/** One failure of a request's input. */
-export interface InputError {
-  /** `path`, `query`, `header`, `cookie`, `form`, `file` or `body`. */
-  in: string;
-  /** Such as `address.zip` or `tags.0`. Empty for the whole body. */
-  field: string;
-  message: string;
-  /** A stable name for the kind of failure, such as `missing`. */
-  type: string;
-}
 
 /** The body of every error: RFC 9457, with a few members more. */
 export interface Problem {
@@ -60,11 +51,8 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   if (!(error instanceof HttpException)) return undefined;
 
   const status = error.getStatus();
-  // The adapters hand on their parser's error as the cause.
-  const cause = isObject(error.cause) ? error.cause : {};
-  const isJson = exchange.headers['content-type']?.toLowerCase().includes('json');
-  if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) return invalidJson(cause);
-  if (cause.type === 'entity.too.large') return bodyTooLarge(cause.limit);
+  const ofParser = isObject(error.cause) && explainParser(error.cause, exchange);
+  if (ofParser) return ofParser;
 
   const body = error.getResponse();
   const message = isObject(body) ? body.message : body;
@@ -77,18 +65,20 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   });
 }
 
-/** Says where the JSON broke, but not what stood there. */
-export function invalidJson(cause: unknown): ApiException {
-  const message = cause instanceof Error ? cause.message : '';
-  const place = / at position \d+/.exec(message)?.[0] ?? '';
-  const detail = message.includes('forbidden prototype property')
-    ? 'The body has a forbidden key: __proto__ or constructor.prototype'
-    : `The body is not valid JSON${place}`;
-  return new ApiException(400, detail, { code: 'INVALID_JSON' });
-}
-
-export function bodyTooLarge(limit: unknown): ApiException {
-  return new ApiException(413, `The body is larger than the limit of ${limit} bytes (bodySize)`);
+/** The adapters hand on their body parser's error as the cause of a plain one. */
+function explainParser(
+  cause: Record<string, unknown>,
+  exchange: Exchange,
+): ApiException | undefined {
+  const { limits } = exchange.app.get(Settings);
+  const isJson = exchange.headers['content-type']?.toLowerCase().includes('json');
+  if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) return invalidJson(cause);
+  if (cause.type === 'parameters.too.many') return tooMany('fields', limits.fields);
+  if (cause.type !== 'entity.too.large' && cause.code !== 'FST_ERR_CTP_BODY_TOO_LARGE')
+    return undefined;
+  const limit =
+    cause.limit ?? limits.bodySize ?? dig(exchange.request, ['routeOptions', 'bodyLimit']);
+  return tooLarge('The body', limit, 'limits.bodySize');
 }
 
 export function problemOf(exception: ApiException, exchange: Exchange): Problem {

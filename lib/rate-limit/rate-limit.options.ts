@@ -20,7 +20,7 @@ export interface RateLimitOptions<Args extends unknown[] = [RequestContext]> {
   /** Routes with one name share a budget. */
   name?: string;
   /** A request for which this is true is neither counted nor refused. */
-  skip?: (...args: Args) => Awaitable<boolean>;
+  skip?: (...args: Args) => unknown;
 }
 
 export type Options = RateLimitOptions<unknown[]>;

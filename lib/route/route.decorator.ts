@@ -3,6 +3,7 @@ import { REQUIRES } from '../auth/requires.decorator.js';
 import { CACHE } from '../cache/cache.decorator.js';
 import { declare, type PolicyDecorator } from '../core/declare.js';
 import { Mistake } from '../core/mistake.js';
+import { httpMethodOf, keys } from '../core/nest-internals.js';
 import {
   checkOptions,
   either,
@@ -19,6 +20,8 @@ import { isRecord } from '../core/values.js';
 import { RATE_LIMIT } from '../rate-limit/rate-limit.decorator.js';
 import { RETRY } from '../retry/retry.decorator.js';
 import { TIMEOUT } from '../timeout/timeout.decorator.js';
+import { CONSUMES } from '../validation/consumes.decorator.js';
+import { VALIDATE } from '../validation/validate.decorator.js';
 import { METHODS, type RouteOptions } from './route.options.js';
 
 /** What `@Route` says of an operation, for OpenAPI. */
@@ -36,6 +39,8 @@ const POLICIES = {
     (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
   ],
   cache: [CACHE, (value) => [value]],
+  validate: [VALIDATE, (value) => [value]],
+  consumes: [CONSUMES, (value) => [asList(value)]],
   timeout: [TIMEOUT, (value) => [[value]]],
   retry: [RETRY, asOptions],
 } satisfies Partial<Record<keyof RouteOptions, [Policy, (value: unknown) => unknown[]]>>;
@@ -60,7 +65,9 @@ export const ROUTE: Policy<RouteOptions> = {
   combine: 'add',
   onRoute(route, declared) {
     const info: RouteInfo = {};
-    for (const { summary, description, tags } of declared.map(checked)) {
+    for (const { summary, description, tags } of declared.map((each) =>
+      checked(each, route.origin.key),
+    )) {
       info.summary = summary ?? info.summary;
       info.description = description ?? info.description;
       info.tags = tags ?? info.tags;
@@ -69,7 +76,7 @@ export const ROUTE: Policy<RouteOptions> = {
   },
 };
 
-function checked({ value, onMethod }: Declared<RouteOptions>): RouteOptions {
+function checked({ value, onMethod, owner }: Declared<RouteOptions>, key: string): RouteOptions {
   const { method, path, status } = checkOptions('@Route', value, KINDS);
   if (!onMethod && (method ?? path ?? status) !== undefined) {
     throw new Mistake(
@@ -79,6 +86,17 @@ function checked({ value, onMethod }: Declared<RouteOptions>): RouteOptions {
   }
   if (path !== undefined && !method) {
     throw new Mistake('@Route has a path but no method.', `Add one, such as method: 'GET'.`);
+  }
+  const handler = owner.prototype[key];
+  const mapped = method && [
+    httpMethodOf(handler),
+    Reflect.getMetadata(keys.PATH_METADATA, handler),
+  ];
+  if (mapped && String(mapped) !== String([method.toUpperCase(), path?.length ? path : '/'])) {
+    throw new Mistake(
+      '@Route has a method, and another decorator maps the handler too.',
+      'Keep one: a handler has one HTTP method.',
+    );
   }
   return value;
 }
@@ -98,12 +116,12 @@ export function Route(options: RouteOptions = {}): PolicyDecorator {
   const { method, path, status } = written;
   // A wrong method is mapped too, so that start-up reaches the handler and names the mistake.
   const verb = RequestMethod[String(method).toUpperCase() as keyof typeof RequestMethod];
-  const mapping = [
-    ...(method === undefined ? [] : [RequestMapping({ method: verb ?? RequestMethod.GET, path })]),
-    ...(status === undefined ? [] : [HttpCode(status)]),
-  ];
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
-    const decorators = [declare(ROUTE, options), ...policies, ...(descriptor ? mapping : [])];
+    const decorators: MethodDecorator[] = [declare(ROUTE, options), ...policies];
+    if (descriptor?.value && method !== undefined && !httpMethodOf(descriptor.value)) {
+      decorators.push(RequestMapping({ method: verb ?? RequestMethod.GET, path }));
+    }
+    if (descriptor && status !== undefined) decorators.push(HttpCode(status));
     applyDecorators(...decorators)(target, key!, descriptor!);
   };
 }

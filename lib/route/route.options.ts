@@ -4,6 +4,7 @@ import type { Duration } from '../core/units.js';
 import type { RateLimitOptions, RateLimitValue } from '../rate-limit/rate-limit.options.js';
 import type { RetryOptions } from '../retry/retry.decorator.js';
 import type { TimeoutOptions } from '../timeout/timeout.decorator.js';
+import type { ValidateOptions } from '../validation/body-check.js';
 
 export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', 'ALL'] as const;
 
@@ -28,6 +29,9 @@ export interface RouteOptions {
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
   cache?: Duration | CacheOptions | false;
+  validate?: ValidateOptions | false;
+  /** One media type, or several. */
+  consumes?: string | readonly string[] | false;
   timeout?: Duration | TimeoutOptions | false;
   retry?: RetryOptions | boolean;
 }

@@ -44,7 +44,10 @@ const ERRORS = {
 
 @Controller()
 class Throws {
-  @Get('throw/:name') @Header('Content-Type', 'application/xml') get(@Param('name') name) {
+  @Get('throw/:name')
+  @Header('Content-Type', 'application/xml')
+  @Header('Cache-Control', 'public, max-age=60')
+  get(@Param('name') name) {
     throw ERRORS[name]();
   }
   @Post('body') post() {}
@@ -68,6 +71,7 @@ describe.each(ADAPTERS)('errors on %s', (adapter) => {
       suggestion: 'Try another',
       balance: 3,
     });
+    expect(headers['cache-control']).toBeUndefined();
     expect(headers).toMatchObject({
       'content-type': 'application/problem+json; charset=utf-8',
       'x-error-code': 'CARD_DECLINED',

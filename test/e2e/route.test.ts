@@ -12,6 +12,7 @@ import {
   Cache,
   CacheEvict,
   Ctx,
+  CurrentUser,
   RateLimit,
   reply,
   Requires,
@@ -137,6 +138,7 @@ describe('start-up', () => {
     [() => Route({ auth: [] }), /not empty/],
     [() => Route({ rateLimit: [] }), /is not a rate limit/],
     [() => Route({ method: 'FETCH' }), /Pass one of GET/],
+    [() => Route({ method: 'PUT' }), /another decorator maps the handler/],
     [() => Route({ path: 'x' }), /a path but no method/],
     [() => Route({ cached: '1m' }), /no option "cached"/],
     [() => CacheEvict('user:{name}'), /nothing can fill \{name\}/],
@@ -159,6 +161,16 @@ describe('start-up', () => {
     expect(await refusal('express', Wrong)).toMatch(/^Wrong.helper: @Cache .* not an HTTP handler/);
   });
 
+  it('warns of a shared cache on a handler that takes the caller', async () => {
+    @Controller()
+    class Leaky {
+      @Get() @Cache({ duration: '1m', shared: true }) me(@CurrentUser() _user) {}
+    }
+    expect((await serve('express', Leaky)).logger.at('warn')).toEqual([
+      expect.stringMatching(/^Leaky.me: .*shared/),
+    ]);
+  });
+
   it('stops without forRoot(), and with two', async () => {
     @Controller()
     class Lonely {
@@ -167,6 +179,7 @@ describe('start-up', () => {
     expect(await refusal('express', Lonely, { module: null })).toMatch(
       /^Lonely.get: @Requires needs RerouteModule/,
     );
+    expect(await refusal('express', [], { module: RerouteModule })).toMatch(/imported bare/);
     expect(await refusal('express', Lonely, { imports: [RerouteModule.forRoot()] })).toMatch(
       /imported twice/,
     );

@@ -1,20 +1,10 @@
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { NodeAdapter } from '@nestjs/platform-node';
 import { Test } from '@nestjs/testing';
 import { RerouteModule } from 'nestjs-reroute';
 import { Clock } from '../../lib/core/clock.js';
+import { adapterFor, ADAPTERS } from './adapters.mjs';
 import { client } from './client.js';
 
-export const ADAPTERS = ['express', 'fastify', 'node'];
-
-export function adapterFor(name, { trustProxy = false } = {}) {
-  if (name === 'fastify') return new FastifyAdapter({ trustProxy });
-  if (name === 'node') return new NodeAdapter({ trustProxy });
-  const adapter = new ExpressAdapter();
-  adapter.set('trust proxy', trustProxy);
-  return adapter;
-}
+export { ADAPTERS };
 
 export function recordingLogger() {
   const lines = [];
@@ -40,7 +30,7 @@ export async function serve(adapter, controllers, setup: any = {}) {
   }).setLogger(recordingLogger());
   override?.(builder);
   const compiled = await builder.compile();
-  const app = compiled.createNestApplication(adapterFor(adapter, setup), {
+  const app = compiled.createNestApplication(await adapterFor(adapter, setup), {
     forceCloseConnections: true,
     ...appOptions,
   });

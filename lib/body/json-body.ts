@@ -1,0 +1,39 @@
+import type { HttpRequest } from '../core/http.js';
+import { Mistake } from '../core/mistake.js';
+import { type Route, Step } from '../core/route.js';
+import { Settings } from '../core/settings.js';
+import { isObject } from '../core/values.js';
+import { ApiException } from '../errors/api.exception.js';
+import { hasBody, isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
+
+/** JSON that is no object or list. Express apps do not expect that in `request.body`. */
+export const scalarBodies = new WeakMap<HttpRequest, unknown>();
+
+export function nestsDeeperThan(value: unknown, depth: number): boolean {
+  if (!isObject(value) || ArrayBuffer.isView(value)) return false;
+  if (depth === 0) return true;
+  const items = Array.isArray(value) ? value : Object.values(value);
+  return items.some((item) => nestsDeeperThan(item, depth - 1));
+}
+
+/** Makes the reader of a route's JSON body. It gives undefined if there is none. */
+export function jsonBodyReader(route: Route, decorator: string): (request: HttpRequest) => unknown {
+  const { app, method } = route.origin;
+  if (method === 'GET' || method === 'HEAD') {
+    throw new Mistake(`${decorator} is on a ${method} handler, which gets no body.`, 'Use @Query.');
+  }
+  const { depth } = app.get(Settings).limits;
+  route.readsBody = true;
+  return (request) => {
+    if (!hasBody(request)) return undefined;
+    // What @Consumes has let in is for the app's own parser.
+    if (!isJson(mediaTypeOf(request)) && !(route.plans[Step.Consumes] && request.body)) {
+      throw unsupportedMediaType([JSON_TYPE]);
+    }
+    const body = scalarBodies.has(request) ? scalarBodies.get(request) : request.body;
+    if (nestsDeeperThan(body, depth)) {
+      throw new ApiException(400, `The body nests deeper than ${depth} levels (limits.depth)`);
+    }
+    return body;
+  };
+}

@@ -1,0 +1,88 @@
+import { HttpException, type Type } from '@nestjs/common';
+import { plainToInstance, type TargetMap } from 'class-transformer';
+import { isObject, isRecord } from '../core/values.js';
+import { below, type Fail, tooMany } from '../errors/input-errors.js';
+import { CONVERTERS } from './converters.js';
+import { type DtoField, familyOf, shapeOf } from './dto-shape.js';
+
+type Plain = Record<string, unknown>;
+
+/** Makes instances of one DTO class from plain objects, and reports values of the wrong build. */
+export class DtoBuilder {
+  /** Set if the classes use class-transformer for more than nesting. Copying is much faster. */
+  private readonly targetMaps?: TargetMap[];
+
+  constructor(
+    private readonly type: Type,
+    private readonly mostFields: number,
+  ) {
+    const family = familyOf(type);
+    if (!family.flatMap(shapeOf).some(({ needsTransformer }) => needsTransformer)) return;
+    // These let an annotation do for a nested class what @Type() does.
+    this.targetMaps = family.map((target) => ({
+      target,
+      properties: Object.fromEntries(
+        shapeOf(target).flatMap(({ name, classes }) =>
+          classes.length === 1 ? [[name, classes[0]]] : [],
+        ),
+      ),
+    }));
+  }
+
+  /** Whether undeclared fields are left on the instance, for class-validator to strip. */
+  get keepsUndeclared(): boolean {
+    return this.targetMaps !== undefined;
+  }
+
+  build(plain: Plain, path: string, fail: Fail): object | undefined {
+    const { targetMaps, type } = this;
+    if (!targetMaps) return this.object(type, plain, path, fail);
+    const checked = this.object(type, this.scrub(plain) as Plain, path, fail);
+    try {
+      return plainToInstance(type, checked, { targetMaps });
+    } catch (error) {
+      // Transforms run before any rule, so they meet values of every type.
+      if (error instanceof HttpException) throw error;
+      return fail(path, 'A value has a type or form that could not be converted', 'transform');
+    }
+  }
+
+  private object(type: Type, plain: Plain, path: string, fail: Fail): Plain {
+    const target = this.targetMaps ? plain : new type();
+    for (const field of shapeOf(type)) {
+      const { key } = field;
+      const value = Object.hasOwn(plain, key) ? plain[key] : undefined;
+      if (value !== undefined) target[key] = this.value(field, value, path, fail);
+    }
+    return target;
+  }
+
+  private value(field: DtoField, value: unknown, parent: string, fail: Fail): unknown {
+    const { isDate } = field;
+    if (value === null || field.hasTransform || !(field.isNested || isDate)) return value;
+    const path = below(parent, field.key);
+    const read = (item: unknown, at: string): unknown => {
+      if (isDate) return dateOf(item) ?? fail(at, CONVERTERS.date.expected, 'type');
+      if (!isRecord(item)) return fail(at, 'Expected an object', 'type');
+      const isFixed = field.classes.length === 1 && !field.isMap;
+      return isFixed ? this.object(field.classes[0], item, at, fail) : item;
+    };
+    if (!field.isList) return read(value, path);
+    if (!Array.isArray(value)) return fail(path, 'Expected a list', 'type');
+    return value.map((item, index) => read(item, below(path, index)) ?? null);
+  }
+
+  /** class-transformer throws on a `constructor` key, and its time is quadratic in an object's keys. */
+  private scrub(value: unknown): unknown {
+    if (Array.isArray(value)) return value.map((item) => this.scrub(item));
+    if (!isObject(value) || value instanceof Date) return value;
+    const keys = Object.keys(value).filter((key) => key !== 'constructor' && key !== '__proto__');
+    if (keys.length > this.mostFields) throw tooMany('fields', this.mostFields);
+    return Object.fromEntries(keys.map((key) => [key, this.scrub(value[key])]));
+  }
+}
+
+function dateOf(value: unknown): unknown {
+  if (value instanceof Date) return value;
+  return typeof value === 'string' ? CONVERTERS.date.convert(value.trim()) : undefined;
+}

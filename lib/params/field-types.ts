@@ -1,0 +1,64 @@
+import type { Type } from '@nestjs/common';
+import { ValidationTypes } from 'class-validator';
+import { Mistake } from '../core/mistake.js';
+import { jsonSchemaOf, type StandardSchema } from '../core/standard-schema.js';
+import { dig } from '../core/values.js';
+import { enumValues } from './constraints.js';
+import { annotatedType, type ScalarType, typeOfValue } from './converters.js';
+import { type DtoField, hasRule, shapeOf } from './dto-shape.js';
+import type { ParamType } from './param.options.js';
+
+/** How one field of a whole query or form is converted. Without a type it stays as it was sent. */
+export interface FieldType {
+  readonly key: string;
+  readonly type?: ParamType;
+  readonly default?: unknown;
+}
+
+const JSON_TYPES = new Map<unknown, ScalarType>([
+  ['string', 'string'],
+  ['integer', 'int'],
+  ['number', 'number'],
+  ['boolean', 'boolean'],
+]);
+
+export function fieldTypesOfSchema(schema: StandardSchema): FieldType[] {
+  const properties = jsonSchemaOf(schema, 'draft-07')?.properties ?? {};
+  return Object.entries(properties).map(([key, property]) => {
+    const isList = property.type === 'array';
+    const type = JSON_TYPES.get(isList ? dig(property, ['items', 'type']) : property.type);
+    return { key, type: isList ? [type ?? 'string'] : type, default: property.default };
+  });
+}
+
+export function fieldTypesOfDto(dto: Type): FieldType[] {
+  const defaults = new dto();
+  return shapeOf(dto).map((field) => {
+    const { key, name, hasTransform, isList, isNested } = field;
+    if (hasTransform) return { key, default: defaults[name] };
+    const type = isNested ? undefined : scalarTypeOf(field, defaults[name]);
+    if (type) return { key, type: isList ? [type] : type, default: defaults[name] };
+    throw new Mistake(
+      `cannot tell how to read ${dto.name}.${name} from text.`,
+      isNested
+        ? 'A query or form is flat. Flatten the field, or parse it in a @Transform().'
+        : 'Annotate it with one type, or add a rule such as @IsInt() or @IsString().',
+    );
+  });
+}
+
+function scalarTypeOf(field: DtoField, fallback: unknown): ScalarType | undefined {
+  if (hasRule(field, 'isInt')) return 'int';
+  if (hasRule(field, 'isNumber', 'min', 'max', 'isPositive', 'isNegative')) return 'number';
+  if (hasRule(field, 'isBoolean')) return 'boolean';
+  if (hasRule(field, 'isDate')) return 'date';
+  if (hasRule(field, 'isString', 'isDateString', 'isIso8601')) return 'string';
+  const allowed = field.rules.find(({ name }) => name === 'isIn' || name === 'isEnum');
+  const example = allowed ? enumValues(allowed.constraints[0])[0] : [fallback].flat()[0];
+  // The remaining rules are for text, and refuse it themselves if they are not.
+  const hasOtherRule = field.rules.some(
+    ({ type, name = '' }) =>
+      type === ValidationTypes.CUSTOM_VALIDATION && !/^(is)?array/i.test(name),
+  );
+  return annotatedType(field.type) ?? typeOfValue(example) ?? (hasOtherRule ? 'string' : undefined);
+}

@@ -1,0 +1,46 @@
+import {
+  charsetOf,
+  hasBody,
+  mediaTypeOf,
+  MULTIPART,
+  unsupportedMediaType,
+  URL_ENCODED,
+} from '../body/media-type.js';
+import { formBytes } from '../body/parsers.js';
+import type { Exchange } from '../core/exchange.js';
+import { rawRequest } from '../core/http.js';
+import type { Limits } from '../core/limits.js';
+import { Mistake } from '../core/mistake.js';
+import type { Awaitable } from '../core/values.js';
+import { Fields, fieldsOfParsed, parseUrlEncoded } from './fields.js';
+import { type FileSizes, type FormContent, MultipartReader } from './multipart.js';
+
+/** The form of a request, URL-encoded or multipart. */
+export function readForm(
+  exchange: Exchange,
+  sizes: FileSizes,
+  limits: Limits,
+): Awaitable<FormContent> {
+  const { request } = exchange;
+  const files = new Map();
+  if (!hasBody(request)) return { fields: new Fields(), files };
+  const type = mediaTypeOf(request);
+  if (type === URL_ENCODED) {
+    const text = formBytes.get(request)?.toString('latin1');
+    const fields =
+      text === undefined
+        ? fieldsOfParsed(request.body)
+        : parseUrlEncoded(text.replace(/^\xef\xbb\xbf/, ''), limits.fields, charsetOf(request));
+    return { fields, files };
+  }
+  if (type !== MULTIPART) {
+    throw unsupportedMediaType(sizes.size > 0 ? [MULTIPART] : [URL_ENCODED, MULTIPART]);
+  }
+  if (!rawRequest(request).readableDidRead)
+    return new MultipartReader(exchange, sizes, limits).read();
+  if (sizes.size === 0) return { fields: fieldsOfParsed(request.body), files };
+  throw new Mistake(
+    `${exchange.route?.origin.label}: another parser has read the body that @File needs.`,
+    'Use either @File or FileInterceptor on one route.',
+  );
+}

@@ -1,0 +1,109 @@
+import { at, Mistake } from '../core/mistake.js';
+import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../core/options.js';
+import type { Route } from '../core/route.js';
+import { SCHEMA } from '../core/standard-schema.js';
+import { isObject } from '../core/values.js';
+import { missing } from '../errors/input-errors.js';
+import { constraintsOf, enumValues } from './constraints.js';
+import { annotatedType, CONVERTERS, typeOfValue } from './converters.js';
+import { FAILED, fieldReader } from './field-reader.js';
+import type { NamedParam } from './input.js';
+import type { ParamOptions, ParamType } from './param.options.js';
+import { readBySchema } from './schema-reader.js';
+import { fieldFinder, type TextSource } from './sent.js';
+
+const SCALAR = kind(
+  `one of '${Object.keys(CONVERTERS).join(`', '`)}'`,
+  (value) => typeof value === 'string' && Object.hasOwn(CONVERTERS, value),
+);
+const BOUND = kind(
+  'a number or a date',
+  (value) => (typeof value === 'number' || value instanceof Date) && !Number.isNaN(+value),
+);
+const LENGTH = kind('a whole number', (value) => Number.isInteger(value) && Number(value) >= 0);
+const KINDS = {
+  type: either(
+    SCALAR,
+    kind(
+      `a list such as ['int']`,
+      (value) => Array.isArray(value) && value.length === 1 && SCALAR.accepts(value[0]),
+    ),
+  ),
+  default: PARSED,
+  optional: FLAG,
+  ge: BOUND,
+  gt: BOUND,
+  le: BOUND,
+  lt: BOUND,
+  minLength: LENGTH,
+  maxLength: LENGTH,
+  regex: either(
+    TEXT,
+    kind('a RegExp', (value) => value instanceof RegExp),
+  ),
+  enum: kind('a list or an enum', isObject),
+  schema: SCHEMA,
+  description: TEXT,
+};
+
+/** A parameter that is one named text of the request. `annotation` is its emitted type. */
+export function namedInput(
+  route: Route,
+  source: TextSource,
+  name: string,
+  options: ParamOptions,
+  annotation: unknown,
+): NamedParam {
+  const what = `${source} parameter "${name}"`;
+  const { schema, default: fallback, optional } = checkOptions(what, options, KINDS);
+  if (source === 'path' && !route.paramNames.includes(name)) {
+    const names = route.paramNames.join(', ');
+    throw new Mistake(
+      `the URL ${route.origin.paths[0]} has no ${what}.`,
+      names ? `Use one that it has: ${names}.` : 'Add it to the path, or use @Query.',
+    );
+  }
+  const type = typeOf(options, annotation);
+  if (!type) {
+    const list = annotation === Array;
+    throw new Mistake(
+      `cannot tell the type of ${what}.`,
+      list
+        ? `Pass the type of its items: { type: ['int'] }.`
+        : `Annotate it with one type (number) or pass { type: 'int' }.`,
+    );
+  }
+  const constraints = at(what, () =>
+    constraintsOf(typeof type === 'string' ? type : type[0], options),
+  );
+  const find = fieldFinder(source, name);
+  const readField = fieldReader(name, type, constraints, source === 'header' ? /, */ : ',');
+  const required = !optional && !('default' in options);
+  return {
+    kind: 'named',
+    source,
+    name,
+    type,
+    options,
+    required,
+    read(sent, fail) {
+      const value = readField(find(sent), fail);
+      if (value === FAILED) return undefined;
+      if (value !== undefined) return schema ? readBySchema(schema, value, name, fail) : value;
+      if (required) return missing(fail, name);
+      // A handler may change what it gets, and the next request must not see that.
+      return Array.isArray(fallback) || fallback instanceof Date
+        ? structuredClone(fallback)
+        : fallback;
+    },
+  };
+}
+
+function typeOf(options: ParamOptions, annotation: unknown): ParamType | undefined {
+  const known = options.type ?? annotatedType(annotation);
+  if (known) return known;
+  const { default: fallback, schema } = options;
+  const example = [fallback ?? []].flat()[0] ?? (options.enum && enumValues(options.enum)[0]);
+  const type = typeOfValue(example) ?? (schema && 'string');
+  return type && (annotation === Array || Array.isArray(fallback) ? [type] : type);
+}

@@ -1,0 +1,29 @@
+import { INVALID, type NamedInput, type Route } from '../core/route.js';
+import { Settings } from '../core/settings.js';
+import { isPromise } from '../core/values.js';
+import type { Input } from './input.js';
+import { fieldFinder, Sent, type TextSource } from './sent.js';
+
+/** A parameter as templates and cache keys read it, which is before the handler's turn. */
+export function templateInput(
+  route: Route,
+  source: TextSource,
+  name: string,
+  read: Input['read'],
+): NamedInput {
+  const { limits } = route.origin.app.get(Settings);
+  const find = fieldFinder(source, name);
+  return {
+    source,
+    name,
+    raw: (request) => find(new Sent(request, limits))?.values,
+    read(request) {
+      let failed = false;
+      const value = read(new Sent(request, limits), () => void (failed = true));
+      // An async schema has no answer yet, so the text stands for the value.
+      if (!isPromise(value)) return failed ? INVALID : value;
+      value.then(undefined, () => {});
+      return find(new Sent(request, limits))?.values;
+    },
+  };
+}

@@ -1,0 +1,2 @@
+/** An uploaded file: a web `File`, with `name`, `size`, `type`, `text()` and `stream()`. */
+export class Upload extends File {}
