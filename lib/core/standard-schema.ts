@@ -42,8 +42,14 @@ export function jsonSchemaOf(
   const convert = dig(schema['~standard'], ['jsonSchema', 'input']);
   if (typeof convert !== 'function') return undefined;
   try {
-    return convert({ target, libraryOptions: { unrepresentable: 'any' } });
+    return convert({ target, libraryOptions: { unrepresentable: 'any', override: markDate } });
   } catch {
     return undefined;
   }
+}
+
+/** JSON Schema has no dates, so Zod would say nothing of one. */
+function markDate({ zodSchema, jsonSchema }: { zodSchema: unknown; jsonSchema: object }): void {
+  if (dig(zodSchema, ['_zod', 'def', 'type']) !== 'date') return;
+  Object.assign(jsonSchema, { type: 'string', format: 'date-time', 'x-date': true });
 }

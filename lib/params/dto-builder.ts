@@ -39,7 +39,7 @@ export class DtoBuilder {
     if (!targetMaps) return this.object(type, plain, path, fail);
     const checked = this.object(type, this.scrub(plain) as Plain, path, fail);
     try {
-      return plainToInstance(type, checked, { targetMaps });
+      return restoreFreeForm(plainToInstance(type, checked, { targetMaps }), plain);
     } catch (error) {
       // Transforms run before any rule, so they meet values of every type.
       if (error instanceof HttpException) throw error;
@@ -58,18 +58,32 @@ export class DtoBuilder {
   }
 
   private value(field: DtoField, value: unknown, parent: string, fail: Fail): unknown {
-    const { isDate } = field;
-    if (value === null || field.hasTransform || !(field.isNested || isDate)) return value;
+    if (value === null || field.hasTransform) return value;
+    const looksInside = field.isNested || field.isDate;
+    // class-validator takes one value for a list of one, and the handler would not expect that.
+    if (!Array.isArray(value) && (field.annotation === Array || (looksInside && field.isList))) {
+      return fail(below(parent, field.key), 'Expected a list', 'type');
+    }
+    if (!looksInside) return value;
     const path = below(parent, field.key);
-    const read = (item: unknown, at: string): unknown => {
-      if (isDate) return dateOf(item) ?? fail(at, CONVERTERS.date.expected, 'type');
-      if (!isRecord(item)) return fail(at, 'Expected an object', 'type');
-      const isFixed = field.classes.length === 1 && !field.isMap;
-      return isFixed ? this.object(field.classes[0], item, at, fail) : item;
-    };
-    if (!field.isList) return read(value, path);
-    if (!Array.isArray(value)) return fail(path, 'Expected a list', 'type');
-    return value.map((item, index) => read(item, below(path, index)) ?? null);
+    if (!field.isList) return this.item(field, value, path, fail);
+    // class-transformer throws on an item that is empty.
+    return (value as unknown[]).map(
+      (item, index) => this.item(field, item, below(path, index), fail) ?? {},
+    );
+  }
+
+  private item(field: DtoField, item: unknown, path: string, fail: Fail): unknown {
+    const { isDate, annotation, classes, discriminator } = field;
+    if (isDate) return dateOf(item) ?? fail(path, CONVERTERS.date.expected, 'type');
+    if (!isRecord(item)) return fail(path, 'Expected an object', 'type');
+    if (annotation === Map || classes.length === 0) return item;
+    if (!discriminator) return this.object(classes[0], item, path, fail);
+    const { property, subTypes } = discriminator;
+    const kind = subTypes.find(({ name }) => name === item[property]);
+    if (kind) return this.object(kind.value, item, path, fail);
+    const names = subTypes.map(({ name }) => name).join(', ');
+    return fail(path, `Its ${property} must be one of: ${names}`, 'discriminator');
   }
 
   /** class-transformer throws on a `constructor` key, and its time is quadratic in an object's keys. */
@@ -85,4 +99,21 @@ export class DtoBuilder {
 function dateOf(value: unknown): unknown {
   if (value instanceof Date) return value;
   return typeof value === 'string' ? CONVERTERS.date.convert(value.trim()) : undefined;
+}
+
+/** Puts back the objects of no class as they were sent, since `scrub` may have taken a key. */
+function restoreFreeForm<T>(made: T, sent: unknown): T {
+  if (!isObject(made) || !isObject(sent)) return made;
+  if (Array.isArray(made)) made.forEach((item, index) => restoreFreeForm(item, sent[index]));
+  else {
+    for (const { name, key, isNested, isDate, needsTransformer, hasTransform } of shapeOf(
+      made.constructor as Type,
+    )) {
+      if (isNested && !hasTransform) restoreFreeForm(made[name], sent[key]);
+      else if (!needsTransformer && !isDate && isObject(made[name]) && isObject(sent[key])) {
+        Reflect.set(made, name, sent[key]);
+      }
+    }
+  }
+  return made;
 }

@@ -18,15 +18,17 @@ export function dtoReader(type: Type, mostFields: number): DtoReader {
   const options = { whitelist: builder.keepsUndeclared, forbidUnknownValues: true };
   return async (plain, path, fail, failed) => {
     if (!isRecord(plain)) return fail(path, 'Expected an object', 'type');
+    // One cause is enough for a value of the wrong build, and for all that is in it.
+    const later: Fail = (field, ...rest) =>
+      failed && isWithin(failed, field) ? undefined : fail(field, ...rest);
     const first: Fail = (field, ...rest) => {
+      later(field, ...rest);
       (failed ??= new Set()).add(field);
-      return fail(field, ...rest);
+      return undefined;
     };
-    // One cause is enough for a value of the wrong build.
-    const later: Fail = (field, ...rest) => (failed?.has(field) ? undefined : fail(field, ...rest));
     const dto = builder.build(plain, path, first);
     if (!dto) return undefined;
-    finish(dto, path, (field, ...rest) => (failed?.has(field) ? undefined : first(field, ...rest)));
+    finish(dto, path, first);
     try {
       for (const error of await validate(dto, options)) report(error, path, later);
     } catch (error) {
@@ -36,6 +38,11 @@ export function dtoReader(type: Type, mostFields: number): DtoReader {
     }
     return dto;
   };
+}
+
+function isWithin(fields: Set<string>, path: string): boolean {
+  const dot = path.lastIndexOf('.');
+  return fields.has(path) || (dot > 0 && isWithin(fields, path.slice(0, dot)));
 }
 
 /** Reports absent nested objects, which class-validator lets pass, and removes absent fields. */

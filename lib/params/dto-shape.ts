@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { TransformationType } from 'class-transformer';
+import { TransformationType, type TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type MetadataStorage, ValidationTypes } from 'class-validator';
 import { transformerMetadata } from '../core/class-transformer-metadata.js';
 import { Mistake } from '../core/mistake.js';
@@ -15,11 +15,13 @@ export interface DtoField {
   /** What `@Type()` gives, or else the annotation. For a list, that of its items if known. */
   readonly type: unknown;
   readonly isList: boolean;
-  readonly isMap: boolean;
+  /** The annotation, as it is emitted. */
+  readonly annotation: unknown;
   readonly isDate: boolean;
   readonly isNested: boolean;
   /** The classes that a nested value may be: one, or those of a discriminator. */
   readonly classes: readonly Type[];
+  readonly discriminator?: TypeOptions['discriminator'];
   readonly hasTransform: boolean;
   /** Whether class-transformer does more with it than copy it or make its class. */
   readonly needsTransformer: boolean;
@@ -79,7 +81,8 @@ function fieldOf(owner: Type, name: string, rules: Rule[]): DtoField {
   const annotation: unknown = Reflect.getMetadata('design:type', owner.prototype, name);
   const declared = transformerMetadata.findTypeMetadata(owner, name);
   const exposed = transformerMetadata.findExposeMetadata(owner, name);
-  const subTypes = declared?.options?.discriminator?.subTypes.map(({ value }) => value);
+  const discriminator = declared?.options?.discriminator;
+  const subTypes = discriminator?.subTypes.map(({ value }) => value);
   // A type function that takes an argument picks by the value, which only class-transformer gives.
   const isPicked = Boolean(declared?.typeFunction?.length);
   const type = isPicked ? undefined : (declared?.typeFunction?.() ?? annotation);
@@ -109,13 +112,14 @@ function fieldOf(owner: Type, name: string, rules: Rule[]): DtoField {
     isList:
       annotation !== Map &&
       (annotation === Array || rules.some(({ each }) => each) || hasRule({ rules }, 'isArray')),
-    isMap: annotation === Map,
+    annotation,
     isDate:
       type === Date
         ? !hasRule({ rules }, 'isString', 'isDateString', 'isIso8601')
         : hasRule({ rules }, 'isDate'),
     isNested,
     classes: isNested ? (subTypes ?? (isClass ? [type as Type] : [])) : [],
+    discriminator,
     hasTransform,
     needsTransformer: Boolean(
       hasTransform ||

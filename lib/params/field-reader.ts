@@ -23,7 +23,12 @@ export function fieldReader(
   return (field, fail) => {
     if (!field) return undefined;
     const { values, sentAs } = field;
-    if (sentAs === 'object') return refuse(fail, 'Expected a value, not an object', 'type');
+    if (sentAs === 'object') {
+      const expected = isList
+        ? `a list as ${name}=a,b or ${name}=a&${name}=b or ${name}[]=a`
+        : 'a value';
+      return refuse(fail, `Expected ${expected}, not an object`, 'type');
+    }
     if (sentAs === 'file') return refuse(fail, 'Expected a value, not a file', 'type');
     if (values.includes(null)) return refuse(fail, 'Expected text in UTF-8', 'encoding');
     const texts = values as string[];

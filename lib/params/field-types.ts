@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
 import { Mistake } from '../core/mistake.js';
 import { jsonSchemaOf, type StandardSchema } from '../core/standard-schema.js';
-import { dig } from '../core/values.js';
+import { dig, toList } from '../core/values.js';
 import { enumValues } from './constraints.js';
 import { annotatedType, type ScalarType, typeOfValue } from './converters.js';
 import { type DtoField, hasRule, shapeOf } from './dto-shape.js';
@@ -22,11 +22,20 @@ const JSON_TYPES = new Map<unknown, ScalarType>([
   ['boolean', 'boolean'],
 ]);
 
+function withoutNull(schema: unknown): unknown {
+  const choices = toList(dig(schema, ['anyOf'])).filter((each) => dig(each, ['type']) !== 'null');
+  if (choices.length === 1) return choices[0];
+  const types = toList(dig(schema, ['type'])).filter((type) => type !== 'null');
+  return types.length === 1 ? { ...(schema as object), type: types[0] } : schema;
+}
+
 export function fieldTypesOfSchema(schema: StandardSchema): FieldType[] {
   const properties = jsonSchemaOf(schema, 'draft-07')?.properties ?? {};
   return Object.entries(properties).map(([key, property]) => {
-    const isList = property.type === 'array';
-    const type = JSON_TYPES.get(isList ? dig(property, ['items', 'type']) : property.type);
+    const value = withoutNull(property);
+    const isList = dig(value, ['type']) === 'array';
+    const item = isList ? withoutNull(dig(value, ['items'])) : value;
+    const type = dig(item, ['x-date']) ? 'date' : JSON_TYPES.get(dig(item, ['type']));
     return { key, type: isList ? [type ?? 'string'] : type, default: property.default };
   });
 }
@@ -42,7 +51,7 @@ export function fieldTypesOfDto(dto: Type): FieldType[] {
       `cannot tell how to read ${dto.name}.${name} from text.`,
       isNested
         ? 'A query or form is flat. Flatten the field, or parse it in a @Transform().'
-        : 'Annotate it with one type, or add a rule such as @IsInt() or @IsString().',
+        : `Add a rule that tells its type, such as @IsInt(${isList ? '{ each: true }' : ''}).`,
     );
   });
 }

@@ -31,10 +31,10 @@ export class Fields extends Map<string, Field> {
 const NEEDS_DECODING = /[%+\x80-\xff]/;
 
 /** `text` holds one byte in each character. A `%` that begins no escape stands for itself. */
-function decode(text: string, charset?: string): string | null {
+export function decode(text: string, charset?: string, plus = ' '): string | null {
   if (!NEEDS_DECODING.test(text)) return text;
   const bytes = text
-    .replaceAll('+', ' ')
+    .replaceAll('+', plus)
     .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
   return decodeText(Buffer.from(bytes, 'latin1'), charset) ?? null;
 }

@@ -1,7 +1,7 @@
 import { at, Mistake } from '../core/mistake.js';
 import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../core/options.js';
 import type { Route } from '../core/route.js';
-import { SCHEMA } from '../core/standard-schema.js';
+import { jsonSchemaOf, SCHEMA } from '../core/standard-schema.js';
 import { isObject } from '../core/values.js';
 import { missing } from '../errors/input-errors.js';
 import { constraintsOf, enumValues } from './constraints.js';
@@ -78,7 +78,9 @@ export function namedInput(
   );
   const find = fieldFinder(source, name);
   const readField = fieldReader(name, type, constraints, source === 'header' ? /, */ : ',');
-  const required = !optional && !('default' in options);
+  const schemaFills =
+    schema && !('default' in options) && jsonSchemaOf(schema, 'draft-07')?.default !== undefined;
+  const required = !optional && !schemaFills && !('default' in options);
   return {
     kind: 'named',
     source,
@@ -90,6 +92,7 @@ export function namedInput(
       const value = readField(find(sent), fail);
       if (value === FAILED) return undefined;
       if (value !== undefined) return schema ? readBySchema(schema, value, name, fail) : value;
+      if (schemaFills) return readBySchema(schema, undefined, name, fail);
       if (required) return missing(fail, name);
       // A handler may change what it gets, and the next request must not see that.
       return Array.isArray(fallback) || fallback instanceof Date

@@ -1,7 +1,8 @@
 import { parseCookie } from 'cookie';
+import { decodeText } from '../body/decode.js';
 import { type HttpRequest, queryStringOf } from '../core/http.js';
 import type { Limits } from '../core/limits.js';
-import { type Field, type Fields, parseUrlEncoded } from './fields.js';
+import { decode, type Field, type Fields, parseUrlEncoded } from './fields.js';
 import type { FormContent } from './multipart.js';
 
 export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
@@ -23,15 +24,25 @@ export class Sent {
     return (this.#query ??= parseUrlEncoded(queryStringOf(this.request), this.limits.fields));
   }
 
-  cookie(name: string): string | undefined {
-    this.#cookies ??= parseCookie(this.request.headers.cookie ?? '');
-    return this.#cookies[name]?.replace(/^"(.*)"$/s, '$1');
+  cookie(name: string): Field | undefined {
+    this.#cookies ??= parseCookie(this.request.headers.cookie ?? '', { decode: String });
+    const text = this.#cookies[name]?.replace(/^"(.*)"$/s, '$1');
+    return text === undefined ? undefined : { values: [decode(text, 'utf-8', '+')] };
   }
 }
 
-function fieldOf(text: string | string[] | undefined, joiner: string): Field | undefined {
-  if (typeof text === 'string') return { values: [text] };
-  return Array.isArray(text) ? { values: [text.join(joiner)] } : undefined;
+/** Node reads a header as Latin-1, and most clients write UTF-8. */
+function fromHeader(text: string): string {
+  return /[\x80-\xff]/.test(text) ? (decodeText(Buffer.from(text, 'latin1')) ?? text) : text;
+}
+
+function fieldOf(
+  sent: string | string[] | undefined,
+  joiner: string,
+  read: (text: string) => string = String,
+): Field | undefined {
+  if (sent === undefined) return undefined;
+  return { values: [read(Array.isArray(sent) ? sent.join(joiner) : sent)] };
 }
 
 export function fieldFinder(source: TextSource, name: string): (sent: Sent) => Field | undefined {
@@ -42,9 +53,9 @@ export function fieldFinder(source: TextSource, name: string): (sent: Sent) => F
       // A wildcard is a list of segments on Express, and has no name on Fastify.
       return ({ request: { params } }) => fieldOf(params?.[name] ?? params?.['*'], '/');
     case 'header':
-      return ({ request }) => fieldOf(request.headers[header], ', ');
+      return ({ request }) => fieldOf(request.headers[header], ', ', fromHeader);
     case 'cookie':
-      return (sent) => fieldOf(sent.cookie(name), '');
+      return (sent) => sent.cookie(name);
     default:
       return (sent) => sent.fieldsOf(source).get(plain);
   }

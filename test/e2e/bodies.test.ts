@@ -136,6 +136,31 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
     expect(failures(await post('/', { ...valid, nick_name: 5 }))).toEqual(['body  transform']);
   });
 
+  it('check each kind of a discriminated list, and keep a free object whole', async () => {
+    const subTypes = [
+      { name: 'user', value: User },
+      { name: 'line', value: Line },
+    ];
+    class Mixed {
+      @ValidateNested({ each: true })
+      @Type(() => Object, { discriminator: { property: 'kind', subTypes } })
+      items: object[];
+      @IsOptional() @IsString({ each: true }) tags?: string[];
+    }
+    const { post } = await start({ type: Mixed });
+    const user = { ...valid, extra: { constructor: 'kept' } };
+    expect((await post('/', { items: [{ kind: 'user', ...user }] })).text).toBe(
+      JSON.stringify({ values: [{ items: [user] }] }),
+    );
+    const items = [{ kind: 'other' }, null, { kind: 'user', ...valid, born: '2025-02-30' }];
+    expect(failures(await post('/', { items, tags: 'a' }))).toEqual([
+      'body items.0 discriminator',
+      'body items.1 type',
+      'body items.2.born type',
+      'body tags type',
+    ]);
+  });
+
   it.each([100, 1000])('check each item of a list of %i once', async (length) => {
     const { post } = await start({ type: [Line] });
     checks = 0;

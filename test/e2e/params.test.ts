@@ -86,6 +86,10 @@ const TABLE = [
   ],
   [{ enum: ['a', 'b'] }, { '=a': 'a', '=c': NO }],
   [{ enum: Level }, { '=2': 2, '=3': NO, '=Low': NO }],
+  [
+    { type: 'int', schema: z.number().default(5) },
+    { '=6': 6, '=': 5 },
+  ],
   [{ default: 5 }, { '=6': 6, '=': 5, 'x=1': 5 }],
   [{ schema: z.email().toLowerCase() }, { '=A@example.com': 'a@example.com', '=a': NO }],
 ] as const;
@@ -122,7 +126,15 @@ class Typed {
     return search;
   }
   @Get('zod') zod(
-    @Query({ schema: z.object({ on: z.boolean(), ids: z.array(z.int()).default([]) }) }) query,
+    @Query({
+      schema: z.object({
+        on: z.boolean(),
+        ids: z.array(z.int()).default([]),
+        at: z.coerce.date().optional(),
+        n: z.number().nullish(),
+      }),
+    })
+    query,
   ) {
     return query;
   }
@@ -194,10 +206,10 @@ describe.each(
       ),
     );
     const { body } = await get('/', {
-      'X-ids': 'a, b',
+      'X-ids': Buffer.from('a, ë').toString('latin1'),
       cookie: '__proto__=x; constructor=y; n="5"; who=Zo%C3%AB',
     });
-    expect(body.values).toEqual([['a', 'b'], 5, 'Zoë']);
+    expect(body.values).toEqual([['a', 'ë'], 5, 'Zoë']);
   });
 
   it('fail together in one 422 that echoes nothing', async () => {
@@ -262,6 +274,7 @@ describe.each(
     ]);
     expect((await get('/search?q=a&exact=no')).body).toEqual({ q: 'A', exact: false });
     expect((await get('/zod?on=false&ids=3&__proto__=1')).body).toEqual({ on: false, ids: [3] });
+    expect(failures(await get('/zod?on=1&n=3&at=03/04/2025'))).toEqual(['query at type']);
     expect(failures(await get('/zod?on=x'))).toEqual(['query on type']);
   });
 
