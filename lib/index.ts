@@ -56,3 +56,6 @@ export { type CacheInfo, RerouteCache } from './cache/reroute-cache.js';
 
 export { Retry, type RetryOptions } from './retry/retry.decorator.js';
 export { RequestSignal, Timeout, type TimeoutOptions } from './timeout/timeout.decorator.js';
+
+export type { RoutesOptions } from './file-routing/routes-module.js';
+export { RouteBase } from './hooks/route-base.js';

@@ -18,14 +18,20 @@ import { RoutePass } from './core/route-pass.js';
 import { Settings } from './core/settings.js';
 import { answerUnknownUrls, installFilter } from './errors/install-filter.js';
 import type { ProblemFilter } from './errors/problem.filter.js';
+import { FileRouter } from './file-routing/file-router.js';
+import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
 import { warnOfSharedBudgets } from './rate-limit/rate-limit.decorator.js';
 import {
   checkModuleOptions,
   OPTIONS,
+  type PolicyOptions,
   type RerouteAsyncOptions,
   type RerouteOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
+
+@Module({})
+class RerouteFeatureModule {}
 
 /**
  * Import it once, in the root module.
@@ -36,24 +42,50 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
   private filter?: ProblemFilter;
 
   static forRoot<User = RerouteUser>(options: RerouteOptions<User> = {}): DynamicModule {
-    return RerouteModule.forRootAsync({ useFactory: () => options });
+    const { routes, prefix, imports, providers, ...rest } = options;
+    return RerouteModule.forRootAsync({
+      routes,
+      prefix,
+      imports,
+      providers,
+      useFactory: () => rest,
+    });
   }
 
   static forRootAsync<User = RerouteUser>(options: RerouteAsyncOptions<User>): DynamicModule {
-    const kinds = { imports: LIST, inject: LIST, useFactory: CALLBACK };
-    const { imports, inject, useFactory } = checkOptions('forRootAsync()', options, kinds);
+    const kinds = { ...ROUTES_KINDS, inject: LIST, useFactory: CALLBACK };
+    const {
+      routes,
+      imports = [],
+      inject,
+      useFactory,
+    } = checkOptions('RerouteModule', options, kinds);
     if (!useFactory) {
       throw new Mistake('forRootAsync() has no useFactory.', 'Pass one, or call forRoot().');
     }
-    const read = async (...dependencies: never[]): Promise<RerouteOptions<unknown>> =>
-      checkModuleOptions((await useFactory(...dependencies)) as RerouteOptions<unknown>);
+    if (!routes && (options.prefix ?? options.providers) !== undefined) {
+      throw new Mistake(
+        'prefix and providers are for a routes folder.',
+        'Add routes, or remove them.',
+      );
+    }
+    const read = async (...dependencies: never[]): Promise<PolicyOptions<unknown>> =>
+      checkModuleOptions((await useFactory(...dependencies)) as PolicyOptions<unknown>);
     return {
       module: RerouteModule,
       global: true,
-      imports,
+      imports: routes ? [...imports, routesModule({ ...options, routes }, true)] : imports,
       providers: [{ provide: OPTIONS, inject, useFactory: read }, ...PROVIDERS],
       exports: EXPORTED,
     };
+  }
+
+  /** Mounts another routes folder. The app needs `forRoot()` too. */
+  static forFeature(options: RoutesOptions): DynamicModule {
+    if (!checkOptions('forFeature()', options, ROUTES_KINDS).routes) {
+      throw new Mistake('forFeature() has no routes.', 'Pass the folder to mount.');
+    }
+    return { module: RerouteFeatureModule, imports: [routesModule(options, false)] };
   }
 
   /** @internal */
@@ -79,6 +111,7 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
   configure(): void {
     const { app, host, options } = this;
     const routes = app.get(RoutePass).run();
+    app.get(FileRouter).prepare(routes, host.httpAdapter);
     warnOfSharedBudgets(routes, app.get(Log));
     if (routes.some(({ readsBody }) => readsBody)) admitUnparsedBodies(host.httpAdapter, routes);
     const { errors = true } = options;

@@ -1,4 +1,4 @@
-import type { FactoryProvider, LoggerService, ModuleMetadata } from '@nestjs/common';
+import type { FactoryProvider, LoggerService } from '@nestjs/common';
 import { type AuthOptions, authSettings } from './auth/auth.options.js';
 import type { CacheModuleOptions } from './cache/cache-setup.js';
 import { type LimitOptions, limitsOf } from './core/limits.js';
@@ -9,11 +9,13 @@ import { Mistake } from './core/mistake.js';
 import { parseTime } from './core/units.js';
 import { type Awaitable, isRecord } from './core/values.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
+import { ROUTES_KINDS, type RoutesOptions } from './file-routing/routes-module.js';
 import type { RateLimitModuleOptions } from './rate-limit/rate-limiter.js';
 
 export const OPTIONS = Symbol('RerouteOptions');
 
-export interface RerouteOptions<User = RerouteUser> {
+/** The options that may come from a factory. */
+export interface PolicyOptions<User = RerouteUser> {
   /** How callers are found. Default: `request.user`, as the app's own guard set it. */
   auth?: AuthOptions<User>;
   rateLimit?: RateLimitModuleOptions;
@@ -30,13 +32,22 @@ export interface RerouteOptions<User = RerouteUser> {
   limits?: LimitOptions;
 }
 
-export interface RerouteAsyncOptions<User = RerouteUser> {
-  imports?: ModuleMetadata['imports'];
+export type RerouteOptions<User = RerouteUser> = PolicyOptions<User> & Partial<RoutesOptions>;
+
+/** `imports` serve both the factory and the pages. */
+export interface RerouteAsyncOptions<User = RerouteUser> extends Partial<RoutesOptions> {
   inject?: FactoryProvider['inject'];
-  useFactory: (...dependencies: never[]) => Awaitable<RerouteOptions<User>>;
+  useFactory: (...dependencies: never[]) => Awaitable<PolicyOptions<User>>;
 }
 
-export function checkModuleOptions(options: RerouteOptions<unknown>): RerouteOptions<unknown> {
+export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptions<unknown> {
+  const misplaced = Object.keys(ROUTES_KINDS).find((name) => isRecord(options) && name in options);
+  if (misplaced) {
+    throw new Mistake(
+      `useFactory returned "${misplaced}", which is needed before it runs.`,
+      'Put it beside useFactory.',
+    );
+  }
   return checkOptions('RerouteModule', options, {
     auth: PARSED,
     rateLimit: PARSED,
@@ -53,7 +64,7 @@ export function checkModuleOptions(options: RerouteOptions<unknown>): RerouteOpt
   });
 }
 
-export function settingsOf(options: RerouteOptions<unknown>): Settings {
+export function settingsOf(options: PolicyOptions<unknown>): Settings {
   const storeTimeout = parseTime(options.storeTimeout ?? '250ms', 'storeTimeout');
   if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Give it time: '250ms'.`);
   return {

@@ -8,17 +8,18 @@ import { Log } from './core/log.js';
 import { RoutePass } from './core/route-pass.js';
 import { RouteTable } from './core/route-table.js';
 import { Settings } from './core/settings.js';
+import { FileRouter } from './file-routing/file-router.js';
 import { RateLimiter } from './rate-limit/rate-limiter.js';
 import { OPTIONS, type RerouteOptions, settingsOf } from './reroute.options.js';
 
 /** What every module of the app may inject. */
-export const EXPORTED = [RerouteCache, RouteTable];
+export const EXPORTED = [RerouteCache, App, RouteTable];
 
 /** All of one app's state. Nothing is shared between two apps. */
 export const PROVIDERS: Provider[] = [
   ...EXPORTED,
-  App,
   Circuits,
+  FileRouter,
   Clock,
   Log,
   RoutePass,

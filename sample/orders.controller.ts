@@ -1,8 +1,15 @@
-import { Body, Controller, Get, ParseIntPipe, Post } from '@nestjs/common';
-import { Cache, CacheEvict, CurrentUser, RateLimit, Requires } from 'nestjs-reroute';
+import { Controller, Get, Post } from '@nestjs/common';
+import { IsInt, Max, Min } from 'class-validator';
+import { Body, Cache, CacheEvict, CurrentUser, RateLimit, Requires } from 'nestjs-reroute';
 import { type Order, OrdersService } from './shop/orders.service.js';
 import type { User } from './users.js';
 
+class NewOrder {
+  @IsInt() @Min(1) @Max(2 ** 31 - 1) productId!: number;
+  @IsInt() @Min(1) @Max(100) quantity: number = 1;
+}
+
+/** An ordinary controller, beside the pages in `routes`. */
 @Controller('orders')
 @Requires()
 export class OrdersController {
@@ -17,10 +24,7 @@ export class OrdersController {
   @Post()
   @RateLimit('10/min', { key: ({ user }) => user?.id })
   @CacheEvict('orders:{user.id}', 'products')
-  place(
-    @CurrentUser() user: User,
-    @Body('productId', ParseIntPipe) productId: number,
-  ): Promise<Order> {
-    return this.orders.place(user.id, productId, 1);
+  place(@CurrentUser() user: User, @Body() { productId, quantity }: NewOrder): Promise<Order> {
+    return this.orders.place(user.id, productId, quantity);
   }
 }

@@ -10,5 +10,10 @@ A 429 on the sixth request:
 A 401, then the same with a key:
   curl -s ${url}/admin/stats
   curl -s ${url}/admin/stats -H 'X-API-Key: admin-key'
+A search, then a 422 that lists every failure:
+  curl -s '${url}/products?categories=kitchen&inStock=false'
+  curl -s '${url}/products?page=0&inStock=maybe'
+A form:
+  curl -s ${url}/contact -d email=me@example.com -d text=Hello
 `;
 }

@@ -1,3 +1,4 @@
+import type { Type } from '@nestjs/common';
 import { MetadataScanner } from '@nestjs/core';
 import type { AnyFunction } from './values.js';
 
@@ -32,4 +33,8 @@ export function twin(original: AnyFunction): AnyFunction {
 
 export function defineMethod(prototype: object, key: string, value: AnyFunction): void {
   Object.defineProperty(prototype, key, { value, writable: true, configurable: true });
+}
+
+export function subclass(type: Type, name: string): Type {
+  return Object.defineProperty(class extends type {}, 'name', { value: name });
 }

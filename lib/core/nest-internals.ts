@@ -152,3 +152,15 @@ export function addFirstGlobalGuard(config: ApplicationConfig, guard: CanActivat
 export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
   config.getGlobalFilters().unshift(filter);
 }
+
+/** Sets the name by which Nest's own messages know a provider or controller. */
+export function rename(wrapper: InstanceWrapper, name: string): void {
+  Object.assign(wrapper, { name });
+}
+
+/** Lets `app.get(token)` find a controller that is registered as a subclass of it. */
+export function registerAs({ controllers }: Module, controller: Type, token: Type): void {
+  if (controllers.has(token)) return;
+  controllers.set(token, Object.assign(controllers.get(controller)!, { token }));
+  controllers.delete(controller);
+}

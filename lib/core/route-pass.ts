@@ -1,20 +1,17 @@
-import { Injectable, type Type } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { App } from './app.js';
 import { AuthenticationGuard } from './authentication.js';
 import { policiesOf } from './declarations.js';
 import { isEnlisted } from './declare.js';
 import { EntryGuard } from './entry.guard.js';
-import { defineMethod, twin } from './functions.js';
+import { equip } from './equip.js';
 import { Log } from './log.js';
-import { at, Mistake } from './mistake.js';
+import { at } from './mistake.js';
 import {
   addFirstGlobalGuard,
   argumentsOf,
-  type Guard,
   hasGlobalGuards,
-  keys,
-  listUnder,
   RouteParamtypes,
 } from './nest-internals.js';
 import { ReplyInterceptor } from './reply.js';
@@ -22,10 +19,6 @@ import { type NamedInput, Route, Step } from './route.js';
 import { findHandlers, type FoundHandler } from './route-scan.js';
 import { RouteTable } from './route-table.js';
 import { Settings } from './settings.js';
-import type { AnyFunction } from './values.js';
-
-/** Handlers that carry our enhancers: the class that each was made for, and what it calls. */
-const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
 
 /**
  * The one pass before routing. Nest joins global, class and method enhancers as it finds them,
@@ -57,7 +50,7 @@ export class RoutePass {
     const routes = this.plan();
     for (const route of routes) {
       if (isEnlisted(route.origin.controller)) at(route.origin.label, () => equip(route));
-      for (const finish of route.whenEquipped) finish();
+      for (const finish of route.whenEquipped) at(route.origin.label, finish);
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
     }
@@ -71,7 +64,11 @@ export class RoutePass {
   private planRoute(found: FoundHandler): Route {
     const route = new Route({ ...found, app: this.app });
     route.inputs.push(...nestInputs(found));
-    for (const [policy, declared] of policiesOf(found.controller, found.key)) {
+    for (const [policy, declared] of policiesOf(
+      found.controller,
+      found.key,
+      found.mount?.layouts,
+    )) {
       if (declared.length > 0) policy.onRoute(route, declared);
     }
     if (route.needsUser) {
@@ -100,42 +97,4 @@ function nestInputs({ controller, key }: FoundHandler): NamedInput[] {
         return [];
     }
   });
-}
-
-/**
- * Writes a route's enhancers where Nest reads them. Classes are shared by all apps of a process,
- * so what is written depends on the declarations alone, and never on an app's options.
- */
-function equip(route: Route): void {
-  const { controller, key, module } = route.origin;
-  const known = equipped.get(route.handler);
-  const inheritsEnhancers = known !== undefined && known.controller !== controller;
-  if (route.plans.length === 0 && !inheritsEnhancers) return;
-
-  const { instance } = module.controllers.get(controller) ?? {};
-  if (instance && Object.hasOwn(instance, key)) {
-    throw new Mistake(
-      'the instance replaces this handler, so Nest would run it without its policies.',
-      `Remove the assignment to this.${key}.`,
-    );
-  }
-  if (known && !inheritsEnhancers) return;
-
-  // A function of its own, since a sibling class may inherit the same one under other policies.
-  const original = known?.original ?? route.handler;
-  const handler = twin(original);
-  defineMethod(controller.prototype, key, handler);
-  equipped.set(handler, { controller, original });
-  if (route.plans.length === 0) return;
-
-  const guards = [...listUnder(keys.GUARDS_METADATA, original), ...route.guards.flat()];
-  Reflect.defineMetadata(keys.GUARDS_METADATA, [EntryGuard, ...guards], handler);
-  const interceptors = listUnder(keys.INTERCEPTORS_METADATA, original);
-  const ours = route.interceptors.flat();
-  Reflect.defineMetadata(keys.INTERCEPTORS_METADATA, [...interceptors, ...ours], handler);
-
-  const classGuards = listUnder<Guard>(keys.GUARDS_METADATA, controller);
-  if (route.entry.length > 0 && classGuards.length > 0 && classGuards[0] !== EntryGuard) {
-    Reflect.defineMetadata(keys.GUARDS_METADATA, [EntryGuard, ...classGuards], controller);
-  }
 }

@@ -3,6 +3,7 @@ import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { firstDeclaration } from './declarations.js';
 import { methodNames } from './functions.js';
 import { Mistake } from './mistake.js';
+import { mounts } from './mounts.js';
 import { addressOf, httpMethodOf } from './nest-internals.js';
 import type { RouteOrigin } from './route.js';
 
@@ -14,15 +15,16 @@ export function* findHandlers(
   config: ApplicationConfig,
 ): Generator<FoundHandler> {
   for (const module of modules.values()) {
-    for (const { metatype } of module.controllers.values()) {
-      const controller = metatype as Type;
+    for (const wrapper of module.controllers.values()) {
+      const controller = wrapper.metatype as Type;
+      const mount = mounts.get(controller);
       for (const key of methodNames(controller.prototype)) {
         const handler = controller.prototype[key];
-        const label = `${controller.name}.${key}`;
+        const label = `${controller.name}.${key}${mount ? ` (${mount.file})` : ''}`;
         const method = httpMethodOf(handler);
         if (method) {
           const address = addressOf(controller, handler, module, modules, config);
-          yield { module, controller, key, label, method, ...address };
+          yield { module, wrapper, mount, controller, key, label, method, ...address };
         } else refuseDeclarations(controller, key, label);
       }
     }

@@ -1,7 +1,14 @@
 import type { CanActivate, NestInterceptor, Type } from '@nestjs/common';
 import type { App } from './app.js';
 import type { HttpRequest } from './http.js';
-import { type Guard, keys, type Module, writesOwnResponse } from './nest-internals.js';
+import type { Mount } from './mounts.js';
+import {
+  type Guard,
+  type InstanceWrapper,
+  keys,
+  type Module,
+  writesOwnResponse,
+} from './nest-internals.js';
 import type { AnyFunction } from './values.js';
 
 /** The fixed order of work. The app's own guards run between `Log` and `Authentication`. */
@@ -40,7 +47,10 @@ export const INVALID = Symbol('invalid input');
 export interface RouteOrigin {
   readonly app: App;
   readonly module: Module;
+  readonly wrapper: InstanceWrapper;
   readonly controller: Type;
+  /** Set for a file route. */
+  readonly mount?: Mount;
   readonly key: string;
   /** How messages name the handler. */
   readonly label: string;

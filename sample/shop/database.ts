@@ -16,6 +16,12 @@ const SCHEMA = `
     quantity integer not null check (quantity > 0),
     total double precision not null
   );
+  create table images (
+    "productId" integer primary key references products,
+    type text not null,
+    bytes bytea not null
+  );
+  create table messages (email text not null, text text not null, language text not null);
   insert into products (name, category, price, stock) values
     ('Kettle', 'kitchen', 3900, 12),
     ('Teapot', 'kitchen', 2400, 0),

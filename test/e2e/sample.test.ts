@@ -1,5 +1,6 @@
 import { execSync } from 'node:child_process';
 import { client } from '../support/client.js';
+import { multipart } from '../support/handler.js';
 import { launch } from '../support/process.js';
 
 const CUSTOMER = { 'x-api-key': 'customer-key' };
@@ -30,4 +31,34 @@ it('takes an order, and shows it in the lists that were cached', async () => {
   expect((await get('/orders', ADMIN)).body).toEqual([]);
   expect(await stock()).toBe(before - 1);
   expect((await get('/admin/stats', ADMIN)).body).toMatchObject({ orders: 1, revenue: 3900 });
+});
+
+it('searches, and lets an admin add a product with an image', async () => {
+  const { get, post, send } = client(shop.port);
+  expect((await get('/products?categories=kitchen&inStock=false')).body).toMatchObject([
+    { name: 'Teapot' },
+  ]);
+  const mug = { name: 'Mug', category: 'kitchen', price: 900 };
+  const { id } = (await post('/admin/products', mug, ADMIN)).body;
+  expect([
+    (await post('/admin/products', mug, ADMIN)).status,
+    (await post('/admin/products', mug, CUSTOMER)).status,
+  ]).toEqual([409, 403]);
+  await send('PATCH', `/admin/products/${id}`, { price: 950 }, ADMIN);
+  expect((await get('/products?q=MUG')).body).toEqual([{ ...mug, id, price: 950, stock: 0 }]);
+  const form = multipart(['image', new File(['png'], 'mug.png', { type: 'image/png' })]);
+  const { url } = (await send('PUT', `/admin/products/${id}/image`, form, ADMIN)).body;
+  expect(await get(url)).toMatchObject({ text: 'png', headers: { 'content-type': 'image/png' } });
+});
+
+it('takes a contact form', async () => {
+  const { get, post } = client(shop.port);
+  const message = { email: 'a@example.com', text: 'Grüße' };
+  expect(
+    (await post('/contact', new URLSearchParams(message), { 'accept-language': 'de' })).status,
+  ).toBe(202);
+  expect((await get('/admin/stats', ADMIN)).body.messages).toContainEqual({
+    ...message,
+    language: 'de',
+  });
 });

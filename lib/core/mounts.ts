@@ -1,0 +1,12 @@
+import type { Type } from '@nestjs/common';
+
+/** Where a page class is mounted. The controller is a subclass, made for this mount alone. */
+export interface Mount {
+  readonly page: Type;
+  /** As messages name it: `routes/users/page.ts`. */
+  readonly file: string;
+  /** Outermost first. */
+  readonly layouts: readonly Type[];
+}
+
+export const mounts = new WeakMap<Type, Mount>();

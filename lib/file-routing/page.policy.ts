@@ -1,0 +1,87 @@
+import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { Exchange } from '../core/exchange.js';
+import { Mistake } from '../core/mistake.js';
+import { argumentsOf, keys, listUnder, RouteParamtypes } from '../core/nest-internals.js';
+import type { Policy } from '../core/policy.js';
+import { type Route, Step } from '../core/route.js';
+import { FileRouter } from './file-router.js';
+import { segmentsOfPattern } from './segments.js';
+
+/** What each handler of a page gets beyond its own declarations. */
+export const PAGE: Policy<true> = {
+  name: 'A page',
+  step: Step.Reply,
+  onRoute(route) {
+    checkParameters(route);
+    warnOfNestImports(route);
+    const segments = segmentsOfPattern(route.origin.paths[0]);
+    const rest = segments.find(({ kind }) => kind === 'rest');
+    if (rest && rest !== segments.at(-1)) {
+      throw new Mistake('its path goes on after a catch-all.', 'Move the handler to another page.');
+    }
+    if (segments.some(({ kind }) => kind !== 'text')) {
+      route.entry.unshift(new DynamicUrlGuard(route.origin.app.get(FileRouter), rest?.name));
+    }
+  },
+};
+
+/** Makes the three routers agree on a URL with parameters. */
+class DynamicUrlGuard implements CanActivate {
+  constructor(
+    private readonly router: FileRouter,
+    private readonly rest?: string,
+  ) {}
+
+  canActivate(context: ExecutionContext): boolean {
+    const { request, response, method, path, params } = Exchange.of(context);
+    // A router falls back to users/[id] for a method that users/me lacks.
+    this.router.checkMethod(request, response);
+    if (!this.rest) return true;
+    params[this.rest] = [params[this.rest] ?? params['*']].flat().join('/');
+    delete params['*'];
+    if (!params[this.rest]) throw new NotFoundException(`Cannot ${method} ${path}`);
+    return true;
+  }
+}
+
+function checkParameters({ handler, origin, paramNames }: Route): void {
+  const filled = argumentsOf(origin.controller, origin.key);
+  for (let index = 0; index < handler.length; index++) {
+    if (filled.some((argument) => argument.index === index)) continue;
+    throw new Mistake(
+      `nothing would fill its parameter at place ${index + 1}.`,
+      `Add a decorator such as @Path('id'), @Query('q'), @Body() or @Ctx().`,
+    );
+  }
+  for (const { type, data } of filled) {
+    if (type !== RouteParamtypes.PARAM || typeof data !== 'string' || paramNames.includes(data))
+      continue;
+    throw new Mistake(
+      `the URL ${origin.paths[0]} has no path parameter "${data}".`,
+      'Name a folder in brackets.',
+    );
+  }
+}
+
+function warnOfNestImports(route: Route): void {
+  const { app, controller, key } = route.origin;
+  const bare = argumentsOf(controller, key).find(
+    ({ type, pipes, schema }) =>
+      !pipes?.length &&
+      !schema &&
+      (type === RouteParamtypes.QUERY ||
+        (type === RouteParamtypes.BODY && !route.plans[Step.Validate])),
+  );
+  if (!bare) return;
+  const config = app.get(ApplicationConfig);
+  const pipes = [controller, route.handler].flatMap((target) =>
+    listUnder(keys.PIPES_METADATA, target),
+  );
+  if (pipes.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0)
+    return;
+  const name = bare.type === RouteParamtypes.BODY ? 'Body' : 'Query';
+  route.warnings.push(
+    `its @${name} is Nest's and has no pipe, so nothing is checked. Import ${name} from 'nestjs-reroute'.`,
+  );
+}

@@ -1,0 +1,62 @@
+import type { Type } from '@nestjs/common';
+import { lineage } from '../core/functions.js';
+import { messageOf } from '../core/log.js';
+import { at, Mistake } from '../core/mistake.js';
+import { keys, listUnder } from '../core/nest-internals.js';
+import { dig, isObject } from '../core/values.js';
+import { RouteBase } from '../hooks/route-base.js';
+import type { SourceFile } from './sources.js';
+
+export interface RouteFile extends SourceFile {
+  readonly type: Type;
+}
+
+/** Imports a page or layout, and finds its class. */
+export async function loadRouteFile(source: SourceFile): Promise<RouteFile> {
+  let module: unknown;
+  try {
+    module = await source.load();
+  } catch (error) {
+    const mend =
+      dig(error, ['code']) === 'ERR_UNKNOWN_FILE_EXTENSION'
+        ? `This runtime cannot import TypeScript. Run the compiled output, or pass routes: import.meta.glob('./routes/**/*.ts').`
+        : undefined;
+    const mistake = new Mistake(`${source.file} failed to load: ${messageOf(error)}`, mend);
+    throw Object.assign(mistake, { cause: error });
+  }
+  return { ...source, type: at(source.file, () => injectable(classIn(module))) };
+}
+
+function classIn(module: unknown): Type {
+  // CommonJS exports come as the default.
+  const exported = [module, dig(module, ['default'])].flatMap((each) =>
+    isObject(each) ? Object.values(each) : each,
+  );
+  const classes = [...new Set(exported)].filter(
+    (each): each is Type => typeof each === 'function' && each.prototype instanceof RouteBase,
+  );
+  if (classes.length === 1) return classes[0];
+  if (classes.length === 0) {
+    throw new Mistake(
+      'it exports no class that extends RouteBase.',
+      'Add one: export class Routes extends RouteBase { … }.',
+    );
+  }
+  throw new Mistake(
+    `it exports ${classes.map(({ name }) => name).join(' and ')}, which all extend RouteBase.`,
+    'Export one, and move the others to a file of their own.',
+  );
+}
+
+/** Nest would pass `undefined` for a dependency that it has no type for. */
+function injectable(type: Type): Type {
+  const owner = (lineage(type) as Type[]).findLast(
+    (each) => each.length > 0 || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, each),
+  );
+  if (!owner || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, owner)) return type;
+  if (listUnder(keys.SELF_DECLARED_DEPS_METADATA, owner).length >= owner.length) return type;
+  throw new Mistake(
+    `nothing would fill the constructor of ${owner.name}, as it has no emitted types.`,
+    'Add @Injectable() to the class, or @Inject(Token) to each parameter.',
+  );
+}

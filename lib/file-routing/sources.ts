@@ -1,0 +1,108 @@
+import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { Mistake } from '../core/mistake.js';
+
+/** A folder, or a map from path to module or loader, as `import.meta.glob` gives. */
+export type RouteSource = URL | string | Readonly<Record<string, unknown>>;
+
+export interface SourceFile {
+  /** For messages. */
+  readonly file: string;
+  /** From the routes folder down. Undefined for a file beside that folder. */
+  readonly folders?: readonly string[];
+  /** Without its extension. */
+  readonly name: string;
+  load(): unknown;
+}
+
+/** Compiled output first, since any runtime can import that. */
+const EXTENSIONS = ['js', 'mjs', 'cjs', 'ts', 'mts', 'cts'];
+
+/** The modules of a routes folder and those beside it, each once. Nothing is imported yet. */
+export function listSources(routes: RouteSource): SourceFile[] {
+  const all =
+    typeof routes === 'string' || routes instanceof URL ? listFolder(routes) : listMap(routes);
+  const modules = new Map<string, SourceFile>();
+  for (const extension of EXTENSIONS) {
+    for (const source of all) {
+      const name = source.name.slice(0, -extension.length - 1);
+      const id = JSON.stringify([source.folders, name]);
+      if (source.name.endsWith(`.${extension}`) && !modules.has(id))
+        modules.set(id, { ...source, name });
+    }
+  }
+  return [...modules.values()]
+    .filter(({ folders }) => !folders?.some(isPrivate))
+    .toSorted((a, b) => (a.file < b.file ? -1 : 1));
+}
+
+function isPrivate(folder: string): boolean {
+  return folder.startsWith('_') || folder === 'node_modules';
+}
+
+function listFolder(location: URL | string): SourceFile[] {
+  const isUrl = location instanceof URL || location.startsWith('file:');
+  const root = resolve(isUrl ? fileURLToPath(location) : location);
+  if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new Mistake(
+      `the routes folder ${root} does not exist.`,
+      `Give it a page, or point to it with new URL('./routes', import.meta.url).`,
+    );
+  }
+  const fileAt = (path: string, file: string, folders?: string[]): SourceFile => ({
+    file,
+    folders,
+    name: basename(path),
+    load: () => import(pathToFileURL(path).href),
+  });
+  const walk = (path: string, folders: string[], links: string[]): SourceFile[] =>
+    readdirSync(path, { withFileTypes: true }).flatMap((entry) => {
+      const { name } = entry;
+      const child = join(path, name);
+      const isLink = entry.isSymbolicLink();
+      if (!(isLink ? statSync(child, { throwIfNoEntry: false }) : entry)?.isDirectory()) {
+        return fileAt(child, [basename(root), ...folders, name].join('/'), folders);
+      }
+      // A link to a folder above itself would never end.
+      const target = isLink ? realpathSync(child) : '';
+      if (isPrivate(name) || links.includes(target)) return [];
+      return walk(child, [...folders, name], isLink ? [...links, target] : links);
+    });
+  const beside = readdirSync(dirname(root)).map((name) => fileAt(join(dirname(root), name), name));
+  return [...walk(root, [], [realpathSync(root)]), ...beside];
+}
+
+function listMap(map: Readonly<Record<string, unknown>>): SourceFile[] {
+  const entries = Object.entries(map).map(([key, module]) => {
+    const folders = key.split(/[\\/]/).filter((part) => !/^\.{0,2}$/.test(part));
+    return { name: folders.pop() ?? '', folders, module };
+  });
+  // Keys do not say where the routes folder ends, so its name has to.
+  const pages = entries.filter(({ name }) => /^(page|layout)\./.test(name));
+  const common = (pages[0]?.folders ?? []).filter((_, depth, first) =>
+    pages.every(({ folders }) =>
+      first.slice(0, depth + 1).every((each, at) => folders[at] === each),
+    ),
+  );
+  const depth =
+    common.indexOf('routes') + 1 || common.findIndex((name) => /routes$|^pages$/i.test(name)) + 1;
+  return entries.flatMap(({ name, folders, module }): SourceFile[] => {
+    const isBeside =
+      folders.length === depth - 1 ||
+      (name.startsWith('root.') && (pages.length === 0 || folders.length === 0));
+    if (!isBeside && common.slice(0, depth).some((each, at) => folders[at] !== each)) return [];
+    return [
+      {
+        file: [...folders.slice(Math.max(depth - 1, 0)), name].join('/'),
+        folders: isBeside ? undefined : folders.slice(depth),
+        name,
+        // A class has a prototype, and a loader is an arrow function.
+        load: () =>
+          typeof module === 'function' && !Object.getPrototypeOf(module).prototype
+            ? module()
+            : module,
+      },
+    ];
+  });
+}

@@ -1,0 +1,95 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import {
+  catchError,
+  concatMap,
+  from,
+  mergeAll,
+  NEVER,
+  type Observable,
+  of,
+  takeUntil,
+  Subject,
+} from 'rxjs';
+import { Exchange } from '../core/exchange.js';
+import { type HttpRequest, rawResponse, setEncodedHeaders, whenOver } from '../core/http.js';
+import { unpack } from '../core/reply.js';
+import type { RequestContext } from '../core/request-context.js';
+import { Step } from '../core/route.js';
+import type { Awaitable } from '../core/values.js';
+import { ApiException } from '../errors/api.exception.js';
+import { dropBodyHeaders } from '../errors/problem.filter.js';
+import { statusOf } from '../errors/status.js';
+
+export interface Hooks {
+  beforeRequest(context: RequestContext): unknown;
+  afterRequest(response: unknown, context: RequestContext): unknown;
+  onError(error: unknown, context: RequestContext): unknown;
+}
+
+/** For each hook, in the order of calling: how to find the instances that have it. */
+export type HookPlan = Record<
+  keyof Hooks,
+  ReadonlyArray<(request: HttpRequest) => Awaitable<Hooks>>
+>;
+
+export class HooksInterceptor implements NestInterceptor {
+  async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    const exchange = Exchange.of(context);
+    const { beforeRequest, afterRequest } = exchange.plan<HookPlan>(Step.Hooks);
+    for (const find of beforeRequest) {
+      const answer = await (await find(exchange.request)).beforeRequest(exchange);
+      if (answer !== undefined && answer !== null) return send(answer, exchange);
+    }
+    if (afterRequest.length === 0) return next.handle();
+    return next.handle().pipe(
+      concatMap(async (body: unknown) => {
+        for (const find of afterRequest) {
+          const changed = await (await find(exchange.request)).afterRequest(body, exchange);
+          if (changed !== undefined) body = unpack(changed, exchange.response);
+        }
+        return body;
+      }),
+    );
+  }
+}
+
+export class ErrorHooksInterceptor implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange = Exchange.of(context);
+    return next
+      .handle()
+      .pipe(catchError((error) => from(recover(error, exchange)).pipe(mergeAll())));
+  }
+}
+
+async function recover(error: unknown, exchange: Exchange): Promise<Observable<unknown>> {
+  const { request, response } = exchange;
+  // A hook may set headers for its own answer, so the handler's go first.
+  if (!rawResponse(response).headersSent) dropBodyHeaders(response);
+  for (const find of exchange.plan<HookPlan>(Step.ErrorHooks).onError) {
+    let answer: unknown;
+    try {
+      answer = await (await find(request)).onError(error, exchange);
+    } catch (thrown) {
+      error = thrown;
+    }
+    if (answer === undefined || rawResponse(response).headersSent) continue;
+    response.statusCode = statusOf(error);
+    if (error instanceof ApiException) setEncodedHeaders(response, error.headers);
+    return send(answer, exchange);
+  }
+  throw error;
+}
+
+/** Hands on a hook's answer, or sends it where Nest would not. */
+function send(answer: unknown, { app, response, route }: Exchange): Observable<unknown> {
+  const body = unpack(answer, response);
+  if (route?.returnsBody) return of(body);
+  app.get(HttpAdapterHost).httpAdapter.reply(response, body);
+  if (!route?.isEventStream) return of(undefined);
+  // Nest would begin the event stream on a value or on the end, so both wait.
+  const over = new Subject<void>();
+  whenOver(response, () => over.next());
+  return NEVER.pipe(takeUntil(over));
+}

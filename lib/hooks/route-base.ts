@@ -1,0 +1,93 @@
+import type { Type } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { declare } from '../core/declare.js';
+import type { HttpRequest } from '../core/http.js';
+import { Mistake } from '../core/mistake.js';
+import type { InstanceWrapper } from '../core/nest-internals.js';
+import type { Policy } from '../core/policy.js';
+import type { RequestContext } from '../core/request-context.js';
+import { type Route, Step } from '../core/route.js';
+import type { Awaitable } from '../core/values.js';
+import {
+  ErrorHooksInterceptor,
+  type HookPlan,
+  type Hooks,
+  HooksInterceptor,
+} from './hooks.interceptor.js';
+
+export const HOOK_NAMES = ['beforeRequest', 'afterRequest', 'onError'] as const;
+export const VERBS = ['head', 'get', 'post', 'put', 'patch', 'delete', 'options'];
+
+const HOOKS: Policy<true> = {
+  name: 'RouteBase',
+  step: Step.Hooks,
+  onRoute(route) {
+    const { module, wrapper, mount } = route.origin;
+    const layouts = (mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout));
+    const owners = [...layouts, wrapper];
+    const having = (hook: keyof Hooks): HookPlan[keyof Hooks] =>
+      owners.filter((owner) => hookOf(owner, hook)).map((owner) => finderOf(route, owner));
+    const plan: HookPlan = {
+      beforeRequest: having('beforeRequest'),
+      // An event stream, or a response written by hand, has no body to change.
+      afterRequest: route.returnsBody ? having('afterRequest').toReversed() : [],
+      onError: having('onError').toReversed(),
+    };
+    route.plans[Step.Hooks] = plan;
+    route.hasAfterHook = plan.afterRequest.length > 0;
+    route.needsUser ||= HOOK_NAMES.some((hook) => plan[hook].length > 0);
+    if (plan.onError.length > 0)
+      route.intercept(Step.ErrorHooks, new ErrorHooksInterceptor(), plan);
+    if (plan.beforeRequest.length > 0 || route.hasAfterHook) {
+      route.intercept(Step.Hooks, new HooksInterceptor(), plan);
+    }
+    route.whenEquipped.push(() => owners.forEach(refuseFields));
+  },
+};
+
+function hookOf({ token, metatype }: InstanceWrapper, hook: string): unknown {
+  // A test may have overridden a layout, and its token is still the class.
+  return ((typeof token === 'function' ? token : metatype) as Type).prototype[hook];
+}
+
+function finderOf(
+  route: Route,
+  owner: InstanceWrapper,
+): (request: HttpRequest) => Awaitable<Hooks> {
+  const { app, module } = route.origin;
+  return (request) =>
+    owner.isDependencyTreeStatic() && !owner.isTransient
+      ? owner.instance
+      : app.resolve(
+          owner.token as Type<Hooks>,
+          request,
+          module.getProviderByKey<ModuleRef>(ModuleRef).instance,
+        );
+}
+
+function refuseFields(owner: InstanceWrapper): void {
+  const field = [...HOOK_NAMES, ...VERBS].find(
+    (name) => typeof owner.instance?.[name] === 'function' && !hookOf(owner, name),
+  );
+  if (!field) return;
+  throw new Mistake(
+    `${owner.name} has ${field} as a field, which would never be called.`,
+    `Write it as a method: ${field}() { … }.`,
+  );
+}
+
+/** The base of pages and layouts. An ordinary controller that extends it gets the hooks too. */
+@declare(HOOKS, true)
+export abstract class RouteBase {
+  /** Groups its operations in OpenAPI. Default: a layout's, or else the URL's first segment. */
+  declare readonly tag?: string;
+
+  /** Runs ahead of the cache and the handler. Anything but `undefined` or `null` is the answer. */
+  beforeRequest?(context: RequestContext<unknown>): unknown;
+
+  /** Returns the body to send. `undefined` keeps it. */
+  afterRequest?(response: unknown, context: RequestContext<unknown>): unknown;
+
+  /** Returns the answer to an error. `undefined` passes the error on. */
+  onError?(error: unknown, context: RequestContext<unknown>): unknown;
+}

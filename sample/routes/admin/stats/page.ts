@@ -1,0 +1,18 @@
+import { Injectable } from '@nestjs/common';
+import { RouteBase } from 'nestjs-reroute';
+import { Inbox } from '../../../shop/inbox.js';
+import { OrdersService } from '../../../shop/orders.service.js';
+
+@Injectable()
+export class StatsRoutes extends RouteBase {
+  constructor(
+    private readonly orders: OrdersService,
+    private readonly inbox: Inbox,
+  ) {
+    super();
+  }
+
+  async get(): Promise<object> {
+    return { ...(await this.orders.totals()), messages: await this.inbox.all() };
+  }
+}
