@@ -59,3 +59,7 @@ export { RequestSignal, Timeout, type TimeoutOptions } from './timeout/timeout.d
 
 export type { RoutesOptions } from './file-routing/routes-module.js';
 export { RouteBase } from './hooks/route-base.js';
+
+export type { RedisClient } from './redis/client.js';
+export { RedisRateLimitStorage } from './redis/redis-rate-limit.storage.js';
+export { type HealthReport, RerouteHealth } from './reroute-health.js';

@@ -11,6 +11,7 @@ import { type Awaitable, isRecord } from './core/values.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
 import { ROUTES_KINDS, type RoutesOptions } from './file-routing/routes-module.js';
 import type { RateLimitModuleOptions } from './rate-limit/rate-limiter.js';
+import type { RedisClient } from './redis/client.js';
 
 export const OPTIONS = Symbol('RerouteOptions');
 
@@ -20,6 +21,8 @@ export interface PolicyOptions<User = RerouteUser> {
   auth?: AuthOptions<User>;
   rateLimit?: RateLimitModuleOptions;
   cache?: CacheModuleOptions;
+  /** Moves limits and cache to Redis: a URL, or an ioredis `Redis` or `Cluster`. Default: memory. */
+  redis?: string | RedisClient;
   /** What every key in a shared store begins with. Default: `'reroute'`. */
   namespace?: string;
   /** The longest wait for a store, with a unit. Default: `'250ms'`. */
@@ -52,6 +55,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
     auth: PARSED,
     rateLimit: PARSED,
     cache: PARSED,
+    redis: PARSED,
     limits: PARSED,
     // Braces would pin every key to one node of a Redis Cluster.
     namespace: kind(
@@ -70,7 +74,7 @@ export function settingsOf(options: PolicyOptions<unknown>): Settings {
   return {
     logger: options.logger,
     limits: limitsOf(options.limits),
-    namespace: options.namespace ?? 'reroute',
+    namespace: options.namespace,
     storeTimeout,
     auth: authSettings(options.auth),
   };

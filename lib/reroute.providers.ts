@@ -10,10 +10,14 @@ import { RouteTable } from './core/route-table.js';
 import { Settings } from './core/settings.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { RateLimiter } from './rate-limit/rate-limiter.js';
+import { RedisStores } from './redis/redis-stores.js';
+import { RerouteHealth } from './reroute-health.js';
 import { OPTIONS, type RerouteOptions, settingsOf } from './reroute.options.js';
 
+type Core = [Clock, Log, Circuits];
+
 /** What every module of the app may inject. */
-export const EXPORTED = [RerouteCache, App, RouteTable];
+export const EXPORTED = [RerouteCache, RerouteHealth, App, RouteTable];
 
 /** All of one app's state. Nothing is shared between two apps. */
 export const PROVIDERS: Provider[] = [
@@ -25,15 +29,28 @@ export const PROVIDERS: Provider[] = [
   RoutePass,
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
   {
+    provide: RedisStores,
+    inject: [OPTIONS, Circuits, Clock, Settings],
+    useFactory: (
+      { redis }: RerouteOptions,
+      circuits: Circuits,
+      clock: Clock,
+      settings: Settings,
+    ) =>
+      redis === undefined
+        ? null
+        : new RedisStores(redis, circuits, clock, settings.storeTimeout).start(),
+  },
+  {
     provide: RateLimiter,
-    inject: [OPTIONS, Clock, Log, Circuits],
-    useFactory: ({ rateLimit = {} }: RerouteOptions, clock: Clock, log: Log, circuits: Circuits) =>
-      new RateLimiter(rateLimit, clock, log, circuits),
+    inject: [OPTIONS, RedisStores, Clock, Log, Circuits],
+    useFactory: ({ rateLimit = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
+      new RateLimiter(rateLimit, ...core, redis?.counter),
   },
   {
     provide: CacheSetup,
-    inject: [OPTIONS, Clock, Log, Circuits],
-    useFactory: ({ cache = {} }: RerouteOptions, clock: Clock, log: Log, circuits: Circuits) =>
-      new CacheSetup(cache, clock, log, circuits),
+    inject: [OPTIONS, RedisStores, Clock, Log, Circuits],
+    useFactory: ({ cache = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
+      new CacheSetup(cache, ...core, redis?.cache),
   },
 ];

@@ -10,6 +10,7 @@ import { USERS } from './users.js';
     RerouteModule.forRoot({
       routes: new URL('./routes', import.meta.url),
       imports: [ShopModule],
+      redis: process.env.REDIS_URL || undefined,
       auth: { authenticators: [apiKey({ keys: USERS })] },
     }),
   ],

@@ -1,11 +1,17 @@
-import { RouteBase } from 'nestjs-reroute';
+import { Injectable } from '@nestjs/common';
+import { type HealthReport, RerouteHealth, RouteBase } from 'nestjs-reroute';
 
+@Injectable()
 export class Root extends RouteBase {
+  constructor(private readonly stores: RerouteHealth) {
+    super();
+  }
+
   get(): object {
     return { name: 'The sample shop', products: '/products' };
   }
 
-  health(): object {
-    return { status: 'healthy' };
+  health(): Promise<HealthReport> {
+    return this.stores.check();
   }
 }

@@ -3,6 +3,7 @@ import type { Circuits } from '../core/circuits.js';
 import type { Clock } from '../core/clock.js';
 import type { Log } from '../core/log.js';
 import { checkOptions, COUNT, listOf, PARSED, withMethod } from '../core/options.js';
+import type { StoreCircuit } from '../core/store-circuit.js';
 import { parseSize, type Size } from '../core/units.js';
 import { CacheEngine } from './cache-engine.js';
 import { bareKeyv, CacheStore } from './cache-store.js';
@@ -20,6 +21,7 @@ export interface CacheModuleOptions {
 /** One app's cache: the engine, on the store that the options name. */
 export class CacheSetup {
   readonly engine: CacheEngine;
+  readonly circuit?: StoreCircuit;
   private readonly memory?: MemoryStore;
 
   constructor(
@@ -50,6 +52,7 @@ export class CacheSetup {
       this.memory = new MemoryStore(maxEntries, bytes);
       store = new CacheStore([bareKeyv(this.memory)]);
     }
+    this.circuit = store.circuit;
     this.engine = new CacheEngine(store, prefix, clock, log);
   }
 

@@ -6,10 +6,14 @@ import { StoreCircuit } from './store-circuit.js';
 /** The version of the keys and values that we put in a shared store. */
 const FORMAT = 'v1';
 
+export function keyPrefix(namespace = 'reroute'): string {
+  return `${namespace}:${FORMAT}:`;
+}
+
 /** The stores of one app that live outside its memory. */
 @Injectable()
 export class Circuits implements OnApplicationShutdown {
-  readonly all: StoreCircuit[] = [];
+  private readonly all: StoreCircuit[] = [];
   /** What every key in such a store begins with. */
   readonly prefix: string;
 
@@ -17,7 +21,7 @@ export class Circuits implements OnApplicationShutdown {
     private readonly settings: Settings,
     private readonly log: Log,
   ) {
-    this.prefix = `${settings.namespace}:${FORMAT}:`;
+    this.prefix = keyPrefix(settings.namespace);
   }
 
   open(name: string, probe: () => Promise<unknown>): StoreCircuit {

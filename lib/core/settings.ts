@@ -6,7 +6,7 @@ import type { RequestContext } from './request-context.js';
 export abstract class Settings {
   abstract readonly logger: LoggerService | undefined;
   abstract readonly limits: Limits;
-  abstract readonly namespace: string;
+  abstract readonly namespace: string | undefined;
   /** Milliseconds. */
   abstract readonly storeTimeout: number;
   abstract readonly auth: {

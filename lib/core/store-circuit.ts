@@ -37,6 +37,11 @@ export class StoreCircuit {
     });
   }
 
+  /** Brings `healthy` up to date. */
+  async check(): Promise<void> {
+    await this.run(this.probe).catch(() => {});
+  }
+
   fail(cause: unknown): StoreUnavailableError {
     if (this.failure) return this.failure;
     const message = `${this.name} is unavailable: ${messageOf(cause)}`;

@@ -16,6 +16,8 @@ export interface MemoryRateLimitStorageOptions {
 
 /** A bounded sliding window in this process. It also serves a plain `ThrottlerModule`. */
 export class MemoryRateLimitStorage implements ThrottlerStorage {
+  /** @internal */
+  readonly slides = true;
   private readonly windows: LRUCache<string, SlidingWindow>;
   private readonly now: () => number;
 

@@ -39,6 +39,7 @@ export class RateLimiter {
     private readonly clock: Clock,
     private readonly log: Log,
     private readonly circuits: Circuits,
+    redis?: SharedCounter,
   ) {
     const { storage } = checkOptions('rateLimit', options, {
       perIp: FLAG,
@@ -48,16 +49,16 @@ export class RateLimiter {
         ['local', 'allow', 'deny'].includes(value as string),
       ),
     });
-    this.shared = storage && {
-      storage,
-      circuit: circuits.open('rateLimit.storage', () =>
-        storage.increment(`${circuits.prefix}probe`, 1000, 1000, 1000, 'default'),
-      ),
-    };
+    const probe = async (): Promise<unknown> =>
+      storage?.increment(`${circuits.prefix}probe`, 1000, 1000, 1000, 'default');
+    this.shared = storage ? { storage, circuit: circuits.open('rateLimit.storage', probe) } : redis;
     // To these, a block of zero means none. Others would fail on it, or reset the count.
-    this.blocks = ![MemoryRateLimitStorage, ThrottlerStorageService].some(
-      (type) => this.shared?.storage instanceof type,
-    );
+    const shared = this.shared?.storage;
+    this.blocks = !(shared && ('slides' in shared || shared instanceof ThrottlerStorageService));
+  }
+
+  get circuit(): StoreCircuit | undefined {
+    return this.shared?.circuit;
   }
 
   /** Counts one hit against `budget`. Undefined if it passes uncounted. */

@@ -1,13 +1,18 @@
 import { execSync } from 'node:child_process';
+import { until } from '../support/app.js';
 import { client } from '../support/client.js';
 import { multipart } from '../support/handler.js';
+import { ownRedis } from '../support/instances.js';
 import { launch } from '../support/process.js';
+import { hasRedis } from '../support/redis.mjs';
 
 const CUSTOMER = { 'x-api-key': 'customer-key' };
 const ADMIN = { 'x-api-key': 'admin-key' };
 
 let shop;
-beforeAll(async () => void (shop = await launch(['sample/dist/main.js'])));
+beforeAll(
+  async () => void (shop = await launch(['sample/dist/main.js'], { env: { REDIS_URL: '' } })),
+);
 afterAll(() => shop.stop());
 
 it('prints commands that show a cache hit, a 429 and a 401', () => {
@@ -61,4 +66,17 @@ it('takes a contact form', async () => {
     ...message,
     language: 'de',
   });
+});
+
+it.runIf(hasRedis)('uses REDIS_URL, and reports on it at /health', async () => {
+  const redis = await ownRedis();
+  const other = await launch(['sample/dist/main.js'], { env: { REDIS_URL: redis.url } });
+  onTestFinished(() => other.stop());
+  const { get } = client(other.port);
+  await until(async () => (await get('/health')).body.status === 'healthy');
+  await redis.stop();
+  expect([(await get('/health')).body.status, (await get('/products')).status]).toEqual([
+    'degraded',
+    200,
+  ]);
 });

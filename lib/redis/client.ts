@@ -1,0 +1,49 @@
+import type * as ioredis from 'ioredis';
+import { createHash } from 'node:crypto';
+import { Mistake } from '../core/mistake.js';
+import { loadPeer } from '../core/optional-peer.js';
+import { isObject } from '../core/values.js';
+
+/** An ioredis `Redis` or `Cluster`, as far as we use it. */
+export interface RedisClient {
+  readonly status: string;
+  readonly isCluster?: boolean;
+  call(command: string, ...args: Array<string | number>): Promise<unknown>;
+}
+
+/** @internal */
+export function checkRedisOption(redis: unknown): void {
+  const isUrl = typeof redis === 'string' && /^rediss?:\/\/./.test(redis) && URL.canParse(redis);
+  if (isUrl || (isObject(redis) && typeof redis.call === 'function')) return;
+  // The value is not shown, since it may hold a password.
+  throw new Mistake(
+    'the redis option is neither a URL nor an ioredis client.',
+    `Pass 'redis://host:6379', or a Redis or Cluster of ioredis.`,
+  );
+}
+
+/** @internal */
+export function connect(url: string, options: ioredis.RedisOptions): ioredis.Redis {
+  const { Redis } = loadPeer<typeof ioredis>('ioredis', 'The redis option');
+  return new Redis(url, {
+    // A command whose answer was lost may have run, and a hit must not count twice.
+    autoResendUnfulfilledCommands: false,
+    maxRetriesPerRequest: 0,
+    retryStrategy: (attempt: number) => Math.min(attempt * 50, 500),
+    // A frozen server never closes its end, and would keep the process from exiting.
+    disconnectTimeout: 100,
+    ...(options as object),
+  });
+}
+
+/** @internal A Lua script on one key, so that it runs on a Cluster too. */
+export function script(
+  source: string,
+): (client: RedisClient, key: string, ...args: Array<string | number>) => Promise<unknown> {
+  const sha = createHash('sha1').update(source).digest('hex');
+  return (client, key, ...args) =>
+    client.call('evalsha', sha, 1, key, ...args).catch((error: Error) => {
+      if (!error.message.includes('NOSCRIPT')) throw error;
+      return client.call('eval', source, 1, key, ...args);
+    });
+}

@@ -1,0 +1,27 @@
+import { crc32 } from 'node:zlib';
+import type { Entry } from '../cache/entry.js';
+
+// A checksum of what follows it, the entry but for its body as JSON, a line feed, and the body.
+// The body stays outside the JSON, so that a hit need not unescape it.
+const CHECKSUM_LENGTH = 8;
+
+function checksum(text: string): string {
+  return crc32(text).toString(16).padStart(CHECKSUM_LENGTH, '0');
+}
+
+export function encodeEntry({ body, ...head }: Entry): string {
+  const text = `${JSON.stringify(head)}\n${body}`;
+  return checksum(text) + text;
+}
+
+/** Undefined if it is damaged. What it gives may still be no entry. */
+export function decodeEntry(stored: string): unknown {
+  const text = stored.slice(CHECKSUM_LENGTH);
+  if (!stored.startsWith(checksum(text))) return undefined;
+  const end = text.indexOf('\n');
+  try {
+    return Object.assign(JSON.parse(text.slice(0, end)), { body: text.slice(end + 1) });
+  } catch {
+    return undefined;
+  }
+}

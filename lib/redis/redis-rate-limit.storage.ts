@@ -1,0 +1,91 @@
+import type { OnApplicationShutdown } from '@nestjs/common';
+import type { ThrottlerStorage } from '@nestjs/throttler';
+import { keyPrefix } from '../core/circuits.js';
+import { SLICES, type Verdict } from '../rate-limit/sliding-window.js';
+import { checkRedisOption, connect, type RedisClient, script } from './client.js';
+
+// `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, hits, leavesAt, …].
+const hit = script(`
+local window, limit, blockFor = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000) + tonumber(ARGV[4])
+
+local readable, old = pcall(cjson.decode, redis.pcall('GET', KEYS[1]))
+if not readable or type(old) ~= 'table' or #old % 2 == 0 then old = { 0 } end
+local function within(value, most) return type(value) == 'number' and value > 0 and value <= most end
+
+local state, total = { within(old[1], now + 2 * blockFor) and old[1] or 0 }, 0
+for at = 2, #old, 2 do
+  if within(old[at], now + 2 * window) and old[at] > now and within(old[at + 1], 2 ^ 53) then
+    state[#state + 1] = old[at]
+    state[#state + 1] = old[at + 1]
+    total = total + old[at + 1]
+  end
+end
+
+local blocked = state[1] > now
+local refused = blocked or total >= limit
+local last, leavesAt, width = #state - 1, now + window, window / ${SLICES}
+if refused then
+  if not blocked and blockFor > 0 then state[1] = now + blockFor end
+elseif last > 0 and math.floor(leavesAt / width) <= math.floor(state[last] / width) then
+  state[last] = math.max(state[last], leavesAt)
+  state[last + 1] = state[last + 1] + 1
+else
+  state[last + 2] = leavesAt
+  state[last + 3] = 1
+end
+if not refused or (not blocked and blockFor > 0) then
+  local ends = math.max(state[1], state[#state - 1] or 0)
+  redis.call('SET', KEYS[1], cjson.encode(state), 'PX', string.format('%d', math.max(ends - now, 1)))
+end
+
+local freeAt, left, at = state[1], total, 2
+while refused and left >= limit and state[at] do
+  freeAt, left, at = math.max(freeAt, state[at]), left - state[at + 1], at + 2
+end
+return {
+  (refused and math.max(total, limit) or total) + 1,
+  math.ceil(((state[2] or now) - now) / 1000),
+  refused and 1 or 0,
+  refused and math.ceil(math.max(freeAt - now, 0) / 1000) or 0,
+}`);
+
+export interface RedisRateLimitStorageOptions {
+  /** What its keys begin with. Default: `'reroute'`. */
+  namespace?: string;
+  /** @internal Set by the module, whose keys have their prefix already. */
+  clock?: { readonly offset: number };
+}
+
+/** The sliding window as one atomic script on Redis's clock. It also serves a `ThrottlerModule`. */
+export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShutdown {
+  /** @internal */
+  readonly slides = true;
+  private readonly client: RedisClient;
+  private readonly own?: { disconnect(): void };
+  private readonly prefix: string;
+
+  /** A client that you pass in is not closed. */
+  constructor(
+    redis: string | RedisClient,
+    private readonly options: RedisRateLimitStorageOptions = {},
+  ) {
+    checkRedisOption(redis);
+    // A failure reaches the caller through its command.
+    this.client =
+      typeof redis === 'string' ? (this.own = connect(redis, {}).on('error', () => {})) : redis;
+    this.prefix = options.clock ? '' : `${keyPrefix(options.namespace)}limit:`;
+  }
+
+  async increment(key: string, ttl: number, limit: number, blockDuration = 0): Promise<Verdict> {
+    const offset = this.options.clock?.offset ?? 0;
+    const answer = await hit(this.client, this.prefix + key, ttl, limit, blockDuration, offset);
+    const [totalHits, timeToExpire, blocked, timeToBlockExpire] = (answer as unknown[]).map(Number);
+    return { totalHits, timeToExpire, isBlocked: blocked === 1, timeToBlockExpire };
+  }
+
+  onApplicationShutdown(): void {
+    this.own?.disconnect();
+  }
+}
