@@ -38,6 +38,13 @@ export const SKIP_THROTTLE = 'THROTTLER:SKIP';
 /** Fastify's `@RouteSchema()`, whose response schema filters the body. */
 export const FASTIFY_SCHEMA = '__fastify_route_schema__';
 
+export const ENHANCERS: unknown[] = [
+  keys.GUARDS_METADATA,
+  keys.INTERCEPTORS_METADATA,
+  keys.PIPES_METADATA,
+  keys.EXCEPTION_FILTERS_METADATA,
+];
+
 export function listUnder<T>(key: string, target: object): T[] {
   return Reflect.getMetadata(key, target) ?? [];
 }

@@ -81,7 +81,7 @@ function refuseClashes(routes: readonly Route[]): void {
       if (rival) {
         throw new Mistake(
           `${rival.origin.label} and ${label} both serve ${path}.`,
-          'Merge them, or move one.',
+          'Merge them, or move one. If one has no source any longer, delete the compiled output.',
         );
       }
       byUrl.set(url, [...others, route]);

@@ -5,17 +5,11 @@ import { unequipped } from '../core/equip.js';
 import { defineMethod, methodNames, subclass, twin } from '../core/functions.js';
 import { Mistake } from '../core/mistake.js';
 import { mounts } from '../core/mounts.js';
-import { httpMethodOf, keys, listUnder } from '../core/nest-internals.js';
+import { ENHANCERS, httpMethodOf, isController, keys, listUnder } from '../core/nest-internals.js';
 import { HOOK_NAMES, VERBS } from '../hooks/route-base.js';
 import { PAGE } from './page.policy.js';
 import type { RouteFile } from './route-class.js';
 
-const ENHANCERS: unknown[] = [
-  keys.GUARDS_METADATA,
-  keys.INTERCEPTORS_METADATA,
-  keys.PIPES_METADATA,
-  keys.EXCEPTION_FILTERS_METADATA,
-];
 /** What says how a layout itself is made, and so is not for its pages. */
 const OWN_TO_LAYOUT: unknown[] = [
   keys.PARAMTYPES_METADATA,
@@ -33,6 +27,12 @@ export function mountPage(
   path: string,
   layouts: readonly Type[],
 ): Type {
+  if (String(Reflect.getOwnMetadata(keys.PATH_METADATA, page) ?? '/') !== '/') {
+    throw new Mistake(
+      `@Controller gives ${page.name} a path, but its folder is its URL.`,
+      'Remove the path.',
+    );
+  }
   const controller = subclass(page, page.name);
   mounts.set(controller, { page, file, layouts });
   for (const layout of layouts.toReversed()) cover(controller, layout);
@@ -45,7 +45,10 @@ export function mountPage(
   if (name === 'root') map(controller, 'health', 'get', 'health');
   const { prototype } = controller;
   if (!methodNames(prototype).some((key) => httpMethodOf(prototype[key]))) {
-    throw new Mistake(`${page.name} has no handler.`, `Add a method named ${VERBS.join(', ')}.`);
+    throw new Mistake(
+      `${page.name} has no handler.`,
+      `Add a method, not a field, named ${VERBS.join(', ')}.`,
+    );
   }
   return controller;
 }
@@ -97,4 +100,13 @@ export function misspelledMethods({ type, file }: RouteFile): string[] {
     if (!meant || meant === key || httpMethodOf(type.prototype[key])) return [];
     return `${file}: ${type.name}.${key}() is never called. Rename it to ${meant}().`;
   });
+}
+
+/** Nest's advice for `forRoutes(Page)` is to add `@Controller()`, and then no middleware runs. */
+export function needlessController({ type, file }: RouteFile): string[] {
+  const narrows = [keys.HOST_METADATA, keys.VERSION_METADATA, keys.SCOPE_OPTIONS_METADATA];
+  if (!isController(type) || narrows.some((key) => Reflect.getMetadata(key, type))) return [];
+  return [
+    `${file}: use @Injectable() in place of @Controller(). For middleware, give forRoutes() its path and not its class.`,
+  ];
 }

@@ -16,7 +16,7 @@ import { mounts } from '../core/mounts.js';
 import { registerAs, rename } from '../core/nest-internals.js';
 import { either, kind, LIST, TEXT } from '../core/options.js';
 import { isRecord } from '../core/values.js';
-import { checkLayout, misspelledMethods, mountPage } from './mount-page.js';
+import { checkLayout, misspelledMethods, mountPage, needlessController } from './mount-page.js';
 import { loadRouteFile, type RouteFile } from './route-class.js';
 import { patternOf, segmentsOfFolders, segmentsOfPattern } from './segments.js';
 import { listSources, type RouteSource, type SourceFile } from './sources.js';
@@ -70,7 +70,11 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
   const controllers = files
     .filter(({ name }) => name !== 'layout')
     .map((page) => at(page.file, () => mount(page)));
-  const warnings = [...sources.flatMap(misnamedFile), ...files.flatMap(misspelledMethods)];
+  const warnings = [
+    ...sources.flatMap(misnamedFile),
+    ...files.flatMap(misspelledMethods),
+    ...files.flatMap(needlessController),
+  ];
   if (controllers.length === 0)
     warnings.push('The routes folder has no page.ts, so it serves nothing.');
   return {
@@ -87,10 +91,15 @@ function layoutProvider({ type, file }: RouteFile): Provider {
 }
 
 function misnamedFile({ name, folders, file }: SourceFile): string[] {
-  if (!folders || name === 'page' || name === 'layout' || !/^(route|page|layout)$/i.test(name))
+  if (
+    !folders ||
+    name === 'page' ||
+    name === 'layout' ||
+    !/^route$|(^|[._+-])(page|layout)$/i.test(name)
+  )
     return [];
   return [
-    `${file} is ignored. If it is meant to be served, name it ${/^l/i.test(name) ? 'layout' : 'page'}.ts.`,
+    `${file} is ignored. If it is meant to be served, name it ${/layout$/i.test(name) ? 'layout' : 'page'}.ts.`,
   ];
 }
 

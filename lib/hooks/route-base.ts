@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { declare } from '../core/declare.js';
+import { lineage } from '../core/functions.js';
 import type { HttpRequest } from '../core/http.js';
 import { Mistake } from '../core/mistake.js';
-import type { InstanceWrapper } from '../core/nest-internals.js';
+import { ENHANCERS, type InstanceWrapper } from '../core/nest-internals.js';
 import type { Policy } from '../core/policy.js';
 import type { RequestContext } from '../core/request-context.js';
 import { type Route, Step } from '../core/route.js';
@@ -41,11 +42,11 @@ const HOOKS: Policy<true> = {
     if (plan.beforeRequest.length > 0 || route.hasAfterHook) {
       route.intercept(Step.Hooks, new HooksInterceptor(), plan);
     }
-    route.whenEquipped.push(() => owners.forEach(refuseFields));
+    route.whenEquipped.push(() => owners.forEach(checkHooks));
   },
 };
 
-function hookOf({ token, metatype }: InstanceWrapper, hook: string): unknown {
+function hookOf({ token, metatype }: InstanceWrapper, hook: string): object | undefined {
   // A test may have overridden a layout, and its token is still the class.
   return ((typeof token === 'function' ? token : metatype) as Type).prototype[hook];
 }
@@ -65,15 +66,28 @@ function finderOf(
         );
 }
 
-function refuseFields(owner: InstanceWrapper): void {
-  const field = [...HOOK_NAMES, ...VERBS].find(
-    (name) => typeof owner.instance?.[name] === 'function' && !hookOf(owner, name),
-  );
-  if (!field) return;
-  throw new Mistake(
-    `${owner.name} has ${field} as a field, which would never be called.`,
-    `Write it as a method: ${field}() { … }.`,
-  );
+/** Refuses the ways to write a hook that would leave it, or its guard, without effect. */
+function checkHooks(owner: InstanceWrapper): void {
+  // Before its first request, a request-scoped class has no instance to look at.
+  const source = owner.isDependencyTreeStatic() ? '' : lineage(owner.metatype ?? Object).join();
+  const isField = (name: string): boolean =>
+    typeof owner.instance?.[name] === 'function' ||
+    (!VERBS.includes(name) && new RegExp(`\\b${name}\\s*=(?!=)`).test(source));
+  const field = [...HOOK_NAMES, ...VERBS].find((name) => !hookOf(owner, name) && isField(name));
+  if (field) {
+    throw new Mistake(
+      `${owner.name} has ${field} as a field, which would never be called.`,
+      `Write it as a method: ${field}() { … }.`,
+    );
+  }
+  for (const name of HOOK_NAMES) {
+    const hook = hookOf(owner, name);
+    if (!hook || !ENHANCERS.some((key) => Reflect.hasMetadata(key, hook))) continue;
+    throw new Mistake(
+      `${owner.name} has one of Nest's enhancers on ${name}, where it never runs.`,
+      'Move it to the class.',
+    );
+  }
 }
 
 /** The base of pages and layouts. An ordinary controller that extends it gets the hooks too. */

@@ -8,6 +8,7 @@ import {
   Param,
   Post,
   Scope,
+  UseGuards,
 } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import { File, Path, reply, RerouteModule, Route, RouteBase } from 'nestjs-reroute';
@@ -267,10 +268,16 @@ describe('a routes folder', () => {
   class NeedyPage extends Needy {
     get() {}
   }
+  class GuardedHook extends RouteBase {
+    @UseGuards({ canActivate: () => false }) beforeRequest() {}
+  }
   class Arrow extends RouteBase {
     beforeRequest = () => 'no';
     get() {}
   }
+
+  @Injectable({ scope: Scope.REQUEST })
+  class ScopedArrow extends Arrow {}
 
   it.each([
     [
@@ -296,6 +303,11 @@ describe('a routes folder', () => {
       /dependencies of the Needy \(routes\/layout.ts\)/,
     ],
     [{ 'page.ts': Arrow }, /routes\/page.ts.*beforeRequest as a field/],
+    [{ 'page.ts': ScopedArrow }, /beforeRequest as a field/],
+    [
+      { 'page.ts': page(''), 'layout.ts': GuardedHook },
+      /routes\/layout.ts.*enhancers on beforeRequest/,
+    ],
     [{ 'layout.ts': page('') }, /^routes\/layout.ts: .*a layout serves no URL/],
     [{ '[user-id]/page.ts': page('') }, /does not name a parameter/],
     [{ '[id]/[id]/page.ts': page('') }, /two parameters named id/],
@@ -325,10 +337,15 @@ describe('a routes folder', () => {
       before_request() {}
       post(@NestBody() _body) {}
     }
-    const { logger } = await servePages('express', { 'page.ts': Page, 'a/route.ts': page('') });
+    const { logger } = await servePages('express', {
+      'page.ts': Page,
+      'a/route.ts': page(''),
+      'b/admin.layout.ts': page(''),
+    });
     expect(logger.at('warn')).toEqual([
       expect.stringMatching(/routes\/page.ts.*Import Body from 'nestjs-reroute'/),
       expect.stringMatching(/^routes\/a\/route.ts is ignored.*page.ts/),
+      expect.stringMatching(/admin.layout.ts is ignored.*layout.ts/),
       expect.stringMatching(/^routes\/page.ts: Page.Get\(\) .* get\(\)/),
       expect.stringContaining('Rename it to beforeRequest()'),
     ]);
