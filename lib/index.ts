@@ -63,3 +63,12 @@ export { RouteBase } from './hooks/route-base.js';
 export type { RedisClient } from './redis/client.js';
 export { RedisRateLimitStorage } from './redis/redis-rate-limit.storage.js';
 export { type HealthReport, RerouteHealth } from './reroute-health.js';
+
+export { LogRequests, type LogRequestsOptions } from './logging/log-requests.decorator.js';
+export type { RequestRecord } from './logging/request-log.js';
+
+export { Around, type Invocation } from './methods/around.decorator.js';
+export { LogCalls, type LogCallsOptions } from './methods/log-calls.decorator.js';
+export { Measure } from './methods/measure.decorator.js';
+export { type MethodMetrics, RerouteMetrics } from './methods/reroute-metrics.js';
+export { ValidateArgs } from './methods/validate-args.decorator.js';

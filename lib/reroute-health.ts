@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CacheSetup } from './cache/cache-setup.js';
+import { App } from './core/app.js';
 import type { StoreCircuit } from './core/store-circuit.js';
 import { RateLimiter } from './rate-limit/rate-limiter.js';
 
@@ -15,14 +16,11 @@ export interface HealthReport {
 @Injectable()
 export class RerouteHealth {
   /** @internal */
-  constructor(
-    private readonly limiter: RateLimiter,
-    private readonly cache: CacheSetup,
-  ) {}
+  constructor(private readonly app: App) {}
 
   /** Asks each store, and waits no longer than `storeTimeout`. */
   async check(): Promise<HealthReport> {
-    const circuits = [this.limiter.circuit, this.cache.circuit];
+    const circuits = [this.app.get(RateLimiter).circuit, this.app.get(CacheSetup).circuit];
     await Promise.all([...new Set(circuits)].map(async (circuit) => circuit?.check()));
     const [rateLimit, cache] = circuits.map(statusOf);
     return { status: rateLimit === 'healthy' ? cache : rateLimit, stores: { rateLimit, cache } };

@@ -8,11 +8,14 @@ import {
   Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { CurrentRequest } from './auth/current-request.js';
 import { admitUnparsedBodies, installParsers } from './body/parsers.js';
 import { App } from './core/app.js';
 import { Log } from './core/log.js';
 import { Mistake } from './core/mistake.js';
 import { CALLBACK, checkOptions, LIST } from './core/options.js';
+import { Owner } from './core/ownership.js';
+import type { ProviderPass } from './core/provider-pass.js';
 import type { RerouteUser } from './core/request-context.js';
 import { RoutePass } from './core/route-pass.js';
 import { Settings } from './core/settings.js';
@@ -20,6 +23,7 @@ import { answerUnknownUrls, installFilter } from './errors/install-filter.js';
 import type { ProblemFilter } from './errors/problem.filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
+import { logEveryRequest } from './logging/request-log.js';
 import { warnOfSharedBudgets } from './rate-limit/rate-limit.decorator.js';
 import {
   checkModuleOptions,
@@ -114,6 +118,9 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
     app.get(FileRouter).prepare(routes, host.httpAdapter);
     warnOfSharedBudgets(routes, app.get(Log));
     if (routes.some(({ readsBody }) => readsBody)) admitUnparsedBodies(host.httpAdapter, routes);
+    const providers = app.get(Owner) as ProviderPass;
+    providers.run();
+    if (providers.needsRequest) app.get(CurrentRequest).track(host.httpAdapter);
     const { errors = true } = options;
     if (errors) this.filter = installFilter(app, host.httpAdapter, errors === true ? {} : errors);
   }
@@ -124,6 +131,7 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
 
   private attachTo(adapter: HttpServer): void {
     const { app } = this;
+    if (this.options.logRequests) logEveryRequest(app, adapter);
     // Nest calls this after the app has set its own parsers, and adds only those that are missing.
     const registerParsers = adapter.registerParserMiddleware.bind(adapter);
     adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {

@@ -2,7 +2,7 @@ import type { FactoryProvider, LoggerService } from '@nestjs/common';
 import { type AuthOptions, authSettings } from './auth/auth.options.js';
 import type { CacheModuleOptions } from './cache/cache-setup.js';
 import { type LimitOptions, limitsOf } from './core/limits.js';
-import { checkOptions, kind, PARSED, withMethod } from './core/options.js';
+import { checkOptions, FLAG, kind, PARSED, withMethod } from './core/options.js';
 import type { RerouteUser } from './core/request-context.js';
 import type { Settings } from './core/settings.js';
 import { Mistake } from './core/mistake.js';
@@ -29,6 +29,8 @@ export interface PolicyOptions<User = RerouteUser> {
   storeTimeout?: string;
   /** Default: Nest's `Logger`. */
   logger?: LoggerService;
+  /** Write a record for every request. Default: false. */
+  logRequests?: boolean;
   /** `false` keeps Nest's own error bodies. Default: on. */
   errors?: ErrorOptions | boolean;
   /** How large and deep a request may be. */
@@ -63,6 +65,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
       (value) => typeof value === 'string' && /^[^\s{}]+$/.test(value),
     ),
     storeTimeout: PARSED,
+    logRequests: FLAG,
     logger: withMethod('log', 'a LoggerService'),
     errors: kind('an object or false', (value) => isRecord(value) || typeof value === 'boolean'),
   });

@@ -1,14 +1,18 @@
 import type { Provider } from '@nestjs/common';
+import { CurrentRequest } from './auth/current-request.js';
 import { CacheSetup } from './cache/cache-setup.js';
 import { RerouteCache } from './cache/reroute-cache.js';
 import { App } from './core/app.js';
 import { Circuits } from './core/circuits.js';
 import { Clock } from './core/clock.js';
 import { Log } from './core/log.js';
+import { Owner } from './core/ownership.js';
+import { ProviderPass } from './core/provider-pass.js';
 import { RoutePass } from './core/route-pass.js';
 import { RouteTable } from './core/route-table.js';
 import { Settings } from './core/settings.js';
 import { FileRouter } from './file-routing/file-router.js';
+import { RerouteMetrics } from './methods/reroute-metrics.js';
 import { RateLimiter } from './rate-limit/rate-limiter.js';
 import { RedisStores } from './redis/redis-stores.js';
 import { RerouteHealth } from './reroute-health.js';
@@ -17,11 +21,17 @@ import { OPTIONS, type RerouteOptions, settingsOf } from './reroute.options.js';
 type Core = [Clock, Log, Circuits];
 
 /** What every module of the app may inject. */
-export const EXPORTED = [RerouteCache, RerouteHealth, App, RouteTable];
+export const EXPORTED = [RerouteCache, RerouteHealth, RerouteMetrics, App, Owner, RouteTable];
 
 /** All of one app's state. Nothing is shared between two apps. */
 export const PROVIDERS: Provider[] = [
-  ...EXPORTED,
+  App,
+  RerouteCache,
+  RerouteHealth,
+  RerouteMetrics,
+  RouteTable,
+  CurrentRequest,
+  { provide: Owner, useClass: ProviderPass },
   Circuits,
   FileRouter,
   Clock,

@@ -13,6 +13,8 @@ A 401, then the same with a key:
 A search, then a 422 that lists every failure:
   curl -s '${url}/products?categories=kitchen&inStock=false'
   curl -s '${url}/products?page=0&inStock=maybe'
+A flaky supplier, retried and then cached:
+  curl -s ${url}/products/1/delivery
 A form:
   curl -s ${url}/contact -d email=me@example.com -d text=Hello
 `;

@@ -1,3 +1,4 @@
+import { authenticate } from '../core/authentication.js';
 import { contextParameter } from '../core/context.decorators.js';
 import { declare, type PolicyDecorator } from '../core/declare.js';
 import { CALLBACK, checkOptions, listOf, TEXT } from '../core/options.js';
@@ -7,7 +8,9 @@ import type { RequestContext, RerouteUser } from '../core/request-context.js';
 import { Step } from '../core/route.js';
 import { Settings } from '../core/settings.js';
 import { type Awaitable, isRecord } from '../core/values.js';
-import type { AccessPlan, AccessRule } from './access.js';
+import { ApiException } from '../errors/api.exception.js';
+import { type AccessPlan, type AccessRule, enforce } from './access.js';
+import { CurrentRequest } from './current-request.js';
 import { RequiresGuard } from './requires.guard.js';
 
 export interface RequiresOptions<User = RerouteUser> {
@@ -29,6 +32,17 @@ export const REQUIRES: Policy<readonly unknown[]> = {
     const plan: AccessPlan = { rules: declared.map(ruleOf), auth };
     route.needsUser = true;
     route.guard(Step.Access, RequiresGuard, plan);
+  },
+  onCall({ host, label }, declared) {
+    const rules = declared.map(ruleOf);
+    return async (_, next) => {
+      const exchange = host?.app.get(CurrentRequest).exchange;
+      if (!exchange) throw new ApiException(403, `${label} was called outside a request`);
+      const { auth } = exchange.app.get(Settings);
+      await authenticate(exchange, auth);
+      await enforce({ rules, auth }, exchange);
+      return next();
+    };
   },
 };
 

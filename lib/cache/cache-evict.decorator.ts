@@ -6,7 +6,7 @@ import type { RequestContext } from '../core/request-context.js';
 import { Step } from '../core/route.js';
 import type { Awaitable } from '../core/values.js';
 import { CacheEvictInterceptor, eviction } from './cache-evict.interceptor.js';
-import { compileRouteNames, type NameSource } from './names.js';
+import { compileCallNames, compileRouteNames, type NameSource } from './names.js';
 
 const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
@@ -20,6 +20,17 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     if (!declared[0].onMethod && READS.has(method)) return;
     const evict = eviction(compileRouteNames(sources, route), app, label);
     route.intercept(Step.Evict, new CacheEvictInterceptor(), evict);
+  },
+  onCall(method, declared) {
+    const names = compileCallNames(declared.flatMap(sourcesOf), method);
+    if (!method.host) return undefined;
+    const evict = eviction(names, method.host.app, method.label);
+    return async (call, next) => {
+      call.onLateResult = () => void evict(call.args);
+      const result = await next();
+      await evict(call.args);
+      return result;
+    };
   },
 };
 

@@ -10,6 +10,7 @@ import { toList } from '../core/values.js';
 import { CacheSetup } from './cache-setup.js';
 import { CacheInterceptor, type CachePlan } from './cache.interceptor.js';
 import { type CacheOptions, type Options, readOptions } from './cache.options.js';
+import { cachedCall } from './cached-call.js';
 import { joinVary } from './http-caching.js';
 import { compileRouteNames } from './names.js';
 import { compileIdentity, varyOf } from './request-identity.js';
@@ -57,6 +58,7 @@ export const CACHE: Policy = {
     route.intercept(Step.Cache, new CacheInterceptor(), plan);
     route.whenEquipped.push(() => (plan.surroundings = surroundingsOf(route)));
   },
+  onCall: (method, [{ value }]) => cachedCall(method, readOptions(value)),
 };
 
 function planOf(route: Route, options: Options): CachePlan {

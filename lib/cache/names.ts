@@ -1,8 +1,11 @@
 import type { Exchange } from '../core/exchange.js';
+import type { Method } from '../core/method.js';
+import { Mistake } from '../core/mistake.js';
 import type { Route } from '../core/route.js';
-import { routeTemplate, type Template } from '../core/template.js';
+import { compileTemplate, routeTemplate, type Template } from '../core/template.js';
 import { textOf } from '../core/text.js';
-import { type Awaitable, isPromise, toList } from '../core/values.js';
+import { type Awaitable, dig, isObject, isPromise, toList } from '../core/values.js';
+import { unkeyable } from './argument-key.js';
 
 /** A template, or a function that gives one name or several. */
 export type NameSource = string | ((...args: never[]) => unknown);
@@ -10,7 +13,7 @@ export type NameSource = string | ((...args: never[]) => unknown);
 /** The names for one call. One that has no value is undefined. */
 export type Namer<Args> = (args: Args) => Awaitable<Array<string | undefined>>;
 
-export function compileNames<Args extends unknown[]>(
+function compileNames<Args extends unknown[]>(
   sources: readonly NameSource[],
   compile: (template: string) => Template<Args>,
 ): Namer<Args> {
@@ -33,4 +36,28 @@ export function compileRouteNames(sources: readonly NameSource[], route: Route):
     const template = routeTemplate(text, route);
     return ([exchange]) => template(exchange);
   });
+}
+
+/** Templates over a method's arguments, such as `user:{0}` and `user:{0.id}`. */
+export function compileCallNames(
+  sources: readonly NameSource[],
+  { arity = Infinity }: Method,
+): Namer<unknown[]> {
+  return compileNames<unknown[]>(sources, (text) =>
+    compileTemplate(text, (placeholder) => {
+      const path = placeholder.split('.');
+      if (!/^\d+$/.test(path[0]) || Number(path[0]) >= arity) {
+        throw new Mistake(
+          `nothing can fill {${placeholder}} in "${text}".`,
+          'Name an argument by its place: {0}, or {0.id}.',
+        );
+      }
+      return (args) => {
+        const value = dig(args, path);
+        if (isObject(value) && textOf(value) === undefined)
+          throw unkeyable(`an object at {${placeholder}}`);
+        return value;
+      };
+    }),
+  );
 }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { App } from '../core/app.js';
 import { Mistake, show } from '../core/mistake.js';
 import { CacheSetup } from './cache-setup.js';
 
@@ -14,8 +15,8 @@ export interface CacheInfo {
 /** Inject it to drop entries by hand. */
 @Injectable()
 export class RerouteCache {
-  /** @internal */
-  constructor(private readonly setup: CacheSetup) {}
+  /** @internal Not the cache itself, since the options' factory may inject a user of this class. */
+  constructor(private readonly app: App) {}
 
   /**
    * Drops every entry whose `key` or tag is one of `names`, for all callers. Once it resolves,
@@ -25,17 +26,17 @@ export class RerouteCache {
     if (names.some((name) => typeof name !== 'string')) {
       throw new Mistake(`clear() got ${show(names)}.`, `Pass names: clear('user:7', 'users').`);
     }
-    if (names.length > 0) await this.setup.engine.clear(names);
+    if (names.length > 0) await this.app.get(CacheSetup).engine.clear(names);
   }
 
   /** Drops every entry of this app, and nothing else in its store. */
   clearAll(): Promise<void> {
-    return this.setup.engine.clear();
+    return this.app.get(CacheSetup).engine.clear();
   }
 
   /** Counts for this instance, since it started. */
   info(): CacheInfo {
-    const { engine, size } = this.setup;
+    const { engine, size } = this.app.get(CacheSetup);
     return { hits: engine.hits, misses: engine.misses, size };
   }
 }

@@ -7,12 +7,15 @@ export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 /** The way from a policy to the providers of the app that it runs in. */
 @Injectable()
 export class App {
+  private readonly found = new Map<Token, unknown>();
   private readonly contextIds = new WeakMap<HttpRequest, ContextId>();
 
   constructor(private readonly moduleRef: ModuleRef) {}
 
+  /** A singleton. Nest's own lookup is too slow for each call. */
   get<T>(token: Token<T>): T {
-    return this.moduleRef.get(token, { strict: false });
+    if (!this.found.has(token)) this.found.set(token, this.moduleRef.get(token, { strict: false }));
+    return this.found.get(token) as T;
   }
 
   /** The instance that serves `request`, from `module` if given and else from anywhere. */

@@ -1,7 +1,9 @@
 import type { Type } from '@nestjs/common';
 import { lineage } from './functions.js';
 import { Mistake } from './mistake.js';
+import { isController } from './nest-internals.js';
 import type { Declared, Policy } from './policy.js';
+import { Step } from './route.js';
 
 interface Declaration extends Declared<unknown> {
   readonly policy: Policy;
@@ -47,4 +49,18 @@ export function policiesOf(type: Type, key: string, layouts: readonly Type[] = [
     }
   }
   return [...inForce].toSorted(([a], [b]) => a.step - b.step);
+}
+
+const routeClasses = new WeakMap<Type, boolean>();
+
+/** Whether a class is a controller or extends `RouteBase`, so that its policies are for routes. */
+export function isRouteClass(type: Type): boolean {
+  let answer = routeClasses.get(type);
+  if (answer === undefined) {
+    answer =
+      isController(type) ||
+      lineage(type).some((owner) => firstDeclaration(owner)?.policy.step === Step.Hooks);
+    routeClasses.set(type, answer);
+  }
+  return answer;
 }

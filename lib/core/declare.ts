@@ -1,10 +1,14 @@
 import { type Type, UseGuards } from '@nestjs/common';
 import { record } from './declarations.js';
 import { EntryGuard } from './entry.guard.js';
-import { defineMethod } from './functions.js';
+import { unequipped } from './equip.js';
+import { defineMethod, isAsync, ownWork } from './functions.js';
 import { Mistake } from './mistake.js';
-import { type Guard, keys, listUnder } from './nest-internals.js';
+import { type Guard, isController, keys, listUnder } from './nest-internals.js';
+import { trackOwner } from './ownership.js';
 import type { Policy } from './policy.js';
+import { wrapMethod } from './provider-method.js';
+import type { AnyFunction } from './values.js';
 
 /** A decorator for a method, a class or a layout. */
 export type PolicyDecorator = ClassDecorator & MethodDecorator;
@@ -17,6 +21,11 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
     const owner = ownerOf(policy.name, target, key, descriptor);
     record(policy, value, owner, key as string | undefined);
     enlist(owner, policy.guards);
+    if (!policy.onCall) return;
+    const wrap = (name: string, method: AnyFunction): AnyFunction =>
+      wrapMethod(owner, name, method);
+    if (descriptor) replaceMethod(owner, key as string, descriptor, wrap);
+    else if (!isController(owner)) replaceMethods(owner, wrap, isAsync);
   };
 }
 
@@ -47,8 +56,33 @@ export function enlist(owner: Type, guards: readonly Guard[] = []): void {
   const roster = { value: (): void => {} };
   UseGuards(...new Set([EntryGuard, ...listed, ...guards]))(owner.prototype, ROSTER, roster);
   defineMethod(owner.prototype, ROSTER, roster.value);
+  trackOwner(owner);
 }
 
 export function isEnlisted(type: Type): boolean {
   return ROSTER in type.prototype;
+}
+
+type Wrap = (key: string, method: AnyFunction) => AnyFunction;
+
+/** Also on the prototype, for a decorator that is applied by hand. */
+export function replaceMethod(
+  owner: Type,
+  key: string,
+  descriptor: PropertyDescriptor,
+  wrap: Wrap,
+): void {
+  defineMethod(owner.prototype, key, (descriptor.value = wrap(key, descriptor.value)));
+}
+
+/** Wraps the methods that a decorator on the class covers. */
+export function replaceMethods(
+  { prototype }: Type,
+  wrap: Wrap,
+  only?: (prototype: object, key: string) => boolean,
+): void {
+  for (const key of ownWork(prototype)) {
+    if (!only || only(prototype, key))
+      defineMethod(prototype, key, wrap(key, unequipped(prototype[key])));
+  }
 }

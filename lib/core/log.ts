@@ -4,7 +4,7 @@ import { Mistake } from './mistake.js';
 import { Settings } from './settings.js';
 import { logText } from './text.js';
 
-const CONTEXT = 'Reroute';
+export const LOG_CONTEXT = 'Reroute';
 
 /** Writes to the app's logger, one line per call whatever the text holds. */
 @Injectable()
@@ -17,11 +17,11 @@ export class Log {
   }
 
   info(message: string | object): void {
-    this.logger.log(typeof message === 'string' ? logText(message) : message, CONTEXT);
+    this.logger.log(typeof message === 'string' ? logText(message) : message, LOG_CONTEXT);
   }
 
   warn(message: string): void {
-    this.logger.warn(logText(message), CONTEXT);
+    this.logger.warn(logText(message), LOG_CONTEXT);
   }
 
   /** For a fixed message only: each distinct one is remembered. */
@@ -32,7 +32,7 @@ export class Log {
   }
 
   error(message: string, error: unknown): void {
-    this.logger.error(logText(`${message}: ${messageOf(error)}`), stackOf(error), CONTEXT);
+    this.logger.error(logText(`${message}: ${messageOf(error)}`), stackOf(error), LOG_CONTEXT);
   }
 }
 
@@ -47,4 +47,9 @@ function stackOf(error: unknown, causesLeft = 3): string | undefined {
   const own = error.stack?.replace(error.message, () => logText(error.message));
   const cause = causesLeft > 0 && stackOf(error.cause, causesLeft - 1);
   return cause ? `${own}\nCaused by ${cause}` : own;
+}
+
+/** To the microsecond. `start` is from `performance.now()`. */
+export function millisecondsSince(start: number): number {
+  return Math.round((performance.now() - start) * 1000) / 1000;
 }

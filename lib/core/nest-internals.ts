@@ -13,10 +13,11 @@ import * as keys from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
-import { type AnyFunction, toList } from './values.js';
+import { andThen, type AnyFunction, toList } from './values.js';
 
 export type { InstanceWrapper, Module };
 export { ExecutionContextHost, keys, RouteParamtypes };
@@ -170,4 +171,38 @@ export function registerAs({ controllers }: Module, controller: Type, token: Typ
   if (controllers.has(token)) return;
   controllers.set(token, Object.assign(controllers.get(controller)!, { token }));
   controllers.delete(controller);
+}
+
+/** The app's providers and enhancers, without aliases and without Nest's own. */
+export function providersOf(modules: ModulesContainer): InstanceWrapper[] {
+  return [...modules.values()]
+    .filter(({ name }) => name !== 'InternalCoreModule')
+    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+    .filter(({ isAlias }) => !isAlias);
+}
+
+/** The instances that Nest has made of a provider for the whole life of the app. */
+export function staticInstancesOf(wrapper: InstanceWrapper): unknown[] {
+  if (!wrapper.isDependencyTreeStatic()) return [];
+  if (!wrapper.isTransient) return [wrapper.instance];
+  return wrapper.getStaticTransientInstances().map((each) => each?.instance);
+}
+
+/** Tells `listener` of what a provider's factory returns from now on. */
+export function onFactoryResult(
+  wrapper: InstanceWrapper,
+  listener: (instance: unknown) => void,
+): void {
+  const factory = wrapper.metatype as (...dependencies: unknown[]) => unknown;
+  wrapper.metatype = (...dependencies: unknown[]) =>
+    andThen(factory(...dependencies), (instance) => {
+      listener(instance);
+      return instance;
+    });
+}
+
+export function areInstantiated(modules: ModulesContainer): boolean {
+  return providersOf(modules).every(
+    (each) => each.isTransient || each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
+  );
 }

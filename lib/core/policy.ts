@@ -1,4 +1,5 @@
 import type { CanActivate, Type } from '@nestjs/common';
+import type { Method, Stage } from './method.js';
 import type { Route, Step } from './route.js';
 
 /** One use of a decorator. */
@@ -24,4 +25,6 @@ export interface Policy<Value = unknown> {
   readonly guards?: ReadonlyArray<Type<CanActivate>>;
   /** Checks the declarations, of which there is at least one, and adds its work to the route. */
   onRoute(route: Route, declared: ReadonlyArray<Declared<Value>>): void;
+  /** The same for a provider's method. A policy without it is refused there. */
+  onCall?(method: Method, declared: ReadonlyArray<Declared<Value>>): Stage | undefined;
 }

@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import { LRUCache } from 'lru-cache';
+import { LOG_CONTEXT } from '../core/log.js';
 import { SlidingWindow, type Verdict } from './sliding-window.js';
 
 export const DEFAULT_MAX_KEYS = 100_000;
@@ -22,7 +23,7 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
   private readonly now: () => number;
 
   constructor(options: MemoryRateLimitStorageOptions = {}) {
-    const { maxKeys = DEFAULT_MAX_KEYS, warn = (text) => Logger.warn(text, 'Reroute') } = options;
+    const { maxKeys = DEFAULT_MAX_KEYS, warn = (text) => Logger.warn(text, LOG_CONTEXT) } = options;
     let warned = false;
     this.now = options.now ?? (() => Date.now());
     this.windows = new LRUCache({

@@ -1,9 +1,11 @@
 import { declare, type PolicyDecorator } from '../core/declare.js';
 import { Log } from '../core/log.js';
+import { Mistake } from '../core/mistake.js';
 import { SKIP_THROTTLE } from '../core/nest-internals.js';
 import type { Declared, Policy } from '../core/policy.js';
 import type { RequestContext } from '../core/request-context.js';
 import { type Route, Step } from '../core/route.js';
+import { andThen } from '../core/values.js';
 import { hasCallback, type Limit, limitCheck } from './limits.js';
 import { RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
 import {
@@ -45,6 +47,21 @@ export const RATE_LIMIT: Policy<Written> = {
     // In both places, since the module's `perIp` may differ between apps that share this class.
     route.entry.push(RateLimitGuard);
     route.guard(Step.Limits, RateLimitGuard, plan);
+  },
+  onCall({ host, label }, declared) {
+    const limits = toLimits(
+      declared.map(({ value }) => readOptions(value)),
+      `${host?.id} ${label}`,
+    );
+    if (limits.some(({ perIp }) => perIp)) {
+      throw new Mistake(
+        'option "perIp" of @RateLimit needs a request, and this is a provider.',
+        'Use key, a function of the arguments.',
+      );
+    }
+    if (!host) return undefined;
+    const check = limitCheck(limits, host.app.get(RateLimiter), label);
+    return async ({ args }, next) => andThen(check({ args, address: () => '' }), next);
   },
 };
 

@@ -1,3 +1,4 @@
+import { defer, lastValueFrom } from 'rxjs';
 import { declare, type PolicyDecorator } from '../core/declare.js';
 import { Mistake } from '../core/mistake.js';
 import { CALLBACK, checkOptions, COUNT, FLAG, kind, PARSED } from '../core/options.js';
@@ -5,7 +6,7 @@ import type { Policy } from '../core/policy.js';
 import { Step } from '../core/route.js';
 import { parseTime } from '../core/units.js';
 import type { Awaitable } from '../core/values.js';
-import type { Retries } from './retries.js';
+import { type Retries, withRetries } from './retries.js';
 import { RetryInterceptor } from './retry.interceptor.js';
 
 export interface RetryOptions {
@@ -39,6 +40,10 @@ export const RETRY: Policy<RetryOptions> = {
         'If that does no harm, add unsafe: true.',
       );
     } else route.warnings.push(`the inherited @Retry skips ${method}, as it lacks unsafe: true.`);
+  },
+  onCall(_, [{ value }]) {
+    const retries = retriesOf(value);
+    return (call, next) => lastValueFrom(withRetries(defer(next), retries, () => !call.aborted));
   },
 };
 

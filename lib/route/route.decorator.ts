@@ -17,6 +17,7 @@ import {
 import type { Declared, Policy } from '../core/policy.js';
 import { Step } from '../core/route.js';
 import { isRecord } from '../core/values.js';
+import { LOG_REQUESTS, SILENT } from '../logging/log-requests.decorator.js';
 import { RATE_LIMIT } from '../rate-limit/rate-limit.decorator.js';
 import { RETRY } from '../retry/retry.decorator.js';
 import { TIMEOUT } from '../timeout/timeout.decorator.js';
@@ -43,6 +44,7 @@ const POLICIES = {
   consumes: [CONSUMES, (value) => [asList(value)]],
   timeout: [TIMEOUT, (value) => [[value]]],
   retry: [RETRY, asOptions],
+  log: [LOG_REQUESTS, asOptions],
 } satisfies Partial<Record<keyof RouteOptions, [Policy, (value: unknown) => unknown[]]>>;
 
 const METHOD = kind(`one of ${METHODS.join(', ')}`, (value) =>
@@ -106,7 +108,8 @@ function checked({ value, onMethod, owner }: Declared<RouteOptions>, key: string
  * @example @Route({ method: 'GET', path: ':id', auth: true, cache: '5m', timeout: '5s' })
  */
 export function Route(options: RouteOptions = {}): PolicyDecorator {
-  const written: RouteOptions = isRecord(options) ? options : {};
+  const written: RouteOptions = isRecord(options) ? { ...options } : {};
+  if (written.log === false) written.log = SILENT;
   const policies = Object.entries(POLICIES).flatMap(([key, [policy, valuesOf]]) => {
     const value = written[key as keyof RouteOptions];
     if (value === undefined) return [];

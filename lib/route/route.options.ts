@@ -1,6 +1,7 @@
 import type { RequiresOptions } from '../auth/requires.decorator.js';
 import type { CacheOptions } from '../cache/cache.options.js';
 import type { Duration } from '../core/units.js';
+import type { LogRequestsOptions } from '../logging/log-requests.decorator.js';
 import type { RateLimitOptions, RateLimitValue } from '../rate-limit/rate-limit.options.js';
 import type { RetryOptions } from '../retry/retry.decorator.js';
 import type { TimeoutOptions } from '../timeout/timeout.decorator.js';
@@ -34,4 +35,6 @@ export interface RouteOptions {
   consumes?: string | readonly string[] | false;
   timeout?: Duration | TimeoutOptions | false;
   retry?: RetryOptions | boolean;
+  /** `false` also keeps the route out of the module's `logRequests`. */
+  log?: LogRequestsOptions | boolean;
 }

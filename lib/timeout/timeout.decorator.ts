@@ -1,3 +1,4 @@
+import { defer, lastValueFrom } from 'rxjs';
 import { contextParameter } from '../core/context.decorators.js';
 import { declare, type PolicyDecorator } from '../core/declare.js';
 import { Mistake } from '../core/mistake.js';
@@ -6,7 +7,7 @@ import type { Policy } from '../core/policy.js';
 import { Step } from '../core/route.js';
 import { type Duration, LONGEST_TIMER, parseDuration } from '../core/units.js';
 import { isRecord } from '../core/values.js';
-import type { Deadline } from './deadline.js';
+import { type Deadline, withDeadline } from './deadline.js';
 import { TimeoutInterceptor } from './timeout.interceptor.js';
 
 export interface TimeoutOptions {
@@ -26,6 +27,10 @@ export const TIMEOUT: Policy<Written> = {
     else if (onMethod) {
       throw new Mistake('@Timeout is on an event stream.', `Use rxjs's timeout() in the stream.`);
     }
+  },
+  onCall(_, [{ value }]) {
+    const deadline = deadlineOf(value);
+    return (call, next) => lastValueFrom(withDeadline(defer(next), deadline, call));
   },
 };
 

@@ -56,6 +56,13 @@ it('searches, and lets an admin add a product with an image', async () => {
   expect(await get(url)).toMatchObject({ text: 'png', headers: { 'content-type': 'image/png' } });
 });
 
+it('gets a quote from the flaky supplier, and keeps it', async () => {
+  const { get } = client(shop.port);
+  const first = await get('/products/3/delivery');
+  expect(first.body).toMatchObject({ productId: 3, deliveryDays: 5 });
+  expect((await get('/products/3/delivery')).text).toBe(first.text);
+});
+
 it('takes a contact form', async () => {
   const { get, post } = client(shop.port);
   const message = { email: 'a@example.com', text: 'Grüße' };

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { RouteBase } from 'nestjs-reroute';
+import { RerouteMetrics, RouteBase } from 'nestjs-reroute';
 import { Inbox } from '../../../shop/inbox.js';
 import { OrdersService } from '../../../shop/orders.service.js';
 
@@ -8,11 +8,16 @@ export class StatsRoutes extends RouteBase {
   constructor(
     private readonly orders: OrdersService,
     private readonly inbox: Inbox,
+    private readonly metrics: RerouteMetrics,
   ) {
     super();
   }
 
   async get(): Promise<object> {
-    return { ...(await this.orders.totals()), messages: await this.inbox.all() };
+    return {
+      ...(await this.orders.totals()),
+      messages: await this.inbox.all(),
+      calls: this.metrics.snapshot(),
+    };
   }
 }

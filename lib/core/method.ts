@@ -1,0 +1,35 @@
+import type { App } from './app.js';
+import type { Work } from './work.js';
+
+/** One call of a provider's method. */
+export class Call implements Work {
+  aborted = false;
+  onLateResult?: (result: unknown) => void;
+
+  constructor(readonly args: unknown[]) {}
+
+  abort(): void {
+    this.aborted = true;
+  }
+}
+
+/** One policy's part in a call. `next` runs the later steps and the method. */
+export type Stage = (call: Call, next: () => Promise<unknown>) => Promise<unknown>;
+
+/** A provider as one app has it. */
+export interface Host {
+  readonly app: App;
+  /** Tells it from every other provider of the app, and is the same on each instance of the app. */
+  readonly id: string;
+  readonly isSingleton: boolean;
+}
+
+/** A provider's method that has policies. */
+export interface Method {
+  /** Undefined on an instance that no app owns. */
+  readonly host?: Host;
+  /** `Class.method`. */
+  readonly label: string;
+  /** How many parameters it declares, if that was emitted. */
+  readonly arity?: number;
+}

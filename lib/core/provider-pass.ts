@@ -1,0 +1,129 @@
+import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { App } from './app.js';
+import { firstDeclaration, isRouteClass, policiesOf } from './declarations.js';
+import { defineMethod, isAsync, ownWork } from './functions.js';
+import { Log } from './log.js';
+import type { Host } from './method.js';
+import {
+  areInstantiated,
+  type InstanceWrapper,
+  onFactoryResult,
+  providersOf,
+  staticInstancesOf,
+} from './nest-internals.js';
+import { type Owner, setOwner, tracksOwner } from './ownership.js';
+import { isWrapped, planOf, wrapMethod } from './provider-method.js';
+import { Step } from './route.js';
+
+/** Checks the policies on an app's providers, and tells each instance which provider it is. */
+@Injectable()
+export class ProviderPass implements Owner, OnModuleInit {
+  /** Whether a provider has `@Requires`, which must find the current request. */
+  needsRequest = false;
+  private done = false;
+  private readonly byWrapper = new Map<InstanceWrapper, Host>();
+  private readonly byInstance = new WeakMap<object, Host>();
+  /** For classes that are no singletons. */
+  private readonly byClass = new Map<unknown, Host>();
+  private readonly checked = new WeakSet<Type>();
+
+  constructor(
+    readonly app: App,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  /** An app without HTTP has no other moment for it. */
+  onModuleInit(): void {
+    this.run();
+  }
+
+  /** Later calls change nothing. */
+  run(): void {
+    if (this.done) return;
+    for (const wrapper of providersOf(this.modules)) {
+      const isFactory = Array.isArray(wrapper.inject);
+      // A factory's class shows only in what it returns, or perhaps in its token.
+      const type = isFactory ? wrapper.token : wrapper.metatype;
+      if (typeof type === 'function' && tracksOwner(type.prototype))
+        this.check(type as Type, wrapper);
+      for (const instance of staticInstancesOf(wrapper)) this.adopt(instance, wrapper);
+      if (!isFactory || isSingleton(wrapper)) continue;
+      this.needsRequest ||= typeof type !== 'function';
+      onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
+    }
+    this.done = true;
+  }
+
+  isReady(): boolean {
+    // A testing module that is only compiled is never initialized.
+    if (!this.done && areInstantiated(this.modules)) this.run();
+    return this.done;
+  }
+
+  hostOf(instance: object): Host {
+    const type = instance.constructor;
+    const known = this.byInstance.get(instance) ?? this.byClass.get(type);
+    if (known) return known;
+    // The pass has seen all but the instances that are made later, for a request or on demand.
+    const wrapper = providersOf(this.modules).find(
+      (each) => each.metatype === type && !isSingleton(each),
+    );
+    const host = wrapper ? this.hostFor(wrapper) : { app: this.app, id: '', isSingleton: false };
+    this.byClass.set(type, host);
+    return host;
+  }
+
+  private adopt(instance: unknown, wrapper: InstanceWrapper): void {
+    if (!tracksOwner(instance) || this.byInstance.has(instance)) return;
+    setOwner(instance, this);
+    this.byInstance.set(instance, this.hostFor(wrapper));
+    this.check(instance.constructor as Type, wrapper);
+  }
+
+  private hostFor(wrapper: InstanceWrapper): Host {
+    let host = this.byWrapper.get(wrapper);
+    if (!host) {
+      // Two modules may each have a provider of one name, and must not share its cache.
+      const name = nameOf(wrapper);
+      const place = providersOf(this.modules)
+        .filter((each) => nameOf(each) === name)
+        .indexOf(wrapper);
+      host = { app: this.app, id: `${name}:${place}`, isSingleton: isSingleton(wrapper) };
+      this.byWrapper.set(wrapper, host);
+    }
+    return host;
+  }
+
+  private check(type: Type, wrapper: InstanceWrapper): void {
+    if (isRouteClass(type)) return;
+    const { prototype } = type;
+    for (const key of ownWork(prototype, (name) => firstDeclaration(type, name) !== undefined)) {
+      const inForce = policiesOf(type, key).filter(([, declared]) => declared.length > 0);
+      const isGuarded = inForce.some(([{ step }]) => step === Step.Access);
+      if (isAsync(prototype, key) || firstDeclaration(type, key)) {
+        // A subclass inherits policies for a method that it adds or overrides, too.
+        if (inForce.length > 0 && !isWrapped(type, key)) {
+          defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
+        }
+        planOf(type, key, this.hostFor(wrapper));
+        this.needsRequest ||= isGuarded;
+      } else if (isGuarded && !this.checked.has(type)) {
+        this.app
+          .get(Log)
+          .warn(
+            `${type.name}.${key}: the class's @Requires does not cover it, as it is not async.`,
+          );
+      }
+    }
+    this.checked.add(type);
+  }
+}
+
+function isSingleton(wrapper: InstanceWrapper): boolean {
+  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
+}
+
+function nameOf({ host, token }: InstanceWrapper): string {
+  return `${host?.name}:${typeof token === 'function' ? token.name : String(token)}`;
+}

@@ -1,0 +1,19 @@
+import { undisguised } from '../core/functions.js';
+import type { AnyFunction } from '../core/values.js';
+
+/** The names of a function's parameters, from its source. One that is destructured has none. */
+export function parameterNames(method: AnyFunction): string[] {
+  const code = String(undisguised(method)).replace(
+    /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1).)*\1/gs,
+    '',
+  );
+  const parameters = [''];
+  let depth = 0;
+  for (const char of code.slice(code.indexOf('(') + 1)) {
+    if ('([{'.includes(char)) depth++;
+    if (')]}'.includes(char) && depth-- === 0) break;
+    if (char === ',' && depth === 0) parameters.push('');
+    else parameters[parameters.length - 1] += char;
+  }
+  return parameters.map((parameter) => /^[\s.]*([\w$]*)/.exec(parameter)![1]);
+}

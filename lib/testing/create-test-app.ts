@@ -1,0 +1,95 @@
+import type { INestApplication, InjectionToken, ModuleMetadata } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type * as testing from '@nestjs/testing';
+import { Clock } from '../core/clock.js';
+import { importPeer, isInstalled } from '../core/optional-peer.js';
+import { CALLBACK, checkOptions, either, kind, LIST, withMethod } from '../core/options.js';
+import { type Duration, parseDuration } from '../core/units.js';
+
+const ADAPTERS = { express: 'ExpressAdapter', fastify: 'FastifyAdapter', node: 'NodeAdapter' };
+
+type AdapterName = keyof typeof ADAPTERS;
+
+export interface TestAppOptions {
+  /** Values in place of providers, or a function that gets Nest's builder. */
+  override?:
+    | ReadonlyArray<{ provide: InjectionToken; useValue: unknown }>
+    | ((builder: testing.TestingModuleBuilder) => unknown);
+  /** Default: the first of `'express'`, `'fastify'` and `'node'` that is installed. */
+  adapter?: AdapterName | AbstractHttpAdapter;
+  /** Runs before the app starts, for what `main.ts` does, such as `setGlobalPrefix`. */
+  setup?: (app: INestApplication) => unknown;
+}
+
+export interface TestApp {
+  readonly app: INestApplication;
+  /** The global `fetch`, with paths relative to the app. */
+  readonly fetch: (path: string, init?: RequestInit) => Promise<Response>;
+  /** Moves limits and cache lifetimes forward. Deadlines, pauses and `Date` keep real time. */
+  readonly clock: { advance(duration: Duration): void };
+  readonly close: () => Promise<void>;
+}
+
+/**
+ * Starts an app on a free loopback port.
+ * @example const { fetch, clock, close } = await createTestApp({ imports: [AppModule] });
+ */
+export async function createTestApp(
+  metadata: ModuleMetadata,
+  options: TestAppOptions = {},
+): Promise<TestApp> {
+  const {
+    override = [],
+    adapter,
+    setup,
+  } = checkOptions('createTestApp()', options, {
+    override: either(LIST, CALLBACK),
+    adapter: either(
+      kind(
+        `'express', 'fastify', 'node'`,
+        (value) => typeof value === 'string' && Object.hasOwn(ADAPTERS, value),
+      ),
+      withMethod('getType', 'an adapter'),
+    ),
+    setup: CALLBACK,
+  });
+  const { Test } = await importPeer<typeof testing>('@nestjs/testing', 'createTestApp()');
+  const builder = Test.createTestingModule(metadata);
+  if (typeof override === 'function') override(builder);
+  else
+    for (const { provide, useValue } of override)
+      builder.overrideProvider(provide).useValue(useValue);
+
+  const server = typeof adapter === 'object' ? adapter : await adapterNamed(adapter);
+  const app = (await builder.compile()).createNestApplication(server, {
+    forceCloseConnections: true,
+  });
+  try {
+    await setup?.(app);
+    await app.listen(0, '127.0.0.1');
+  } catch (error) {
+    await app.close().catch(() => {});
+    throw error;
+  }
+  const url = await app.getUrl();
+  return {
+    app,
+    fetch: (path, init) => fetch(new URL(path, url), init),
+    clock: {
+      advance(duration) {
+        app.get(Clock).offset += parseDuration(duration, 'the duration of clock.advance()');
+      },
+    },
+    close: () => app.close(),
+  };
+}
+
+async function adapterNamed(wanted?: AdapterName): Promise<AbstractHttpAdapter> {
+  const names = Object.keys(ADAPTERS) as AdapterName[];
+  const name = wanted ?? names.find((each) => isInstalled(`@nestjs/platform-${each}`)) ?? 'express';
+  const platform = await importPeer<Record<string, new () => AbstractHttpAdapter>>(
+    `@nestjs/platform-${name}`,
+    'createTestApp()',
+  );
+  return new platform[ADAPTERS[name]]();
+}
