@@ -8,7 +8,7 @@ export class Root extends RouteBase {
   }
 
   get(): object {
-    return { name: 'The sample shop', products: '/products' };
+    return { name: 'The sample shop', docs: '/docs' };
   }
 
   health(): Promise<HealthReport> {

@@ -1,7 +1,7 @@
 /** Commands that show what the sample does. */
 export function tour(url: string): string {
   return `
-The shop is at ${url}
+The shop is at ${url} and its docs at ${url}/docs
 
 A cache hit (X-Cache: MISS, then HIT):
   curl -si ${url}/products ${url}/products | grep -i x-cache

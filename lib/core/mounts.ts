@@ -5,6 +5,8 @@ export interface Mount {
   readonly page: Type;
   /** As messages name it: `routes/users/page.ts`. */
   readonly file: string;
+  /** From the routes folder down. */
+  readonly folders: readonly string[];
   /** Outermost first. */
   readonly layouts: readonly Type[];
 }

@@ -206,3 +206,7 @@ export function areInstantiated(modules: ModulesContainer): boolean {
     (each) => each.isTransient || each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
   );
 }
+
+export function hasStarted(app: object): boolean {
+  return Reflect.get(app, 'isInitialized') === true;
+}

@@ -11,7 +11,8 @@ export function isInstalled(name: string): boolean {
   }
 }
 
-function installed(name: string, neededBy: string): string {
+/** The name of a package that is installed. For any other it says how to install it. */
+export function requirePeer(name: string, neededBy: string): string {
   if (isInstalled(name)) return name;
   throw new Mistake(
     `${neededBy} needs ${name}, which is not installed.`,
@@ -19,11 +20,10 @@ function installed(name: string, neededBy: string): string {
   );
 }
 
-/** Loads an optional peer, or says how to install it. */
 export function loadPeer<Peer>(name: string, neededBy: string): Peer {
-  return require(installed(name, neededBy));
+  return require(requirePeer(name, neededBy));
 }
 
 export async function importPeer<Peer>(name: string, neededBy: string): Promise<Peer> {
-  return import(installed(name, neededBy));
+  return import(requirePeer(name, neededBy));
 }

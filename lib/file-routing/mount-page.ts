@@ -23,7 +23,7 @@ const OWN_TO_LAYOUT: unknown[] = [
 
 /** The controller for a page: a subclass, so that nothing sticks to the page's own class. */
 export function mountPage(
-  { type: page, file, name }: RouteFile,
+  { type: page, file, name, folders = [] }: RouteFile,
   path: string,
   layouts: readonly Type[],
 ): Type {
@@ -34,7 +34,7 @@ export function mountPage(
     );
   }
   const controller = subclass(page, page.name);
-  mounts.set(controller, { page, file, layouts });
+  mounts.set(controller, { page, file, folders, layouts });
   for (const layout of layouts.toReversed()) cover(controller, layout);
   // Not @Controller(), which would wipe the scope, host and version that the page has.
   Reflect.defineMetadata(keys.CONTROLLER_WATERMARK, true, controller);

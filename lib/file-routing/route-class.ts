@@ -19,7 +19,7 @@ export async function loadRouteFile(source: SourceFile): Promise<RouteFile> {
   } catch (error) {
     const mend =
       dig(error, ['code']) === 'ERR_UNKNOWN_FILE_EXTENSION'
-        ? `This runtime cannot import TypeScript. Run the compiled output, or pass routes: import.meta.glob(['./routes/**/*.ts', './root.ts']).`
+        ? `This runtime cannot import TypeScript. Run the compiled output, inline nestjs-reroute under Vitest, or pass routes: import.meta.glob(['./routes/**/*.ts', './root.ts']).`
         : undefined;
     const mistake = new Mistake(`${source.file} failed to load: ${messageOf(error)}`, mend);
     throw Object.assign(mistake, { cause: error });

@@ -93,7 +93,7 @@ function checkHooks(owner: InstanceWrapper): void {
 /** The base of pages and layouts. An ordinary controller that extends it gets the hooks too. */
 @declare(HOOKS, true)
 export abstract class RouteBase {
-  /** Groups its operations in OpenAPI. Default: a layout's, or else the URL's first segment. */
+  /** Groups its operations in OpenAPI. Default: a layout's, or else its first folder. */
   declare readonly tag?: string;
 
   /** Runs ahead of the cache and the handler. Anything but `undefined` or `null` is the answer. */

@@ -1,4 +1,7 @@
-import { execSync } from 'node:child_process';
+import SwaggerParser from '@apidevtools/swagger-parser';
+import { execSync, spawnSync } from 'node:child_process';
+import { copyFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import openapiTS, { astToString } from 'openapi-typescript';
 import { until } from '../support/app.js';
 import { client } from '../support/client.js';
 import { multipart } from '../support/handler.js';
@@ -62,6 +65,24 @@ it('gets a quote from the flaky supplier, and keeps it', async () => {
   expect(first.body).toMatchObject({ productId: 3, deliveryDays: 5 });
   expect((await get('/products/3/delivery')).text).toBe(first.text);
 });
+
+it('has a valid document, from which a typed client compiles and calls it', async () => {
+  const document = (await client(shop.port).get('/openapi.json')).body;
+  await SwaggerParser.validate(structuredClone(document));
+  const folder = mkdtempSync('node_modules/.client-');
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(
+    `${folder}/api.d.mts`,
+    astToString(await openapiTS(document, { defaultNonNullable: false })),
+  );
+  copyFileSync('test/fixtures/typed-client.mts', `${folder}/client.mts`);
+  const options = '--ignoreConfig --strict --skipLibCheck --module nodenext --types node';
+  expect(
+    spawnSync(`npx tsc ${options} ${folder}/client.mts`, { shell: true, encoding: 'utf8' }).stdout,
+  ).toBe('');
+  const output = execSync(`node ${folder}/client.mjs http://127.0.0.1:${shop.port}`).toString();
+  expect(JSON.parse(output)).toEqual([200, 201, 422, 'price']);
+}, 60_000);
 
 it('takes a contact form', async () => {
   const { get, post } = client(shop.port);

@@ -1,13 +1,13 @@
 // Installs the packed tarball outside the checkout, with no optional peer, and runs the README's
 // first example in an ESM and in a CommonJS app. It needs the npm registry.
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { manifest, pack, root, run, scratch, whileServing } from './tools.mjs';
 
 const example = /```ts\n(.*?)```/s.exec(readFileSync(join(root, 'README.md'), 'utf8'))[1];
 const folder = scratch();
-const source = process.argv[2] ?? pack(folder);
+const source = process.argv[2] ?? pack(folder); // or a git URL, as the argument
 const app = join(folder, 'app');
 mkdirSync(app);
 writeFileSync(join(app, 'package.json'), '{}');
@@ -49,3 +49,26 @@ for (const type of ['module', 'commonjs']) {
   });
   console.log(`The README's example runs as ${type}.`);
 }
+
+for (const peer of ['ioredis', '@nestjs/swagger', '@nestjs/testing']) {
+  assert.ok(!existsSync(join(app, 'node_modules', peer)), `${peer} was installed`);
+}
+const withoutPeers = `
+  const said = (error) => console.log(error.message);
+  require('nestjs-reroute/testing').createTestApp({}).catch(said);
+  try { require('nestjs-reroute/openapi').setupDocs(); } catch (error) { said(error); }
+  try { new (require('nestjs-reroute').RedisRateLimitStorage)('redis://127.0.0.1:1'); } catch (error) { said(error); }`;
+assert.deepEqual(run(app, 'node', '-e', withoutPeers).match(/(?<=npm install ).*/g), [
+  '@nestjs/swagger',
+  'ioredis',
+  '@nestjs/testing',
+]);
+assert.deepEqual(
+  readdirSync(join(app, 'node_modules/nestjs-reroute'))
+    .filter((name) => name !== 'node_modules')
+    .toSorted(),
+  ['LICENSE', 'README.md', 'dist', 'docs', 'package.json'],
+);
+run(app, 'npx', '--no', 'reroute', 'init', 'made');
+assert.equal(readdirSync(join(app, 'made/vendor')).length, 1);
+console.log('The installed package needs no optional peer, and its command runs.');

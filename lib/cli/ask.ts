@@ -1,0 +1,20 @@
+import { createInterface } from 'node:readline/promises';
+import { Mistake } from '../core/mistake.js';
+
+/** `given`, or else the answer to `question`. Off a terminal, a missing value is an error. */
+export async function ask(
+  given: string | undefined,
+  question: string,
+  usage: string,
+): Promise<string> {
+  if (given !== undefined) return given;
+  const { stdin: input, stdout: output } = process;
+  const missing = new Mistake(`${question} is missing.`, `Pass it: ${usage}`);
+  if (!input.isTTY || !output.isTTY) throw missing;
+  const terminal = createInterface({ input, output });
+  const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
+  const answer = await Promise.race([terminal.question(`${question}: `).catch(() => ''), closed]);
+  terminal.close();
+  if (!answer.trim()) throw missing;
+  return answer.trim();
+}

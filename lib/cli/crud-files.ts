@@ -1,0 +1,135 @@
+import { paramNames } from './page-file.js';
+import type { Target } from './target.js';
+import type { Files } from './write-files.js';
+
+export function crudFiles({ name: given, folder, segments }: Target): Files {
+  const name = given[0].toUpperCase() + given.slice(1);
+  const taken = paramNames(segments);
+  let id = 'id';
+  for (let count = 1; taken.includes(id); count++) id = count === 1 ? 'itemId' : `itemId${count}`;
+  const idParameter = `@Path('${id}', { type: 'int', gt: 0 }) id: number`;
+  const steps = segments.map(({ kind, name: step }) => (kind === 'text' ? encodeURI(step) : '1'));
+  const url = `/${steps.join('/')}`.replaceAll(`'`, `\\'`);
+  return {
+    [`${folder}/_parts/dto.ts`]: `import { IsOptional, IsString, Length, MaxLength, ValidateIf } from 'class-validator';
+
+export class Create${name} {
+  @Length(1, 200) name!: string;
+  @IsOptional() @IsString() @MaxLength(2000) description?: string;
+}
+
+export class Update${name} {
+  // Not @IsOptional(), which would let null in.
+  @ValidateIf((_, value) => value !== undefined) @Length(1, 200) name?: string;
+  @IsOptional() @IsString() @MaxLength(2000) description?: string;
+}
+`,
+    [`${folder}/_parts/store.ts`]: `import { ResourceNotFoundException } from 'nestjs-reroute';
+import type { Create${name}, Update${name} } from './dto.js';
+
+export type Stored${name} = Create${name} & { id: number };
+
+const items = new Map<number, Stored${name}>();
+let lastId = 0;
+
+/** In memory. For a database, make this a provider and inject it into the pages. */
+export const store = {
+  list(offset: number, limit: number): Stored${name}[] {
+    return [...items.values()].slice(offset, offset + limit);
+  },
+
+  find(id: number): Stored${name} {
+    const item = items.get(id);
+    if (!item) throw new ResourceNotFoundException('${name}', id);
+    return item;
+  },
+
+  add(fields: Create${name}): Stored${name} {
+    const item = { id: ++lastId, ...fields };
+    items.set(item.id, item);
+    return item;
+  },
+
+  update(id: number, changes: Update${name}): Stored${name} {
+    return Object.assign(store.find(id), changes);
+  },
+
+  replace(id: number, fields: Create${name}): Stored${name} {
+    items.set(id, { id: store.find(id).id, ...fields });
+    return store.find(id);
+  },
+
+  remove(id: number): void {
+    items.delete(store.find(id).id);
+  },
+};
+`,
+    [`${folder}/page.ts`]: `import { Body, Query, RouteBase } from 'nestjs-reroute';
+import { Create${name} } from './_parts/dto.js';
+import { store } from './_parts/store.js';
+
+export class ${name}ListRoutes extends RouteBase {
+  get(
+    @Query('offset', { type: 'int', default: 0, ge: 0 }) offset: number,
+    @Query('limit', { type: 'int', default: 20, ge: 1, le: 100 }) limit: number,
+  ) {
+    return store.list(offset, limit);
+  }
+
+  post(@Body() fields: Create${name}) {
+    return store.add(fields);
+  }
+}
+`,
+    [`${folder}/[${id}]/page.ts`]: `import { Body, Path, Route, RouteBase } from 'nestjs-reroute';
+import { Create${name}, Update${name} } from '../_parts/dto.js';
+import { store } from '../_parts/store.js';
+
+export class ${name}Routes extends RouteBase {
+  get(${idParameter}) {
+    return store.find(id);
+  }
+
+  put(${idParameter}, @Body() fields: Create${name}) {
+    return store.replace(id, fields);
+  }
+
+  patch(${idParameter}, @Body() changes: Update${name}) {
+    return store.update(id, changes);
+  }
+
+  @Route({ status: 204 })
+  delete(${idParameter}) {
+    store.remove(id);
+  }
+}
+`,
+    [`test/${segments.map((step) => step.name.replace(/[^\p{L}\p{N}-]/gu, '_')).join('.')}.crud.test.ts`]: `import { createTestApp } from 'nestjs-reroute/testing';
+import { afterAll, expect, it } from 'vitest';
+import { AppModule } from '../src/app.module.js';
+
+const URL = '${url}';
+const { fetch, close } = await createTestApp({ imports: [AppModule] });
+afterAll(close);
+
+function send(method: string, path: string, body: object) {
+  const headers = { 'Content-Type': 'application/json' };
+  return fetch(path, { method, headers, body: JSON.stringify(body) });
+}
+
+it('creates, lists, changes and removes', async () => {
+  const { id } = (await (await send('POST', URL, { name: 'First' })).json()) as { id: number };
+  await send('PATCH', \`\${URL}/\${id}\`, { description: 'More' });
+  expect(await (await fetch(URL)).json()).toEqual([{ id, name: 'First', description: 'More' }]);
+  await send('PUT', \`\${URL}/\${id}\`, { name: 'Second' });
+  expect(await (await fetch(\`\${URL}/\${id}\`)).json()).toEqual({ id, name: 'Second' });
+  expect((await fetch(\`\${URL}/\${id}\`, { method: 'DELETE' })).status).toBe(204);
+  expect((await fetch(\`\${URL}/\${id}\`)).status).toBe(404);
+});
+
+it('refuses one with no name', async () => {
+  expect((await send('POST', URL, {})).status).toBe(422);
+});
+`,
+  };
+}

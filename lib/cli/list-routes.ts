@@ -1,0 +1,119 @@
+import type { Type } from '@nestjs/common';
+import { APP_GUARD, ApplicationConfig, ModulesContainer, NestFactory } from '@nestjs/core';
+import { inspect } from 'node:util';
+import { type InForce, policiesOf } from '../core/declarations.js';
+import { Mistake } from '../core/mistake.js';
+import { type Guard, keys, listUnder, providersOf } from '../core/nest-internals.js';
+import { Step } from '../core/route.js';
+import { findHandlers, type FoundHandler } from '../core/route-scan.js';
+import { dig, isRecord, toList } from '../core/values.js';
+import { HOOK_NAMES, RouteBase } from '../hooks/route-base.js';
+import { SILENT } from '../logging/log-requests.decorator.js';
+
+export interface RouteRow {
+  method: string;
+  url: string;
+  /** `Class.method`, and for a page its file. */
+  source: string;
+  /** `guard` means only a guard of the app's, which need not be about access. */
+  access: 'requires' | 'guard' | 'open';
+  policies: string[];
+}
+
+/** What is a declaration to us, but no policy to a reader. */
+const UNLISTED = new Set([Step.Info, Step.Context, Step.Inputs, Step.Hooks, Step.Reply]);
+
+/** In Nest's preview mode, which makes no provider, and so opens no port or database. */
+export async function listRoutes(
+  exported: Record<string, unknown>,
+  prefix?: string,
+): Promise<RouteRow[]> {
+  const modules = Object.values({ ...exported, ...(exported.default as object) }).filter(
+    (each) => typeof each === 'function' && Reflect.hasMetadata('imports', each),
+  );
+  const root =
+    exported.AppModule ??
+    dig(exported, ['default', 'AppModule']) ??
+    (new Set(modules).size === 1 && modules[0]);
+  if (!root)
+    throw new Mistake(
+      'that file exports no root module.',
+      'Export one module, or name it AppModule.',
+    );
+  const app = await NestFactory.createApplicationContext(root as Type, {
+    preview: true,
+    logger: false,
+    abortOnError: false,
+  });
+  const container = app.get(ModulesContainer);
+  const config = new ApplicationConfig();
+  if (prefix) config.setGlobalPrefix(prefix);
+  const globalGuards = providersOf(container).filter(({ token }) =>
+    String(token).startsWith(`${APP_GUARD} `),
+  );
+  const globalNames = globalGuards.map(
+    ({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD,
+  );
+  return [...findHandlers(container, config)]
+    .flatMap((found) => rowsOf(found, globalNames))
+    .toSorted((a, b) => a.url.localeCompare(b.url, 'en'));
+}
+
+function rowsOf(
+  { controller, key, mount, method, paths, label }: FoundHandler,
+  globalGuards: string[],
+): RouteRow[] {
+  const handler = controller.prototype[key];
+  const inForce = policiesOf(controller, key, mount?.layouts).filter(
+    ([{ step }]) => !UNLISTED.has(step),
+  );
+  const own = [controller, handler].flatMap((target) =>
+    listUnder<Guard>(keys.GUARDS_METADATA, target),
+  );
+  const guards = [
+    ...globalGuards,
+    ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor).name),
+  ];
+  const version = toList(
+    Reflect.getMetadata(keys.VERSION_METADATA, handler) ??
+      Reflect.getMetadata(keys.VERSION_METADATA, controller),
+  );
+  const hasHooks = controller.prototype instanceof RouteBase;
+  const hooks = [...(mount?.layouts ?? []), controller].flatMap(({ name, prototype }) =>
+    HOOK_NAMES.filter((hook) => hasHooks && prototype[hook]).map((hook) => `${name}.${hook}`),
+  );
+  const policies = [
+    ...(version.length > 0 ? [`@Version(${version.map(String).join(', ')})`] : []),
+    ...(guards.length > 0 ? [`@UseGuards(${guards.join(', ')})`] : []),
+    ...inForce.flatMap(written),
+    ...hooks,
+  ];
+  const requires = inForce.some(
+    ([{ step }, declared]) => step === Step.Access && declared.length > 0,
+  );
+  const access = requires ? 'requires' : guards.length > 0 ? 'guard' : 'open';
+  return paths.map((url) => ({
+    method,
+    url,
+    source: label,
+    access,
+    policies,
+  }));
+}
+
+/** A policy about as it stands in the source. */
+function written([{ name, step }, declared]: InForce): string[] {
+  if (declared.length === 0) return step === Step.Access ? ['@Public()'] : [];
+  return declared.flatMap(({ value }) => {
+    if (value === SILENT) return [];
+    const args = toList(value).filter(
+      (arg) => arg !== undefined && !(isRecord(arg) && Object.keys(arg).length === 0),
+    );
+    // A logger may hold a credential, and says nothing of the route.
+    const shown =
+      step === Step.Log
+        ? []
+        : args.map((arg) => inspect(arg, { breakLength: Infinity, compact: true }));
+    return `${name}(${shown.join(', ')})`;
+  });
+}

@@ -1,0 +1,72 @@
+#!/usr/bin/env node
+import { Command, Option } from 'commander';
+import { createCrud, createRoute } from './create.js';
+import { init } from './init.js';
+import { manifest } from './own-package.js';
+import { FRAMEWORKS } from './project-files.js';
+import { printRoutes } from './routes.js';
+
+const examples = (...lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  reroute ${line}`).join('\n')}`;
+const EXAMPLES = {
+  init: 'init shop --framework fastify',
+  route: `create route --path '/users/[id]' --name UserRoutes --methods GET,DELETE`,
+  crud: 'create crud --path /posts --name Post',
+  routes: 'routes --json',
+};
+
+const program = new Command('reroute')
+  .description('Starts and grows a nestjs-reroute project.')
+  .version(manifest.version)
+  .showHelpAfterError('Add --help for usage.')
+  .addHelpText('after', examples(...Object.values(EXAMPLES)));
+
+program
+  .command('init')
+  .description('write a new project')
+  .argument('[name]', 'the folder to make, and the name of the package')
+  .addOption(
+    new Option('--framework <name>', 'the HTTP adapter')
+      .choices(Object.keys(FRAMEWORKS))
+      .default('express'),
+  )
+  .addHelpText('after', examples(EXAMPLES.init))
+  .action(init);
+
+const create = program
+  .command('create')
+  .description('write pages into this project')
+  .addHelpText('after', examples(EXAMPLES.route, EXAMPLES.crud));
+
+function pageCommand(name: 'route' | 'crud', description: string, nameHelp: string): Command {
+  return create
+    .command(name)
+    .description(description)
+    .option('--path <url>', 'the URL, with parameters in brackets')
+    .option('--name <name>', nameHelp)
+    .option('--force', 'overwrite files that exist')
+    .addHelpText('after', examples(EXAMPLES[name]));
+}
+
+pageCommand('route', 'write one page', 'the name of its class')
+  .option('--methods <list>', 'HTTP methods, with commas between', 'GET')
+  .action(createRoute);
+pageCommand('crud', 'write the pages, DTOs and test of a resource', 'the name of one item').action(
+  createCrud,
+);
+
+program
+  .command('routes')
+  .description('list the routes of the built app, and what protects them')
+  .option('--json', 'print JSON')
+  .option('--module <file>', 'the built file that exports the root module', 'dist/app.module.js')
+  .option('--prefix <path>', 'the global prefix that main.ts sets')
+  .addHelpText('after', examples('routes', EXAMPLES.routes))
+  .action(printRoutes);
+
+program.parseAsync().catch((error: unknown) => {
+  // An error of the app's own code is of little use without its stack.
+  const isOurs = error instanceof Error && (error.name === 'RerouteError' || 'syscall' in error);
+  console.error(isOurs ? `error: ${error.message}` : error);
+  process.exit(1);
+});

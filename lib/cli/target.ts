@@ -1,0 +1,70 @@
+import { existsSync } from 'node:fs';
+import { Script } from 'node:vm';
+import { at, Mistake, show } from '../core/mistake.js';
+import { type Segment, segmentsOfFolders } from '../file-routing/segments.js';
+import { ask } from './ask.js';
+
+/** What the files import, and what TypeScript keeps for itself. */
+const TAKEN =
+  /^(RouteBase|Path|Body|Object|Number|String|any|unknown|never|number|bigint|boolean|string|symbol|object|undefined|await)$/;
+
+export interface CreateOptions {
+  path?: string;
+  name?: string;
+  force?: boolean;
+}
+
+/** Where a page goes, and what its class or resource is called. */
+export interface Target {
+  readonly name: string;
+  /** From the project's root, with `/` between folders. */
+  readonly folder: string;
+  readonly segments: readonly Segment[];
+}
+
+export async function targetOf(options: CreateOptions, example: string): Promise<Target> {
+  if (!existsSync('package.json') || !existsSync('src')) {
+    throw new Mistake(
+      'this folder has no package.json and src.',
+      'Run it in a project, such as reroute init makes.',
+    );
+  }
+  const folders = foldersOf(await ask(options.path, 'The URL', '--path /users'));
+  const segments = at('--path', () => segmentsOfFolders(folders));
+  const name = await ask(options.name, 'The name', `--name ${example}`);
+  if (!isIdentifier(name) || TAKEN.test(name)) {
+    throw new Mistake(
+      `${show(name)} cannot name a class here.`,
+      `Use an identifier such as ${example}.`,
+    );
+  }
+  return { name, segments, folder: ['src/routes', ...folders].join('/') };
+}
+
+function foldersOf(path: string): string[] {
+  const folders = path.split('/').filter(Boolean);
+  for (const folder of folders) {
+    const refuse = (cause: string, mend: string): Mistake =>
+      new Mistake(`${show(folder)} in --path ${cause}.`, mend);
+    if (/^\.+$|\\/.test(folder))
+      throw refuse('could leave the routes folder', 'Give a URL such as /users.');
+    if (/^:|^\{.*\}$/.test(folder))
+      throw refuse('is no folder for a parameter', 'Write it in brackets: /users/[id].');
+    if (/[\p{Cc}:*?"<>|#]/u.test(folder))
+      throw refuse('cannot name a folder on every system', 'Use plainer characters.');
+    if (folder.startsWith('_') || folder === 'node_modules')
+      throw refuse('would be private, and never served', 'Rename it.');
+  }
+  return folders;
+}
+
+export function isIdentifier(name: string): boolean {
+  try {
+    // It is compiled, not run. That refuses the reserved words.
+    return (
+      /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(name) && Boolean(new Script(`class ${name} {}`))
+    );
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,61 @@
+import { jsonSchemaOf, type StandardSchema } from '../core/standard-schema.js';
+import { isObject } from '../core/values.js';
+
+export type Schema = Record<string, unknown>;
+
+/** The named schemas of one document. */
+export class Components {
+  private readonly names = new Map<unknown, string>();
+
+  constructor(private readonly schemas: Record<string, Schema>) {}
+
+  /**
+   * A reference to the schema of `source`, made on first use. `isSame` tells whether a schema that
+   * has the name already is of the same source, and may be replaced.
+   */
+  refer(
+    source: unknown,
+    wanted: string,
+    make: () => Schema,
+    isSame?: (other: Schema) => boolean,
+  ): Schema {
+    let name = this.names.get(source);
+    if (!name) {
+      const base = wanted.replace(/[^\w.-]/g, '_') || 'Anonymous';
+      const taken = new Set(this.names.values());
+      const isFree = (candidate: string): boolean =>
+        !taken.has(candidate) &&
+        (!Object.hasOwn(this.schemas, candidate) || !!isSame?.(this.schemas[candidate]));
+      name = base;
+      for (let count = 2; !isFree(name); count++) name = `${base}${count}`;
+      // Named before it is made, since it may refer to itself.
+      this.names.set(source, name);
+      this.schemas[name] = { ...this.schemas[name], ...make() };
+    }
+    return { $ref: `#/components/schemas/${name}` };
+  }
+
+  /** A Standard Schema as JSON Schema. What it refers to becomes components. */
+  ofStandard(standard: StandardSchema): Schema {
+    const { $defs, ...root } = jsonSchemaOf(standard, 'draft-2020-12') ?? {};
+    const definitions = ($defs ?? {}) as Record<string, Schema>;
+    const lift = (value: unknown): unknown => {
+      if (Array.isArray(value)) return value.map(lift);
+      if (!isObject(value)) return value;
+      const kept = Object.entries(value).filter(([key]) => key !== '$schema' && key !== 'x-date');
+      const copy = Object.fromEntries(kept.map(([key, inner]) => [key, lift(inner)]));
+      if (value.$ref === '#')
+        return { ...copy, ...this.refer(standard, 'Recursive', () => lift(root) as Schema) };
+      const name = typeof value.$ref === 'string' ? value.$ref.replace('#/$defs/', '') : '';
+      if (!Object.hasOwn(definitions, name)) return copy;
+      const make = (): Schema => lift(definitions[name]) as Schema;
+      // Equal definitions of two schemas are one, unless they lean on others, which may differ.
+      const text = JSON.stringify([name, definitions[name]]);
+      return {
+        ...copy,
+        ...this.refer(text.includes('"$ref"') ? definitions[name] : text, name, make),
+      };
+    };
+    return lift(root) as Schema;
+  }
+}

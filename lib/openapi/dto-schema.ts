@@ -1,0 +1,127 @@
+import type { Type } from '@nestjs/common';
+import { ValidationTypes } from 'class-validator';
+import { dig } from '../core/values.js';
+import { compileRegex, enumValues } from '../params/constraints.js';
+import { annotatedType, typeOfValue } from '../params/converters.js';
+import { type DtoField, type Rule, shapeOf } from '../params/dto-shape.js';
+import type { Components, Schema } from './components.js';
+import { apiPropertyNames, apiPropertyOf } from './swagger-metadata.js';
+import { SCALARS } from './value-schema.js';
+
+// The libraries for this know a class by its name alone, so two DTOs of one name would merge.
+const text = (format: string) => (): Schema => ({ type: 'string', format });
+const oneOf = (values: unknown[]): Schema => ({
+  ...SCALARS[typeOfValue(values[0]) ?? 'string'],
+  enum: values,
+});
+const RULES: Readonly<Record<string, (...constraints: never[]) => Schema>> = {
+  isString: () => ({ type: 'string' }),
+  isInt: () => ({ type: 'integer' }),
+  isNumber: () => ({ type: 'number' }),
+  isBoolean: () => ({ type: 'boolean' }),
+  isObject: () => ({ type: 'object' }),
+  isDate: text('date-time'),
+  isDateString: text('date-time'),
+  isIso8601: text('date-time'),
+  isEmail: text('email'),
+  isUrl: text('uri'),
+  isUuid: text('uuid'),
+  isIn: oneOf,
+  isEnum: (members) => oneOf(enumValues(members)),
+  equals: (value) => ({ const: value }),
+  min: (minimum) => ({ minimum }),
+  max: (maximum) => ({ maximum }),
+  isPositive: () => ({ exclusiveMinimum: 0 }),
+  isNegative: () => ({ exclusiveMaximum: 0 }),
+  isDivisibleBy: (multipleOf) => ({ multipleOf }),
+  minLength: (minLength) => ({ type: 'string', minLength }),
+  maxLength: (maxLength) => ({ type: 'string', maxLength }),
+  isLength: (minLength, maxLength) => ({ type: 'string', minLength, maxLength }),
+  matches: (regex) => ({ type: 'string', pattern: compileRegex(regex).source }),
+  arrayMinSize: (minItems) => ({ minItems }),
+  arrayMaxSize: (maxItems) => ({ maxItems }),
+  arrayNotEmpty: () => ({ minItems: 1 }),
+  arrayUnique: () => ({ uniqueItems: true }),
+};
+
+/** The options of `@ApiProperty()` that are copied. */
+const DOCUMENTED =
+  'title description example default deprecated format pattern minimum maximum minLength maxLength'.split(
+    ' ',
+  );
+
+export function referToDto(dto: Type, components: Components): Schema {
+  const names = apiPropertyNames(dto).toSorted();
+  // Swagger has made a schema of this class if an @Api… decorator names it.
+  const isSame = ({ properties }: Schema): boolean =>
+    String(Object.keys(properties ?? {}).toSorted()) === String(names);
+  return components.refer(dto, dto.name, () => dtoSchema(dto, components), isSame);
+}
+
+export function dtoSchema(dto: Type, components: Components): Schema {
+  const defaults = new dto();
+  const fields = shapeOf(dto);
+  const required = fields
+    .filter(
+      ({ name, rules }) =>
+        defaults[name] === undefined && rules.some(demandsValue) && !rules.some(isCondition),
+    )
+    .map(({ key }) => key);
+  const properties = fields.map((field) => {
+    const written = apiPropertyOf(dto, field.name);
+    const added = Object.fromEntries(
+      DOCUMENTED.map((key) => [key, dig(written, [key])]).filter(
+        ([, value]) => value !== undefined,
+      ),
+    );
+    const fallback: unknown = defaults[field.name];
+    // A date is most likely the moment of the request, and would change the document each time.
+    const shown = fallback === undefined || fallback instanceof Date ? {} : { default: fallback };
+    return [field.key, { ...fieldSchema(field, fallback, components), ...shown, ...added }];
+  });
+  return {
+    type: 'object',
+    properties: Object.fromEntries(properties),
+    ...(required.length > 0 && { required }),
+  };
+}
+
+function isCondition({ type }: Rule): boolean {
+  return type === ValidationTypes.CONDITIONAL_VALIDATION;
+}
+
+function demandsValue({ type }: Rule): boolean {
+  return type !== ValidationTypes.WHITELIST;
+}
+
+function fieldSchema(field: DtoField, fallback: unknown, components: Components): Schema {
+  const schemaOf = (rules: readonly Rule[]): Schema =>
+    Object.assign(
+      {},
+      ...rules.map(({ name = '', constraints = [] }) => RULES[name]?.(...(constraints as never[]))),
+    );
+  const scalar = annotatedType(field.type) ?? typeOfValue(fallback);
+  const own = schemaOf(field.rules.filter(({ each }) => Boolean(each) === field.isList));
+  const item =
+    field.classes.length > 0
+      ? nestedSchema(field, components)
+      : { ...(scalar && SCALARS[scalar]), ...own };
+  if (item.type === 'string' && field.rules.some(({ name }) => name === 'isNotEmpty'))
+    item.minLength ??= 1;
+  if (field.annotation === Map) return { type: 'object', additionalProperties: item };
+  if (!field.isList) return item;
+  return { ...schemaOf(field.rules.filter(({ each }) => !each)), type: 'array', items: item };
+}
+
+function nestedSchema({ classes, discriminator }: DtoField, components: Components): Schema {
+  if (!discriminator) return referToDto(classes[0], components);
+  const { property, subTypes } = discriminator;
+  return {
+    oneOf: subTypes.map(({ name, value }) => ({
+      allOf: [
+        referToDto(value, components),
+        { type: 'object', properties: { [property]: { const: name } }, required: [property] },
+      ],
+    })),
+  };
+}

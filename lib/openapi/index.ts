@@ -1,0 +1,1 @@
+export { type DocsOptions, setupDocs } from './setup-docs.js';

@@ -1,0 +1,156 @@
+import type { Type } from '@nestjs/common';
+import { JSON_TYPE, MULTIPART, URL_ENCODED } from '../body/media-type.js';
+import { argumentsOf, RouteParamtypes } from '../core/nest-internals.js';
+import { type Route, Step } from '../core/route.js';
+import { toList } from '../core/values.js';
+import type { InputPlan } from '../params/binding.js';
+import { familyOf } from '../params/dto-shape.js';
+import type { Input, WholeParam } from '../params/input.js';
+import type { ConsumesPlan } from '../validation/consumes.decorator.js';
+import type { ValidatePlan } from '../validation/validate.decorator.js';
+import type { Components, Schema } from './components.js';
+import { dtoSchema, referToDto } from './dto-schema.js';
+import { fileSchema, namedSchema } from './value-schema.js';
+
+export interface Parameter {
+  name: string;
+  in: string;
+  required?: boolean;
+  description?: string;
+  schema?: Schema;
+}
+
+export interface RequestBody {
+  required?: boolean;
+  description?: string;
+  content: Record<string, { schema?: Schema }>;
+}
+
+/** The route's own parameters, and DTOs that it takes through Nest's decorators. */
+function inputsOf(route: Route): Input[] {
+  const { controller, key } = route.origin;
+  const types: Type[] = Reflect.getMetadata('design:paramtypes', controller.prototype, key) ?? [];
+  const stock = argumentsOf(controller, key).flatMap(({ type, index, data }): WholeParam[] => {
+    const source =
+      type === RouteParamtypes.BODY ? 'body' : type === RouteParamtypes.QUERY && 'query';
+    if (!source || data || !canDescribe(types[index])) return [];
+    return [{ kind: 'whole', source, dto: types[index], required: true, read: () => {} }];
+  });
+  const plan = route.plans[Step.Inputs] as InputPlan | undefined;
+  return [...toList(plan?.params).map(({ input }) => input), ...stock];
+}
+
+function canDescribe(dto: Type): boolean {
+  try {
+    return familyOf(dto).length > 0;
+  } catch {
+    // It is the app's own pipe that reads it, so it need not suit us.
+    return false;
+  }
+}
+
+/** One entry for each field of a query or form, and for each other named parameter. */
+function fieldsOf(route: Route, components: Components): Parameter[] {
+  return inputsOf(route).flatMap((input): Parameter | Parameter[] => {
+    const { source } = input;
+    if (input.kind === 'named') {
+      const { name, required, options } = input;
+      return {
+        name,
+        in: source,
+        required,
+        description: options.description,
+        schema: namedSchema(input, components),
+      };
+    }
+    if (input.kind === 'file') {
+      const { limits } = route.plans[Step.Inputs] as InputPlan;
+      return {
+        name: input.name,
+        in: source,
+        required: !input.options.optional,
+        schema: fileSchema(input, limits.fileSize),
+      };
+    }
+    if (source === 'body') return [];
+    const whole = input.dto
+      ? dtoSchema(input.dto, components)
+      : components.ofStandard(input.schema!);
+    return Object.entries<Schema>((whole.properties ?? {}) as Record<string, Schema>).map(
+      ([name, schema]) => ({
+        name,
+        in: source,
+        required: toList(whole.required).includes(name),
+        description: schema.description as string | undefined,
+        schema,
+      }),
+    );
+  });
+}
+
+export function requestOf(
+  route: Route,
+  components: Components,
+): { parameters: Parameter[]; body?: RequestBody } {
+  const fields = fieldsOf(route, components);
+  const form = fields.filter((field) => field.in === 'form' || field.in === 'file');
+  const parameters = fields.filter((field) => !form.includes(field));
+  const body = form.length > 0 ? formBody(form) : jsonBody(route, components);
+  const consumes = route.plans[Step.Consumes] as ConsumesPlan | undefined;
+  if (!consumes) return { parameters, body };
+  const [media = {}] = Object.values(body?.content ?? {});
+  return {
+    parameters,
+    body: { ...body, content: Object.fromEntries(consumes.types.map((type) => [type, media])) },
+  };
+}
+
+function objectOf(properties: Array<[string, Schema]>, required: readonly string[]): Schema {
+  return {
+    type: 'object',
+    properties: Object.fromEntries(properties),
+    ...(required.length > 0 && { required }),
+  };
+}
+
+function formBody(fields: Parameter[]): RequestBody {
+  const required = fields.filter((field) => field.required).map(({ name }) => name);
+  const schema = objectOf(
+    fields.map(({ name, description, schema: own }) => [name, { description, ...own }]),
+    required,
+  );
+  const types = fields.some((field) => field.in === 'file')
+    ? [MULTIPART]
+    : [URL_ENCODED, MULTIPART];
+  return {
+    required: required.length > 0,
+    content: Object.fromEntries(types.map((type) => [type, { schema }])),
+  };
+}
+
+function jsonBody(route: Route, components: Components): RequestBody | undefined {
+  const body = inputsOf(route).find((input): input is WholeParam => input.source === 'body');
+  const checks = (route.plans[Step.Validate] as ValidatePlan | undefined)?.options;
+  if (!body && !checks) return undefined;
+  const types = Object.entries(checks?.schema ?? {}).map(([name, type]): [string, Schema] => [
+    name,
+    { type: type === 'int' ? 'integer' : type },
+  ]);
+  const required = checks?.required ?? [];
+  const item = body?.dto
+    ? referToDto(body.dto, components)
+    : body?.schema
+      ? components.ofStandard(body.schema)
+      : {
+          ...objectOf(
+            [...required.map((name): [string, Schema] => [name, {}]), ...types],
+            required,
+          ),
+          additionalProperties: true,
+        };
+  return {
+    required: Boolean(checks ?? body?.required),
+    description: body?.description,
+    content: { [JSON_TYPE]: { schema: body?.isList ? { type: 'array', items: item } : item } },
+  };
+}

@@ -1,0 +1,45 @@
+import { compileRegex, enumValues } from '../params/constraints.js';
+import type { ScalarType } from '../params/converters.js';
+import type { FileParam, NamedParam } from '../params/input.js';
+import type { Components, Schema } from './components.js';
+
+export const SCALARS: Readonly<Record<ScalarType, Schema>> = {
+  string: { type: 'string' },
+  int: { type: 'integer' },
+  number: { type: 'number' },
+  boolean: { type: 'boolean' },
+  date: { type: 'string', format: 'date-time' },
+  uuid: { type: 'string', format: 'uuid' },
+};
+
+/** The type, constraints and default of one named parameter. Unset members are undefined. */
+export function namedSchema({ type, options }: NamedParam, components: Components): Schema {
+  const { ge, gt, le, lt, minLength, maxLength, regex, schema } = options;
+  // JSON Schema has no bounds for dates.
+  const [minimum, exclusiveMinimum, maximum, exclusiveMaximum] = [ge, gt, le, lt].map((bound) =>
+    typeof bound === 'number' ? bound : undefined,
+  );
+  const item = {
+    ...SCALARS[typeof type === 'string' ? type : type[0]],
+    minimum,
+    exclusiveMinimum,
+    maximum,
+    exclusiveMaximum,
+    minLength,
+    maxLength,
+    pattern: regex && compileRegex(regex).source,
+    enum: options.enum && enumValues(options.enum),
+  };
+  return {
+    ...(typeof type === 'string' ? item : { type: 'array', items: item }),
+    default: options.default ?? undefined,
+    ...(schema && components.ofStandard(schema)),
+  };
+}
+
+export function fileSchema({ options, maxSize }: FileParam, fileSize: number): Schema {
+  const file = { type: 'string', format: 'binary' };
+  const limit = `At most ${maxSize ?? fileSize} bytes${options.types ? `, of type ${options.types.join(' or ')}` : ''}.`;
+  const description = options.description ? `${options.description} (${limit})` : limit;
+  return { ...(options.multiple ? { type: 'array', items: file } : file), description };
+}

@@ -1,0 +1,33 @@
+import ts from 'typescript';
+
+// A released name stays. Add to these lists, and never take away.
+const EXPORTS = {
+  'lib/index.ts': `
+    ApiException ApiExceptionOptions ApiKeyOptions Around AuthOptions Authenticator Body
+    BodyOptions Cache CacheEvict CacheInfo CacheModuleOptions CacheOptions Consumes Cookie Ctx
+    CurrentUser DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
+    Form Header HealthReport HttpRequest HttpResponse InputError Invocation LimitOptions
+    LogCalls LogCallsOptions LogRequests LogRequestsOptions Measure MemoryRateLimitStorage
+    MethodMetrics ParamOptions Path PermissionDeniedException PolicyDecorator Problem Public
+    Query RateLimit RateLimitExceededException RateLimitGuard RateLimitModuleOptions
+    RateLimitOptions RedisClient RedisRateLimitStorage Reply RequestContext RequestRecord
+    RequestSignal Requires RequiresGuard RequiresOptions RerouteAsyncOptions RerouteCache
+    RerouteHealth RerouteMetrics RerouteModule RerouteOptions RerouteUser
+    ResourceNotFoundException Retry RetryOptions Route RouteBase RouteOptions RoutesOptions Size
+    Timeout TimeoutOptions Upload Validate ValidateArgs ValidateOptions ValidationException
+    apiKey bearer reply`,
+  'lib/openapi/index.ts': 'DocsOptions setupDocs',
+  'lib/testing/index.ts': 'TestApp TestAppOptions createTestApp',
+};
+
+it.each(Object.entries(EXPORTS))(
+  '%s exports these values and types, and no others',
+  (entry, names) => {
+    const program = ts.createProgram([entry], { noResolve: true, noLib: true, types: [] });
+    const checker = program.getTypeChecker();
+    const exported = checker.getExportsOfModule(
+      checker.getSymbolAtLocation(program.getSourceFile(entry)),
+    );
+    expect(exported.map(({ name }) => name).toSorted()).toEqual(names.trim().split(/\s+/));
+  },
+);
