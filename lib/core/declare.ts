@@ -7,7 +7,7 @@ import { Mistake } from './mistake.js';
 import { type Guard, isController, keys, listUnder } from './nest-internals.js';
 import { trackOwner } from './ownership.js';
 import type { Policy } from './policy.js';
-import { wrapMethod } from './provider-method.js';
+import { isWrapped, wrapMethod } from './provider-method.js';
 import type { AnyFunction } from './values.js';
 
 /** A decorator for a method, a class or a layout. */
@@ -25,7 +25,14 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
     const wrap = (name: string, method: AnyFunction): AnyFunction =>
       wrapMethod(owner, name, method);
     if (descriptor) replaceMethod(owner, key as string, descriptor, wrap);
-    else if (!isController(owner)) replaceMethods(owner, wrap, isAsync);
+    else if (!isController(owner)) {
+      // A method that has policies of its own keeps their place among its other decorators.
+      replaceMethods(
+        owner,
+        wrap,
+        (name) => isAsync(owner.prototype, name) && !isWrapped(owner, name),
+      );
+    }
   };
 }
 
@@ -79,10 +86,9 @@ export function replaceMethod(
 export function replaceMethods(
   { prototype }: Type,
   wrap: Wrap,
-  only?: (prototype: object, key: string) => boolean,
+  only?: (key: string) => boolean,
 ): void {
   for (const key of ownWork(prototype)) {
-    if (!only || only(prototype, key))
-      defineMethod(prototype, key, wrap(key, unequipped(prototype[key])));
+    if (!only || only(key)) defineMethod(prototype, key, wrap(key, unequipped(prototype[key])));
   }
 }

@@ -13,13 +13,14 @@ import {
   staticInstancesOf,
 } from './nest-internals.js';
 import { type Owner, setOwner, tracksOwner } from './ownership.js';
+import type { Policy } from './policy.js';
 import { isWrapped, planOf, wrapMethod } from './provider-method.js';
 import { Step } from './route.js';
 
 /** Checks the policies on an app's providers, and tells each instance which provider it is. */
 @Injectable()
 export class ProviderPass implements Owner, OnModuleInit {
-  /** Whether a provider has `@Requires`, which must find the current request. */
+  /** Whether a provider has `@Requires`, or may turn out to, which must find the current request. */
   needsRequest = false;
   private done = false;
   private readonly byWrapper = new Map<InstanceWrapper, Host>();
@@ -49,7 +50,7 @@ export class ProviderPass implements Owner, OnModuleInit {
         this.check(type as Type, wrapper);
       for (const instance of staticInstancesOf(wrapper)) this.adopt(instance, wrapper);
       if (!isFactory || isSingleton(wrapper)) continue;
-      this.needsRequest ||= typeof type !== 'function';
+      this.needsRequest = true;
       onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
     }
     this.done = true;
@@ -65,12 +66,13 @@ export class ProviderPass implements Owner, OnModuleInit {
     const type = instance.constructor;
     const known = this.byInstance.get(instance) ?? this.byClass.get(type);
     if (known) return known;
-    // The pass has seen all but the instances that are made later, for a request or on demand.
+    // The pass has seen all but what is made later: for a request, on demand, or by a lazy module.
     const wrapper = providersOf(this.modules).find(
-      (each) => each.metatype === type && !isSingleton(each),
+      (each) => each.metatype === type && (!isSingleton(each) || each.instance === instance),
     );
     const host = wrapper ? this.hostFor(wrapper) : { app: this.app, id: '', isSingleton: false };
-    this.byClass.set(type, host);
+    if (host.isSingleton) this.byInstance.set(instance, host);
+    else this.byClass.set(type, host);
     return host;
   }
 
@@ -98,26 +100,35 @@ export class ProviderPass implements Owner, OnModuleInit {
   private check(type: Type, wrapper: InstanceWrapper): void {
     if (isRouteClass(type)) return;
     const { prototype } = type;
-    for (const key of ownWork(prototype, (name) => firstDeclaration(type, name) !== undefined)) {
-      const inForce = policiesOf(type, key).filter(([, declared]) => declared.length > 0);
-      const isGuarded = inForce.some(([{ step }]) => step === Step.Access);
-      if (isAsync(prototype, key) || firstDeclaration(type, key)) {
-        // A subclass inherits policies for a method that it adds or overrides, too.
-        if (inForce.length > 0 && !isWrapped(type, key)) {
-          defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
-        }
-        planOf(type, key, this.hostFor(wrapper));
-        this.needsRequest ||= isGuarded;
-      } else if (isGuarded && !this.checked.has(type)) {
-        this.app
-          .get(Log)
-          .warn(
-            `${type.name}.${key}: the class's @Requires does not cover it, as it is not async.`,
-          );
-      }
+    const hasOwn = (key: string): boolean => firstDeclaration(type, key) !== undefined;
+    const methods = ownWork(prototype, hasOwn).filter((key) => inForce(type, key).length > 0);
+    const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key));
+    for (const key of covered) {
+      // A subclass inherits policies for a method that it adds or overrides, too.
+      if (!isWrapped(type, key))
+        defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
+      planOf(type, key, this.hostFor(wrapper));
+      this.needsRequest ||= inForce(type, key).some(({ step }) => step === Step.Access);
     }
+    if (this.checked.has(type)) return;
     this.checked.add(type);
+    // A sync helper is no mistake, unless it is left unguarded or the policy covers nothing.
+    for (const key of methods.filter((each) => !covered.includes(each))) {
+      const policy = inForce(type, key).find(
+        ({ step }) => step === Step.Access || covered.length === 0,
+      );
+      if (!policy) continue;
+      this.app
+        .get(Log)
+        .warn(
+          `${type.name}.${key}: the class's ${policy.name} does not cover it, as it is not async.`,
+        );
+    }
   }
+}
+
+function inForce(type: Type, key: string): Policy[] {
+  return policiesOf(type, key).flatMap(([policy, declared]) => (declared.length > 0 ? policy : []));
 }
 
 function isSingleton(wrapper: InstanceWrapper): boolean {

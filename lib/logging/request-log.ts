@@ -83,8 +83,9 @@ async function write(
 }
 
 function routeOf({ route, request }: Exchange): string | undefined {
+  // A page's pattern is as Nest has it, and not as the adapter was given it.
   const pattern =
-    route?.origin.paths[0] ??
+    (route?.origin.paths.length === 1 ? route.origin.paths[0] : undefined) ??
     dig(request, ['routeOptions', 'url']) ??
     dig(request, ['route', 'path']);
   // Under a global prefix, this is the route by which Nest answers 404 on Express.

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { ownerOf, type PolicyDecorator, replaceMethod, replaceMethods } from '../core/declare.js';
-import { disguise, isAsyncFunction, undisguised } from '../core/functions.js';
+import { disguise, isAsync } from '../core/functions.js';
 import { at, Mistake } from '../core/mistake.js';
 import type { AnyFunction } from '../core/values.js';
 
@@ -32,8 +32,7 @@ export function wrapping(
     const owner = ownerOf(decorator, target, member, descriptor);
     const wrap = (key: string, method: AnyFunction): AnyFunction =>
       advise(
-        key,
-        method,
+        { owner, key, method },
         at(`${owner.name}.${key}`, () => adviceFor({ owner, key, method })),
       );
     if (descriptor) replaceMethod(owner, member as string, descriptor, wrap);
@@ -41,7 +40,7 @@ export function wrapping(
   };
 }
 
-function advise(name: string, method: AnyFunction, advice: Advice): AnyFunction {
+function advise({ owner, key: name, method }: Wrapped, advice: Advice): AnyFunction {
   function wrapper(this: object, ...args: unknown[]): unknown {
     const proceed = (...others: unknown[]): unknown =>
       Reflect.apply(method, this, others.length > 0 ? others : args);
@@ -51,7 +50,7 @@ function advise(name: string, method: AnyFunction, advice: Advice): AnyFunction 
   async function asyncWrapper(this: object, ...args: unknown[]): Promise<unknown> {
     return wrapper.apply(this, args);
   }
-  return disguise(isAsyncFunction(undisguised(method)) ? asyncWrapper : wrapper, method);
+  return disguise(isAsync(owner.prototype, name) ? asyncWrapper : wrapper, method);
 }
 
 /**

@@ -4,7 +4,7 @@ import { classNameOf } from '../core/functions.js';
 import { Log, LOG_CONTEXT } from '../core/log.js';
 import { checkOptions, FLAG } from '../core/options.js';
 import { ownerOfInstance, trackOwner } from '../core/ownership.js';
-import { isObject } from '../core/values.js';
+import { isRecord } from '../core/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { parameterNames } from './parameter-names.js';
@@ -22,14 +22,15 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
   return wrapping('@LogCalls', ({ owner, key, method }) => {
     checkOptions('@LogCalls', options, { args: FLAG, result: FLAG });
     trackOwner(owner);
-    const isSecret = parameterNames(method).map(isSecretName);
+    const names = parameterNames(method);
+    // Behind `(...args)`, the mark of another library's wrapper, any text may be a password.
+    const shownArgument = (value: unknown, at: number): unknown =>
+      (names[at] ? isSecretName(names[at]) : typeof value === 'string') ? REDACTED : redact(value);
     const shownResult = (value: unknown): unknown =>
-      isSecretName(key) && !isObject(value) ? REDACTED : redact(value);
+      isSecretName(key) && !isRecord(value) ? REDACTED : redact(value);
     return ({ instance, args, proceed }) => {
-      // Before the call, which may change them. A rest parameter names all that follow.
-      const given =
-        options.args &&
-        args.map((arg, at) => ((isSecret[at] ?? isSecret.at(-1)) ? REDACTED : redact(arg)));
+      // Before the call, which may change them.
+      const given = options.args && args.map(shownArgument);
       return observe(proceed, ({ failed, value, ms }) => {
         const record = {
           call: `${classNameOf(instance, owner)}.${key}`,
@@ -38,7 +39,7 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
           ...(given && { args: given }),
           ...(options.result && !failed && { result: shownResult(value) }),
           // Its message may quote a value.
-          ...(failed && { error: value instanceof Error ? value.name : typeof value }),
+          ...(failed && { error: value instanceof Error ? value.constructor.name : typeof value }),
         };
         const log = ownerOfInstance(instance)?.app.get(Log);
         if (log) log.info(record);

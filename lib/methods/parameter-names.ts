@@ -1,7 +1,7 @@
 import { undisguised } from '../core/functions.js';
 import type { AnyFunction } from '../core/values.js';
 
-/** The names of a function's parameters, from its source. One that is destructured has none. */
+/** The names of a function's parameters, from its source. A rest or a pattern has none. */
 export function parameterNames(method: AnyFunction): string[] {
   const code = String(undisguised(method)).replace(
     /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1).)*\1/gs,
@@ -15,5 +15,5 @@ export function parameterNames(method: AnyFunction): string[] {
     if (char === ',' && depth === 0) parameters.push('');
     else parameters[parameters.length - 1] += char;
   }
-  return parameters.map((parameter) => /^[\s.]*([\w$]*)/.exec(parameter)![1]);
+  return parameters.map((parameter) => /^\s*([\w$]*)/.exec(parameter)![1]);
 }

@@ -3,8 +3,9 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import type * as testing from '@nestjs/testing';
 import { Clock } from '../core/clock.js';
 import { importPeer, isInstalled } from '../core/optional-peer.js';
-import { CALLBACK, checkOptions, either, kind, LIST, withMethod } from '../core/options.js';
+import { CALLBACK, checkOptions, either, kind, withMethod } from '../core/options.js';
 import { type Duration, parseDuration } from '../core/units.js';
+import { isObject } from '../core/values.js';
 
 const ADAPTERS = { express: 'ExpressAdapter', fastify: 'FastifyAdapter', node: 'NodeAdapter' };
 
@@ -18,7 +19,7 @@ export interface TestAppOptions {
   /** Default: the first of `'express'`, `'fastify'` and `'node'` that is installed. */
   adapter?: AdapterName | AbstractHttpAdapter;
   /** Runs before the app starts, for what `main.ts` does, such as `setGlobalPrefix`. */
-  setup?: (app: INestApplication) => unknown;
+  setup?(app: INestApplication): unknown;
 }
 
 export interface TestApp {
@@ -43,7 +44,14 @@ export async function createTestApp(
     adapter,
     setup,
   } = checkOptions('createTestApp()', options, {
-    override: either(LIST, CALLBACK),
+    override: either(
+      kind(
+        'a list of { provide, useValue }',
+        (value) =>
+          Array.isArray(value) && value.every((each) => isObject(each) && 'useValue' in each),
+      ),
+      CALLBACK,
+    ),
     adapter: either(
       kind(
         `'express', 'fastify', 'node'`,

@@ -6,7 +6,9 @@ import {
   LogCalls,
   Measure,
   Query,
+  Requires,
   RerouteMetrics,
+  Timeout,
   ValidateArgs,
 } from 'nestjs-reroute';
 import { z } from 'zod';
@@ -110,6 +112,7 @@ it('@LogCalls shows values only on request, and no secrets', async () => {
     note: 'Bearer hunter2',
     db: 'postgres://u:hunter2@db',
     n: 1n,
+    DBPassword: 'hunter2',
   });
   accounts.createToken();
   const durationMs = expect.any(Number);
@@ -122,12 +125,29 @@ it('@LogCalls shows values only on request, and no secrets', async () => {
       args: [
         'a\\u000ab',
         '[redacted]',
-        { card: '[redacted]', note: '[redacted]', db: 'postgres://u:[redacted]@db', n: '1' },
+        {
+          card: '[redacted]',
+          note: '[redacted]',
+          db: 'postgres://u:[redacted]@db',
+          n: '1',
+          DBPassword: '[redacted]',
+        },
       ],
       result: { name: 'a\\u000ab', accessToken: '[redacted]', author: 'kept' },
     },
     { call: 'Accounts.createToken', outcome: 'ok', durationMs, result: '[redacted]' },
   ]);
+});
+
+it(`@LogCalls sees a refusal under a class's policy, and no text behind a wrapper`, async () => {
+  @Injectable()
+  @Timeout('5s')
+  class Audited {
+    @LogCalls({ args: true }) @Requires() async signIn(..._args) {}
+  }
+  const { app, logger } = await serve('express', [], { providers: [Audited] });
+  await expect(app.get(Audited).signIn('hunter2', 7)).rejects.toThrow('outside a request');
+  expect(logger.at('log')).toMatchObject([{ outcome: 'error', args: ['[redacted]', 7] }]);
 });
 
 it('@ValidateArgs checks by predicates and schemas', async () => {

@@ -1,5 +1,5 @@
 import { Controller, Get, Inject, Injectable, Module, Post, Scope } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import {
   Cache,
@@ -300,6 +300,14 @@ describe('a provider', () => {
     });
     onTestFinished(() => app.close());
     expect([await app.get(Accounts).any(), await app.get(Accounts).any()]).toEqual([2, 2]);
+  });
+
+  it('works in a lazy module', async () => {
+    @Module({ providers: [Prices] })
+    class Lazy {}
+    const { app } = await serve('express', []);
+    const service = (await app.get(LazyModuleLoader).load(() => Lazy)).get(Prices);
+    expect([await service.any(), await service.any()]).toEqual([1, 1]);
   });
 
   it('works in a testing module that is only compiled', async () => {
