@@ -13,12 +13,16 @@ export interface RedisClient {
 
 /** @internal */
 export function checkRedisOption(redis: unknown): void {
-  const isUrl = typeof redis === 'string' && /^rediss?:\/\/./.test(redis) && URL.canParse(redis);
+  const isUrl =
+    typeof redis === 'string' &&
+    /^rediss?:\/\/./.test(redis) &&
+    !/#|%(?![\da-f]{2})/i.test(redis) &&
+    URL.canParse(redis);
   if (isUrl || (isObject(redis) && typeof redis.call === 'function')) return;
   // The value is not shown, since it may hold a password.
   throw new Mistake(
     'the redis option is neither a URL nor an ioredis client.',
-    `Pass 'redis://host:6379', or a Redis or Cluster of ioredis.`,
+    `Pass 'redis://host:6379', with any password percent-encoded, or a Redis or Cluster of ioredis.`,
   );
 }
 
@@ -46,4 +50,9 @@ export function script(
       if (!error.message.includes('NOSCRIPT')) throw error;
       return client.call('eval', source, 1, key, ...args);
     });
+}
+
+/** @internal An error of ioredis holds its command, which may be AUTH with the password. */
+export function withoutCommand({ message }: Error): Error {
+  return new Error(message);
 }

@@ -51,7 +51,10 @@ export class RedisCacheStore implements Atomics {
   }
 
   async set(key: string, { value }: { value: Entry }, ttl: number): Promise<void> {
-    await this.client.call('set', key, encodeEntry(value), 'PX', ttl);
+    await this.client.call('set', key, encodeEntry(value), 'PX', ttl).catch((error: Error) => {
+      // One entry that does not fit is no outage. If nothing fits, the scripts will say so.
+      if (!error.message.startsWith('OOM')) throw error;
+    });
   }
 
   async delete(key: string): Promise<boolean> {

@@ -2,7 +2,7 @@ import type { OnApplicationShutdown } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import { keyPrefix } from '../core/circuits.js';
 import { SLICES, type Verdict } from '../rate-limit/sliding-window.js';
-import { checkRedisOption, connect, type RedisClient, script } from './client.js';
+import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 
 // `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, hits, leavesAt, …].
 const hit = script(`
@@ -74,13 +74,24 @@ export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShu
     checkRedisOption(redis);
     // A failure reaches the caller through its command.
     this.client =
-      typeof redis === 'string' ? (this.own = connect(redis, {}).on('error', () => {})) : redis;
+      typeof redis === 'string'
+        ? (this.own = connect(redis, { commandTimeout: 2000 }).on('error', () => {}))
+        : redis;
     this.prefix = options.clock ? '' : `${keyPrefix(options.namespace)}limit:`;
   }
 
   async increment(key: string, ttl: number, limit: number, blockDuration = 0): Promise<Verdict> {
     const offset = this.options.clock?.offset ?? 0;
-    const answer = await hit(this.client, this.prefix + key, ttl, limit, blockDuration, offset);
+    const answer = await hit(
+      this.client,
+      this.prefix + key,
+      ttl,
+      limit,
+      blockDuration,
+      offset,
+    ).catch((error: Error) => {
+      throw withoutCommand(error);
+    });
     const [totalHits, timeToExpire, blocked, timeToBlockExpire] = (answer as unknown[]).map(Number);
     return { totalHits, timeToExpire, isBlocked: blocked === 1, timeToBlockExpire };
   }

@@ -5,7 +5,7 @@ import type { Circuits } from '../core/circuits.js';
 import type { Clock } from '../core/clock.js';
 import type { StoreCircuit } from '../core/store-circuit.js';
 import type { SharedCounter } from '../rate-limit/rate-limiter.js';
-import { checkRedisOption, connect, type RedisClient } from './client.js';
+import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 import { RedisCacheStore } from './redis-cache.store.js';
 import { RedisRateLimitStorage } from './redis-rate-limit.storage.js';
 
@@ -14,37 +14,30 @@ const CONNECT_PATIENCE = 2000;
 /** A connection that is silent for this long is replaced. */
 const SOCKET_PATIENCE = 5000;
 
+const touch = script(`return redis.call('SET', KEYS[1], 1, 'PX', 1000)`);
+
 /** The limits and the cache of one app, on one Redis connection behind one circuit. */
 export class RedisStores implements OnApplicationShutdown {
   readonly counter: SharedCounter;
   readonly cache: CacheStore;
   private readonly circuit: StoreCircuit;
   private readonly client: RedisClient;
-  private readonly own?: { disconnect(): void };
+  private own?: { disconnect(): void };
   private lastError?: unknown;
 
   constructor(redis: string | RedisClient, circuits: Circuits, clock: Clock, timeout: number) {
     checkRedisOption(redis);
-    const options = {
-      enableOfflineQueue: false,
-      socketTimeout: Math.max(SOCKET_PATIENCE, timeout),
-    };
-    const client = (this.client =
-      typeof redis === 'string'
-        ? (this.own = connect(redis, options)
-            .on('error', (error) => (this.lastError = error))
-            .on('ready', () => (this.lastError = undefined)))
-        : redis);
+    const client = (this.client = typeof redis === 'string' ? this.connect(redis, timeout) : redis);
     // The app's own client would queue commands while it is down, and replay them later.
     const unqueued: RedisClient = {
       status: 'ready',
       isCluster: client.isCluster,
-      call: (...args) =>
-        client.status === 'ready' ? client.call(...args) : Promise.reject(this.whyDown()),
+      call: (...args) => (this.isUsable() ? client.call(...args) : Promise.reject(this.whyDown())),
     };
-    // A write, since a server that is full or read-only still answers a ping.
+    // What requests do: a server that is full, read-only or without scripts still answers a ping.
+    const key = `${circuits.prefix}probe`;
     const probe = (): Promise<unknown> =>
-      unqueued.call('set', `${circuits.prefix}probe`, 1, 'PX', 1000);
+      Promise.all([touch(unqueued, key), store.getMany([key, `${key}:other`])]);
     const circuit = (this.circuit = circuits.open('Redis', probe));
     const store = new RedisCacheStore(unqueued, circuit);
     this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit };
@@ -59,13 +52,28 @@ export class RedisStores implements OnApplicationShutdown {
     const giveUpAt = performance.now() + CONNECT_PATIENCE;
     while (/^(wait|connect(ing)?)$/.test(client.status) && performance.now() < giveUpAt)
       await sleep(5);
-    if (client.status !== 'ready') this.circuit.fail(this.whyDown());
+    if (!this.isUsable()) this.circuit.fail(this.whyDown());
     return this;
   }
 
   onApplicationShutdown(): void {
     this.circuit.close();
     this.own?.disconnect();
+  }
+
+  private connect(url: string, timeout: number): RedisClient {
+    const options = {
+      enableOfflineQueue: false,
+      socketTimeout: Math.max(SOCKET_PATIENCE, timeout),
+    };
+    return (this.own = connect(url, options)
+      .on('connect', () => (this.lastError = undefined))
+      .on('error', (error) => (this.lastError = withoutCommand(error))));
+  }
+
+  /** After an error in its handshake, such as a wrong database, a connection still calls itself ready. */
+  private isUsable(): boolean {
+    return this.client.status === 'ready' && !this.lastError;
   }
 
   private whyDown(): unknown {

@@ -201,6 +201,17 @@ describe.runIf(hasRedis)('on Redis', () => {
     expect(await redis.ping()).toBe('PONG');
   });
 
+  it('a database that does not exist is an outage, and not database 0', async () => {
+    const { get, app, logger } = await serve('express', Counter, {
+      options: { redis: `${await url()}/99` },
+    });
+    expect([(await get('/')).status, (await app.get(RerouteHealth).check()).status]).toEqual([
+      200,
+      'degraded',
+    ]);
+    expect(logger.at('warn')).toEqual([expect.stringContaining('DB index is out of range')]);
+  });
+
   it('the script agrees with the window in memory', async () => {
     const redis = redisClient(await url());
     // Redis's clock runs on, so the script is handed one that the test sets.
