@@ -13,7 +13,10 @@ export async function ask(
   if (!input.isTTY || !output.isTTY) throw missing;
   const terminal = createInterface({ input, output });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const answer = await Promise.race([terminal.question(`${question}: `).catch(() => ''), closed]);
+  const answer = await Promise.race([
+    terminal.question(`${question} (such as ${usage.split(' ').at(-1)}): `).catch(() => ''),
+    closed,
+  ]);
   terminal.close();
   if (!answer.trim()) throw missing;
   return answer.trim();

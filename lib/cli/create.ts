@@ -1,8 +1,11 @@
+import { existsSync } from 'node:fs';
 import { Mistake, show } from '../core/mistake.js';
+import { patternOf, segmentsOfFolders, shapeOf } from '../file-routing/segments.js';
+import { listSources } from '../file-routing/sources.js';
 import { crudFiles } from './crud-files.js';
 import { pageFile } from './page-file.js';
-import { type CreateOptions, targetOf } from './target.js';
-import { writeFiles } from './write-files.js';
+import { type CreateOptions, ROUTES, targetOf } from './target.js';
+import { type Files, writeFiles } from './write-files.js';
 
 const METHODS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options'];
 
@@ -22,7 +25,7 @@ export async function createRoute(options: CreateOptions & { methods: string }):
     );
   }
   const target = await targetOf(options, 'UserRoutes');
-  writeFiles('.', { [`${target.folder}/page.ts`]: pageFile(target, methods) }, options.force);
+  writePages({ [`${target.folder}/page.ts`]: pageFile(target, methods) }, options);
 }
 
 export async function createCrud(options: CreateOptions): Promise<void> {
@@ -33,5 +36,27 @@ export async function createCrud(options: CreateOptions): Promise<void> {
       'Write it like /posts. The [id] is added.',
     );
   }
-  writeFiles('.', crudFiles(target), options.force);
+  writePages(crudFiles(target), options);
+}
+
+function writePages(files: Files, { force }: CreateOptions): void {
+  const isNew = !existsSync(ROUTES);
+  const pages = (isNew ? [] : listSources(ROUTES)).filter(
+    ({ name, folders }) => name === 'page' && folders,
+  );
+  const urlOf = (folders: readonly string[]): string =>
+    shapeOf(patternOf(segmentsOfFolders(folders)));
+  for (const path of Object.keys(files).filter((each) => each.endsWith('/page.ts'))) {
+    const folders = path
+      .slice(ROUTES.length + 1)
+      .split('/')
+      .slice(0, -1);
+    const rival = pages.find(
+      (page) => String(page.folders) !== String(folders) && urlOf(page.folders!) === urlOf(folders),
+    );
+    if (rival)
+      throw new Mistake(`src/${rival.file} serves that URL already.`, 'Add the methods there.');
+  }
+  writeFiles('.', files, force);
+  if (isNew) console.log(`\nTo serve ${ROUTES}, give RerouteModule.forRoot() its routes option.`);
 }

@@ -32,7 +32,7 @@ export type Stored${name} = Create${name} & { id: number };
 const items = new Map<number, Stored${name}>();
 let lastId = 0;
 
-/** In memory. For a database, make this a provider and inject it into the pages. */
+/** One list in memory${taken.length > 0 ? ', whatever the parent in the URL' : ''}. For a database, make this a provider and inject it into the pages. */
 export const store = {
   list(offset: number, limit: number): Stored${name}[] {
     return [...items.values()].slice(offset, offset + limit);

@@ -10,7 +10,7 @@ export async function init(
   given: string | undefined,
   { framework }: { framework: Framework },
 ): Promise<void> {
-  const folder = await ask(given, 'The name of the project', 'reroute init NAME');
+  const folder = await ask(given, 'The name of the project', 'reroute init my-api');
   const name = basename(resolve(folder));
   if (!folder || !/^[a-z\d][\w.-]*$/i.test(name)) {
     throw new Mistake(

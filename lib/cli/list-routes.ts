@@ -1,9 +1,16 @@
 import type { Type } from '@nestjs/common';
-import { APP_GUARD, ApplicationConfig, ModulesContainer, NestFactory } from '@nestjs/core';
+import {
+  APP_GUARD,
+  ApplicationConfig,
+  InitializeOnPreviewAllowlist,
+  ModulesContainer,
+  NestFactory,
+  RouterModule,
+} from '@nestjs/core';
 import { inspect } from 'node:util';
 import { type InForce, policiesOf } from '../core/declarations.js';
 import { Mistake } from '../core/mistake.js';
-import { type Guard, keys, listUnder, providersOf } from '../core/nest-internals.js';
+import { type Guard, keys, listUnder } from '../core/nest-internals.js';
 import { Step } from '../core/route.js';
 import { findHandlers, type FoundHandler } from '../core/route-scan.js';
 import { dig, isRecord, toList } from '../core/values.js';
@@ -40,6 +47,8 @@ export async function listRoutes(
       'that file exports no root module.',
       'Export one module, or name it AppModule.',
     );
+  // Its constructor is what gives modules their paths.
+  InitializeOnPreviewAllowlist.add(RouterModule);
   const app = await NestFactory.createApplicationContext(root as Type, {
     preview: true,
     logger: false,
@@ -48,9 +57,9 @@ export async function listRoutes(
   const container = app.get(ModulesContainer);
   const config = new ApplicationConfig();
   if (prefix) config.setGlobalPrefix(prefix);
-  const globalGuards = providersOf(container).filter(({ token }) =>
-    String(token).startsWith(`${APP_GUARD} `),
-  );
+  const globalGuards = [...container.values()]
+    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+    .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `));
   const globalNames = globalGuards.map(
     ({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD,
   );

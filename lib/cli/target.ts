@@ -4,6 +4,7 @@ import { at, Mistake, show } from '../core/mistake.js';
 import { type Segment, segmentsOfFolders } from '../file-routing/segments.js';
 import { ask } from './ask.js';
 
+export const ROUTES = 'src/routes';
 /** What the files import, and what TypeScript keeps for itself. */
 const TAKEN =
   /^(RouteBase|Path|Body|Object|Number|String|any|unknown|never|number|bigint|boolean|string|symbol|object|undefined|await)$/;
@@ -31,14 +32,20 @@ export async function targetOf(options: CreateOptions, example: string): Promise
   }
   const folders = foldersOf(await ask(options.path, 'The URL', '--path /users'));
   const segments = at('--path', () => segmentsOfFolders(folders));
-  const name = await ask(options.name, 'The name', `--name ${example}`);
-  if (!isIdentifier(name) || TAKEN.test(name)) {
+  const name = await ask(options.name, 'The name of the class', `--name ${example}`);
+  if (TAKEN.test(name)) {
+    throw new Mistake(
+      `the files use the name ${name} themselves.`,
+      `Choose another, such as ${example}.`,
+    );
+  }
+  if (!isIdentifier(name)) {
     throw new Mistake(
       `${show(name)} cannot name a class here.`,
       `Use an identifier such as ${example}.`,
     );
   }
-  return { name, segments, folder: ['src/routes', ...folders].join('/') };
+  return { name, segments, folder: [ROUTES, ...folders].join('/') };
 }
 
 function foldersOf(path: string): string[] {

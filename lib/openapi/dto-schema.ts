@@ -1,12 +1,12 @@
 import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
 import { dig } from '../core/values.js';
-import { compileRegex, enumValues } from '../params/constraints.js';
+import { enumValues } from '../params/constraints.js';
 import { annotatedType, typeOfValue } from '../params/converters.js';
 import { type DtoField, type Rule, shapeOf } from '../params/dto-shape.js';
 import type { Components, Schema } from './components.js';
 import { apiPropertyNames, apiPropertyOf } from './swagger-metadata.js';
-import { SCALARS } from './value-schema.js';
+import { patternOf, SCALARS } from './value-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.
 const text = (format: string) => (): Schema => ({ type: 'string', format });
@@ -37,7 +37,7 @@ const RULES: Readonly<Record<string, (...constraints: never[]) => Schema>> = {
   minLength: (minLength) => ({ type: 'string', minLength }),
   maxLength: (maxLength) => ({ type: 'string', maxLength }),
   isLength: (minLength, maxLength) => ({ type: 'string', minLength, maxLength }),
-  matches: (regex) => ({ type: 'string', pattern: compileRegex(regex).source }),
+  matches: (regex, flags) => ({ type: 'string', pattern: patternOf(regex, flags) }),
   arrayMinSize: (minItems) => ({ minItems }),
   arrayMaxSize: (maxItems) => ({ maxItems }),
   arrayNotEmpty: () => ({ minItems: 1 }),
@@ -77,7 +77,9 @@ export function dtoSchema(dto: Type, components: Components): Schema {
     const fallback: unknown = defaults[field.name];
     // A date is most likely the moment of the request, and would change the document each time.
     const shown = fallback === undefined || fallback instanceof Date ? {} : { default: fallback };
-    return [field.key, { ...fieldSchema(field, fallback, components), ...shown, ...added }];
+    const schema = fieldSchema(field, fallback, components);
+    const value = dig(written, ['nullable']) ? { anyOf: [schema, { type: 'null' }] } : schema;
+    return [field.key, { ...value, ...shown, ...added }];
   });
   return {
     type: 'object',

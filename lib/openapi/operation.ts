@@ -1,3 +1,4 @@
+import { keys } from '../core/nest-internals.js';
 import { type Route, Step } from '../core/route.js';
 import type { RouteInfo } from '../route/route.decorator.js';
 import type { Components, Schema } from './components.js';
@@ -38,7 +39,9 @@ export function describeOperation(
   operation.description ||= info.description;
   const tags = new Set([...(operation.tags ?? []), ...(info.tags ?? [])]);
   operation.tags = tags.size > 0 ? [...tags] : [defaultTagOf(route)];
-  operation.security ??= securityOf(route, parts.schemes);
+  const ways = [...(operation.security ?? []), ...(securityOf(route, parts.schemes) ?? [])];
+  if (ways.length > 0)
+    operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
 
   const { parameters, body } = requestOf(route, parts.components);
   const inPath = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => name);
@@ -49,6 +52,13 @@ export function describeOperation(
   ]);
   if (body) operation.requestBody = mergeBodies(body, operation.requestBody, route);
 
+  // Swagger drops the success once a decorator names any response.
+  if (!Object.keys(operation.responses).some((status) => /^[23d]/.test(status))) {
+    const status = Reflect.getMetadata(keys.HTTP_CODE_METADATA, route.handler);
+    operation.responses[status ?? (route.origin.method === 'POST' ? 201 : 200)] = {
+      description: '',
+    };
+  }
   for (const [status, description] of failuresOf(route)) {
     const written = operation.responses[status];
     operation.responses[status] = {

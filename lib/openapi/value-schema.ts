@@ -27,7 +27,7 @@ export function namedSchema({ type, options }: NamedParam, components: Component
     exclusiveMaximum,
     minLength,
     maxLength,
-    pattern: regex && compileRegex(regex).source,
+    pattern: regex && patternOf(regex),
     enum: options.enum && enumValues(options.enum),
   };
   return {
@@ -42,4 +42,10 @@ export function fileSchema({ options, maxSize }: FileParam, fileSize: number): S
   const limit = `At most ${maxSize ?? fileSize} bytes${options.types ? `, of type ${options.types.join(' or ')}` : ''}.`;
   const description = options.description ? `${options.description} (${limit})` : limit;
   return { ...(options.multiple ? { type: 'array', items: file } : file), description };
+}
+
+/** JSON Schema has no flags, and without them it would refuse text that the route takes. */
+export function patternOf(regex: RegExp | string, flags = ''): string | undefined {
+  const compiled = compileRegex(regex);
+  return /[ims]/.test(compiled.flags + flags) ? undefined : compiled.source;
 }

@@ -48,6 +48,9 @@ it('writes a page, and overwrites it only with --force', () => {
     page().includes('delete('),
     existsSync(join(folder, 'src/routes/users/page.ts')),
   ]).toEqual([true, false]);
+  expect(
+    reroute(folder, 'create', 'route', '--path', '/users/[slug]', '--name', 'A').stderr,
+  ).toContain('serves that URL already');
   expect([create('--force').status, page().includes('delete(')]).toEqual([0, false]);
 });
 
@@ -102,4 +105,9 @@ it(`lists the sample's routes, and connects to nothing`, () => {
     ],
   });
   expect(list()).toMatch(/^POST +\/contact +OPEN +ContactRoutes.post/m);
+});
+
+it(`lists a route under RouterModule's path, behind an aliased global guard`, () => {
+  const { stdout } = reroute('.', 'routes', '--json', '--module', 'test/fixtures/stock-module.mjs');
+  expect(JSON.parse(stdout)).toMatchObject([{ url: '/sub/things', access: 'guard' }]);
 });
