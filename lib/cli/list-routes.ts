@@ -28,7 +28,7 @@ export interface RouteRow {
 }
 
 /** What is a declaration to us, but no policy to a reader. */
-const UNLISTED = new Set([Step.Info, Step.Context, Step.Inputs, Step.Hooks, Step.Reply]);
+const UNLISTED = new Set([Step.Info, Step.Context, Step.Inputs, Step.Hooks, Step.Page]);
 
 /** In Nest's preview mode, which makes no provider, and so opens no port or database. */
 export async function listRoutes(

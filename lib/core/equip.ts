@@ -2,7 +2,14 @@ import type { Type } from '@nestjs/common';
 import { EntryGuard } from './entry.guard.js';
 import { defineMethod, twin } from './functions.js';
 import { Mistake } from './mistake.js';
-import { type Guard, keys, listUnder } from './nest-internals.js';
+import {
+  appendResponseArgument,
+  dropAppendedArgument,
+  type Guard,
+  keys,
+  listUnder,
+} from './nest-internals.js';
+import { unpacking } from './reply.js';
 import type { Route } from './route.js';
 import type { AnyFunction } from './values.js';
 
@@ -22,6 +29,7 @@ export function equip(route: Route): void {
   const { controller, key, wrapper } = route.origin;
   const known = equipped.get(route.handler);
   const inheritsEnhancers = known !== undefined && known.controller !== controller;
+  if (!known || inheritsEnhancers) dropAppendedArgument(controller, key);
   if (route.plans.length === 0 && !inheritsEnhancers) return;
 
   if (wrapper.instance && Object.hasOwn(wrapper.instance, key)) {
@@ -34,10 +42,13 @@ export function equip(route: Route): void {
 
   // A function of its own, since a sibling class may inherit the same one under other policies.
   const original = unequipped(route.handler);
-  const handler = twin(original);
+  const replies = route.plans.length > 0 && route.returnsBody;
+  const handler = replies
+    ? unpacking(original, appendResponseArgument(controller, key))
+    : twin(original);
   defineMethod(controller.prototype, key, handler);
   equipped.set(handler, { controller, original });
-  if (route.plans.length === 0) return;
+  if (!route.needsExchange) return;
 
   const guards = [...listUnder(keys.GUARDS_METADATA, original), ...route.guards.flat()];
   Reflect.defineMetadata(keys.GUARDS_METADATA, [EntryGuard, ...guards], handler);

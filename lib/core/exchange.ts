@@ -48,6 +48,11 @@ export class Exchange implements RequestContext, Work {
     return exchanges.get(context.getArgByIndex(0));
   }
 
+  /** The exchange that `response` belongs to. Fastify and Node name its request differently. */
+  static behind(response: HttpResponse): Exchange | undefined {
+    return exchanges.get(Reflect.get(response, response.raw ? 'request' : 'req'));
+  }
+
   /** The exchange of a route that declares something. */
   static of(context: ExecutionContext): Exchange {
     const exchange = Exchange.find(context);

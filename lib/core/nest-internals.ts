@@ -60,12 +60,37 @@ export function httpMethodOf(handler: AnyFunction): string | undefined {
   return RequestMethod[Reflect.getMetadata(keys.METHOD_METADATA, handler)];
 }
 
+/** Marks the parameter that `appendResponseArgument` adds. */
+const APPENDED = Symbol('appended');
+
+function recordedArguments(type: Type, key: string): Array<[name: string, argument: Argument]> {
+  const recorded = Object.entries<Argument>(
+    Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key) ?? {},
+  );
+  return recorded.map(([name, argument]) => [
+    name,
+    { ...argument, type: Number(name.split(':')[0]) },
+  ]);
+}
+
+/** The parameters that the app has declared. */
 export function argumentsOf(type: Type, key: string): Argument[] {
-  const recorded = Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key) ?? {};
-  return Object.entries<Argument>(recorded).map(([name, argument]) => ({
-    ...argument,
-    type: Number(name.split(':')[0]),
-  }));
+  return recordedArguments(type, key).flatMap(([, argument]) =>
+    argument.data === APPENDED ? [] : argument,
+  );
+}
+
+function dropArguments(
+  type: Type,
+  key: string,
+  isDropped: (argument: Argument) => boolean,
+): Argument[] {
+  const recorded = recordedArguments(type, key);
+  const kept = recorded.filter(([, argument]) => !isDropped(argument));
+  if (kept.length < recorded.length) {
+    Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
+  }
+  return recorded.map(([, argument]) => argument).filter(isDropped);
 }
 
 /** Has `read` give what `@Res({ passthrough: true })` injects. */
@@ -74,16 +99,28 @@ export function replaceResponseArgument(
   key: string,
   read: (context: ExecutionContext) => unknown,
 ): void {
-  const recorded = Object.entries<Argument>(
-    Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, key) ?? {},
-  );
-  const isResponse = ([name]: [string, Argument]): boolean =>
-    name.startsWith(`${RouteParamtypes.RESPONSE}:`);
-  const kept = recorded.filter((argument) => !isResponse(argument));
-  Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
-  for (const [, { index }] of recorded.filter(isResponse)) {
+  for (const { index } of dropArguments(
+    type,
+    key,
+    (each) => each.type === RouteParamtypes.RESPONSE,
+  )) {
     createParamDecorator((_, context) => read(context))()(type.prototype, key, index);
   }
+}
+
+/** A subclass inherits its parent's parameters, the appended one too. */
+export function dropAppendedArgument(type: Type, key: string): void {
+  dropArguments(type, key, ({ data }) => data === APPENDED);
+}
+
+// Nest runs no pipe on a value that is the response.
+const ResponseArgument = createParamDecorator((_, context) => context.getArgByIndex(1));
+
+/** Has Nest pass the response after a handler's own arguments, and gives its place. */
+export function appendResponseArgument(type: Type, key: string): number {
+  const place = Math.max(-1, ...argumentsOf(type, key).map(({ index }) => index)) + 1;
+  ResponseArgument(APPENDED)(type.prototype, key, place);
+  return place;
 }
 
 /** Whether the handler answers by itself, through `@Res()` or `@Next()`. */

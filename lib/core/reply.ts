@@ -1,9 +1,10 @@
-import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { map, type Observable } from 'rxjs';
+import { isObservable, map } from 'rxjs';
 import { Exchange } from './exchange.js';
+import { disguise } from './functions.js';
 import { type HeaderMap, type HttpResponse, rawResponse, setEncodedHeaders } from './http.js';
 import { Mistake, show } from './mistake.js';
 import { statusFrom } from './options.js';
+import { andThen, type AnyFunction, isObject } from './values.js';
 
 const STATUS = statusFrom(200);
 
@@ -42,13 +43,26 @@ export function unpack(result: unknown, response: HttpResponse): unknown {
   return result.body;
 }
 
-/** Innermost, so that every other interceptor sees the body itself. */
-export class ReplyInterceptor implements NestInterceptor {
-  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    const exchange = Exchange.of(context);
-    // A late reply must not change the deadline's answer, so it stays packed.
-    return next
-      .handle()
-      .pipe(map((result) => (exchange.timedOut ? result : unpack(result, exchange.response))));
-  }
+/**
+ * A handler that unpacks its own replies, so that every interceptor sees the body itself. It takes
+ * the response at `place`. An interceptor for this would cost a route a fifth of its speed.
+ */
+export function unpacking(handler: AnyFunction, place: number): AnyFunction {
+  return disguise(function (this: unknown, ...args: never[]): unknown {
+    // The app's own code may call a handler too.
+    if (args.length !== place + 1 || !isResponse(args[place])) return handler.apply(this, args);
+    const response: HttpResponse = args.pop()!;
+    const settle = (result: unknown): unknown => {
+      if (isObservable(result)) return result.pipe(map(settle));
+      if (!(result instanceof Reply)) return result;
+      const exchange = Exchange.behind(response);
+      // A late reply must not change the deadline's answer, so it stays packed.
+      return exchange?.timedOut ? result : unpack(result, exchange?.response ?? response);
+    };
+    return andThen(handler.apply(this, args), settle);
+  }, handler);
+}
+
+function isResponse(value: unknown): boolean {
+  return isObject(value) && typeof value.getHeaders === 'function';
 }

@@ -14,7 +14,6 @@ import {
   hasGlobalGuards,
   RouteParamtypes,
 } from './nest-internals.js';
-import { ReplyInterceptor } from './reply.js';
 import { type NamedInput, Route, Step } from './route.js';
 import { findHandlers, type FoundHandler } from './route-scan.js';
 import { RouteTable } from './route-table.js';
@@ -73,9 +72,6 @@ export class RoutePass {
     }
     if (route.needsUser) {
       route.guard(Step.Authentication, new AuthenticationGuard(), this.settings.auth);
-    }
-    if (route.plans.length > 0 && route.returnsBody) {
-      route.intercept(Step.Reply, new ReplyInterceptor());
     }
     return route;
   }

@@ -28,7 +28,7 @@ export enum Step {
   Timeout,
   Retry,
   Validate,
-  Reply,
+  Page,
 }
 
 /** A named value of the request that a handler declares. Cache keys and templates read these. */
@@ -92,6 +92,16 @@ export class Route {
   /** Whether what the handler returns is the body, and not events or nothing. */
   get returnsBody(): boolean {
     return !this.isEventStream && !writesOwnResponse(this.origin.controller, this.origin.key);
+  }
+
+  /** Whether anything of ours runs on its requests. */
+  get needsExchange(): boolean {
+    const { entry, guards, interceptors, plans } = this;
+    return Boolean(
+      entry.length + guards.length + interceptors.length ||
+      plans[Step.Context] ||
+      plans[Step.Inputs],
+    );
   }
 
   /** The names of the path parameters. */

@@ -11,7 +11,7 @@ import { segmentsOfPattern } from './segments.js';
 /** What each handler of a page gets beyond its own declarations. */
 export const PAGE: Policy<true> = {
   name: 'A page',
-  step: Step.Reply,
+  step: Step.Page,
   onRoute(route) {
     checkParameters(route);
     warnOfNestImports(route);

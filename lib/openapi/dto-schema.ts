@@ -5,7 +5,7 @@ import { enumValues } from '../params/constraints.js';
 import { annotatedType, typeOfValue } from '../params/converters.js';
 import { type DtoField, type Rule, shapeOf } from '../params/dto-shape.js';
 import type { Components, Schema } from './components.js';
-import { apiPropertyNames, apiPropertyOf } from './swagger-metadata.js';
+import { apiPropertyNames, apiPropertyOf, isHidden } from './swagger-metadata.js';
 import { patternOf, SCALARS } from './value-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.
@@ -60,7 +60,7 @@ export function referToDto(dto: Type, components: Components): Schema {
 
 export function dtoSchema(dto: Type, components: Components): Schema {
   const defaults = new dto();
-  const fields = shapeOf(dto);
+  const fields = shapeOf(dto).filter(({ name }) => !isHidden(dto, name));
   const required = fields
     .filter(
       ({ name, rules }) =>

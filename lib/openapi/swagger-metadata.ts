@@ -20,3 +20,8 @@ export function hasApiBodySchema(handler: object): boolean {
     (each) => each.in === 'body' && (each.schema || (each.type && each.type !== String)),
   );
 }
+
+/** Whether a field has `@ApiHideProperty()`. */
+export function isHidden({ prototype }: Type, name: string): boolean {
+  return Reflect.getMetadata('swagger/apiModelPropertyHidden', prototype, name) === true;
+}

@@ -2,6 +2,7 @@ import SwaggerParser from '@apidevtools/swagger-parser';
 import { Body as NestBody, Controller, Get, Post, Put } from '@nestjs/common';
 import {
   ApiBearerAuth,
+  ApiHideProperty,
   ApiOperation,
   ApiProperty,
   ApiQuery,
@@ -42,6 +43,7 @@ class Address {
 }
 class User {
   @IsEmail() email: string;
+  @ApiHideProperty() @IsInt() hidden: number;
   @IsInt() @Min(1) level = 1;
   @ValidateNested() address: Address;
   @IsOptional() @ArrayMaxSize(3) @ValidateNested({ each: true }) @Type(() => User) friends?: User[];

@@ -2,6 +2,7 @@ import {
   Controller,
   Get,
   Post,
+  Query,
   Scope,
   UseGuards,
   UseInterceptors,
@@ -21,7 +22,7 @@ import {
   Route,
   Timeout,
 } from 'nestjs-reroute';
-import { of } from 'rxjs';
+import { lastValueFrom, of } from 'rxjs';
 import { ADAPTERS, refusal, serve } from '../support/app.js';
 
 describe.each(ADAPTERS)('@Route on %s', (adapter) => {
@@ -95,6 +96,29 @@ describe.each(ADAPTERS)('@Route on %s', (adapter) => {
       );
     },
   );
+
+  it('unpacks a reply once, under a global pipe and for a subclass, and not on a direct call', async () => {
+    @Controller('parent')
+    class Parent {
+      @Route({ method: 'GET' }) get(@Query('n') n, unfilled = 'default') {
+        return of(reply([n, unfilled], 202));
+      }
+    }
+    @Controller('child')
+    class Child extends Parent {}
+    const configure = (app) => void app.useGlobalPipes({ transform: (value) => `piped ${value}` });
+    for (const path of ['parent', 'child']) {
+      const { get } = await serve(adapter, path === 'parent' ? Parent : Child, { configure });
+      expect(await get(`/${path}?n=1`)).toMatchObject({
+        status: 202,
+        body: ['piped 1', 'default'],
+      });
+    }
+    expect(await lastValueFrom(new Child().get(1, 'given'))).toMatchObject({
+      body: [1, 'given'],
+      status: 202,
+    });
+  });
 
   it('joins a prefix, versions and request scope', async () => {
     let made = 0;
