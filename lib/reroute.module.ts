@@ -136,13 +136,8 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
     const registerParsers = adapter.registerParserMiddleware.bind(adapter);
     adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {
       const { limits } = app.get(Settings);
-      if (
-        limits.bodySize ||
-        app
-          .get(RoutePass)
-          .run()
-          .some(({ readsBody }) => readsBody)
-      ) {
+      const routes = app.get(RoutePass).run();
+      if (limits.bodySize || routes.some(({ readsBody }) => readsBody)) {
         installParsers(adapter, limits, rawBody);
       }
       return registerParsers(prefix, rawBody);

@@ -1,14 +1,15 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { Mistake, show } from '../core/mistake.js';
+import type { AdapterName } from '../core/optional-peer.js';
 import { ask } from './ask.js';
 import { packSelf } from './own-package.js';
-import { type Framework, projectFiles } from './project-files.js';
+import { projectFiles } from './project-files.js';
 import { writeFiles } from './write-files.js';
 
 export async function init(
   given: string | undefined,
-  { framework }: { framework: Framework },
+  { framework }: { framework: AdapterName },
 ): Promise<void> {
   const folder = await ask(given, 'The name of the project', 'reroute init my-api');
   const name = basename(resolve(folder));

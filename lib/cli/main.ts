@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
+import { ADAPTERS } from '../core/optional-peer.js';
 import { createCrud, createRoute } from './create.js';
 import { init } from './init.js';
 import { manifest } from './own-package.js';
-import { FRAMEWORKS } from './project-files.js';
 import { printRoutes } from './routes.js';
 
 const examples = (...lines: string[]): string =>
@@ -27,7 +27,7 @@ program
   .argument('[name]', 'the folder to make, and the name of the package')
   .addOption(
     new Option('--framework <name>', 'the HTTP adapter')
-      .choices(Object.keys(FRAMEWORKS))
+      .choices(Object.keys(ADAPTERS))
       .default('express'),
   )
   .addHelpText('after', examples(EXAMPLES.init))

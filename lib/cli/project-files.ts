@@ -1,13 +1,6 @@
+import { type AdapterName, ADAPTERS } from '../core/optional-peer.js';
 import { manifest } from './own-package.js';
 import type { Files } from './write-files.js';
-
-export const FRAMEWORKS = {
-  express: 'ExpressAdapter',
-  fastify: 'FastifyAdapter',
-  node: 'NodeAdapter',
-};
-
-export type Framework = keyof typeof FRAMEWORKS;
 
 const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
 
@@ -17,9 +10,9 @@ function versionsOf(...names: string[]): Record<string, string> {
 }
 
 /** `name` holds only what is safe in a string and in Markdown. */
-export function projectFiles(name: string, framework: Framework, tarball: string): Files {
+export function projectFiles(name: string, framework: AdapterName, tarball: string): Files {
   const platform = `@nestjs/platform-${framework}`;
-  const adapter = FRAMEWORKS[framework];
+  const adapter = ADAPTERS[framework];
   const needed = [
     '@nestjs/common',
     '@nestjs/core',

@@ -3,6 +3,15 @@ import { Mistake } from './mistake.js';
 
 const require = createRequire(import.meta.url);
 
+/** The class that each `@nestjs/platform-…` package exports. */
+export const ADAPTERS = {
+  express: 'ExpressAdapter',
+  fastify: 'FastifyAdapter',
+  node: 'NodeAdapter',
+};
+
+export type AdapterName = keyof typeof ADAPTERS;
+
 export function isInstalled(name: string): boolean {
   try {
     return Boolean(require.resolve(name));

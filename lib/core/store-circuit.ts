@@ -4,7 +4,7 @@ const PROBE_EVERY = 250;
 /** A probe that has no answer by now is given up, and another is sent. */
 const PROBE_PATIENCE = 5000;
 
-export class StoreUnavailableError extends Error {
+class StoreUnavailableError extends Error {
   override readonly name = 'StoreUnavailableError';
 }
 

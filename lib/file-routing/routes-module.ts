@@ -19,7 +19,7 @@ import { isRecord } from '../core/values.js';
 import { checkLayout, misspelledMethods, mountPage, needlessController } from './mount-page.js';
 import { loadRouteFile, type RouteFile } from './route-class.js';
 import { patternOf, segmentsOfFolders, segmentsOfPattern } from './segments.js';
-import { listSources, type RouteSource, type SourceFile } from './sources.js';
+import { listSources, preload, type RouteSource, type SourceFile } from './sources.js';
 
 export interface RoutesOptions {
   /** The folder, as `new URL('./routes', import.meta.url)`, or an `import.meta.glob` map. */
@@ -51,7 +51,9 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
   const sources = listSources(options.routes);
   const isWanted = ({ name, folders }: SourceFile): boolean =>
     folders ? name === 'page' || name === 'layout' : withRoot && name === 'root';
-  const files = await Promise.all(sources.filter(isWanted).map(loadRouteFile));
+  const wanted = sources.filter(isWanted);
+  await preload(wanted);
+  const files = await Promise.all(wanted.map(loadRouteFile));
   const layouts = files.filter(({ name }) => name === 'layout');
   const layoutIn = new Map(layouts.map(({ folders, type }) => [folders!.join('/'), type]));
   for (const layout of layouts) at(layout.file, () => checkLayout(layout));

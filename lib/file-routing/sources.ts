@@ -13,11 +13,16 @@ export interface SourceFile {
   readonly folders?: readonly string[];
   /** Without its extension. */
   readonly name: string;
+  /** Set for a file on disk. */
+  readonly url?: string;
   load(): unknown;
 }
 
 /** Compiled output first, since any runtime can import that. */
 const EXTENSIONS = ['js', 'mjs', 'cjs', 'ts', 'mts', 'cts'];
+
+/** Node parses a batch's whole URL again for each file in it, so a larger one is slower. */
+const BATCH = 25;
 
 /** The modules of a routes folder and those beside it, each once. Nothing is imported yet. */
 export function listSources(routes: RouteSource): SourceFile[] {
@@ -37,6 +42,23 @@ export function listSources(routes: RouteSource): SourceFile[] {
     .toSorted((a, b) => (a.file < b.file ? -1 : 1));
 }
 
+/**
+ * For each `import()`, Node walks all that the file depends on, which for a page is this package
+ * and Nest. Imported together, many pages cost one walk. A failure shows when its file is loaded.
+ */
+export async function preload(sources: readonly SourceFile[]): Promise<void> {
+  const imports = sources.flatMap(({ url }) =>
+    url?.endsWith('js') ? `import ${JSON.stringify(url)};` : [],
+  );
+  const batches: Array<Promise<unknown>> = [];
+  while (imports.length >= BATCH) {
+    batches.push(
+      import(`data:text/javascript,${encodeURIComponent(imports.splice(0, BATCH).join(''))}`),
+    );
+  }
+  await Promise.allSettled(batches);
+}
+
 function isPrivate(folder: string): boolean {
   return folder.startsWith('_') || folder === 'node_modules';
 }
@@ -50,12 +72,10 @@ function listFolder(location: URL | string): SourceFile[] {
       `Give it a page, or point to it with new URL('./routes', import.meta.url).`,
     );
   }
-  const fileAt = (path: string, file: string, folders?: string[]): SourceFile => ({
-    file,
-    folders,
-    name: basename(path),
-    load: () => import(pathToFileURL(path).href),
-  });
+  const fileAt = (path: string, file: string, folders?: string[]): SourceFile => {
+    const url = pathToFileURL(path).href;
+    return { file, folders, url, name: basename(path), load: () => import(url) };
+  };
   const walk = (path: string, folders: string[], links: string[]): SourceFile[] =>
     readdirSync(path, { withFileTypes: true }).flatMap((entry) => {
       const { name } = entry;

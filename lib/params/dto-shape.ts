@@ -35,7 +35,7 @@ function rulesOf(type: unknown): Rule[] {
   return getMetadataStorage().getTargetValidationMetadatas(type, '', false, false);
 }
 
-export function isDto(type: unknown): type is Type {
+function isDto(type: unknown): type is Type {
   return rulesOf(type).length > 0;
 }
 

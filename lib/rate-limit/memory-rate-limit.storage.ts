@@ -4,8 +4,6 @@ import { LRUCache } from 'lru-cache';
 import { LOG_CONTEXT } from '../core/log.js';
 import { SlidingWindow, type Verdict } from './sliding-window.js';
 
-export const DEFAULT_MAX_KEYS = 100_000;
-
 export interface MemoryRateLimitStorageOptions {
   /** Past this many keys, the one idle longest is forgotten. Default: 100,000. */
   maxKeys?: number;
@@ -23,7 +21,7 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
   private readonly now: () => number;
 
   constructor(options: MemoryRateLimitStorageOptions = {}) {
-    const { maxKeys = DEFAULT_MAX_KEYS, warn = (text) => Logger.warn(text, LOG_CONTEXT) } = options;
+    const { maxKeys = 100_000, warn = (text) => Logger.warn(text, LOG_CONTEXT) } = options;
     let warned = false;
     this.now = options.now ?? (() => Date.now());
     this.windows = new LRUCache({

@@ -61,7 +61,7 @@ const KINDS = {
   ...Object.fromEntries(Object.keys(POLICIES).map((key) => [key, PARSED])),
 } as Record<keyof RouteOptions, Kind>;
 
-export const ROUTE: Policy<RouteOptions> = {
+const ROUTE: Policy<RouteOptions> = {
   name: '@Route',
   step: Step.Info,
   combine: 'add',

@@ -2,14 +2,10 @@ import type { INestApplication, InjectionToken, ModuleMetadata } from '@nestjs/c
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type * as testing from '@nestjs/testing';
 import { Clock } from '../core/clock.js';
-import { importPeer, isInstalled } from '../core/optional-peer.js';
+import { type AdapterName, ADAPTERS, importPeer, isInstalled } from '../core/optional-peer.js';
 import { CALLBACK, checkOptions, either, kind, withMethod } from '../core/options.js';
 import { type Duration, parseDuration } from '../core/units.js';
 import { isObject } from '../core/values.js';
-
-const ADAPTERS = { express: 'ExpressAdapter', fastify: 'FastifyAdapter', node: 'NodeAdapter' };
-
-type AdapterName = keyof typeof ADAPTERS;
 
 export interface TestAppOptions {
   /** Values in place of providers, or a function that gets Nest's builder. */

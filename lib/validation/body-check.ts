@@ -8,7 +8,7 @@ export const JSON_TYPES = {
   number: ['a number', Number.isFinite],
   boolean: ['true or false', (value: unknown) => typeof value === 'boolean'],
   object: ['an object', isRecord],
-  array: ['a list', Array.isArray],
+  array: ['a list', (value: unknown): boolean => Array.isArray(value)],
 } as const;
 
 export interface ValidateOptions<Data = Record<string, unknown>> {

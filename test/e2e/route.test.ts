@@ -9,6 +9,7 @@ import {
   Version,
   VersioningType,
 } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import {
   Cache,
   CacheEvict,
@@ -23,6 +24,7 @@ import {
   Timeout,
 } from 'nestjs-reroute';
 import { lastValueFrom, of } from 'rxjs';
+import supertest from 'supertest';
 import { ADAPTERS, refusal, serve } from '../support/app.js';
 
 describe.each(ADAPTERS)('@Route on %s', (adapter) => {
@@ -118,6 +120,30 @@ describe.each(ADAPTERS)('@Route on %s', (adapter) => {
       body: [1, 'given'],
       status: 202,
     });
+  });
+
+  it('installs nothing but the filter for a route with no policy', async () => {
+    @Controller()
+    class Plain {
+      @Get() get() {
+        return 'plain';
+      }
+    }
+    const written = Plain.prototype.get;
+    const { app } = await serve(adapter, Plain);
+    await supertest(app.getHttpServer()).get('/').expect(200, 'plain');
+    const config = app.get(ApplicationConfig);
+    const global = [
+      config.getGlobalGuards(),
+      config.getGlobalInterceptors(),
+      config.getGlobalPipes(),
+      config.getGlobalFilters(),
+    ];
+    expect(global.map(({ length }) => length)).toEqual([0, 0, 0, 1]);
+    expect([Plain.prototype.get, Reflect.getMetadata('__guards__', written)]).toEqual([
+      written,
+      undefined,
+    ]);
   });
 
   it('joins a prefix, versions and request scope', async () => {
