@@ -99,8 +99,9 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
     private readonly host: HttpAdapterHost,
     modules: ModulesContainer,
   ) {
-    if (!app)
+    if (!app) {
       throw new Mistake('RerouteModule is imported bare.', 'Import RerouteModule.forRoot().');
+    }
     if ([...modules.values()].filter(({ metatype }) => metatype === RerouteModule).length > 1) {
       throw new Mistake(
         'RerouteModule.forRoot() is imported twice.',

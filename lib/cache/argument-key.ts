@@ -9,10 +9,12 @@ const opaque = new WeakMap<object, boolean>();
 export function argumentKey(value: unknown, parents: readonly object[] = []): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'bigint') return `${value}n`;
-  if (typeof value === 'function' || typeof value === 'symbol')
+  if (typeof value === 'function' || typeof value === 'symbol') {
     throw unkeyable(`a ${typeof value}`);
-  if (typeof value !== 'object' || value === null)
+  }
+  if (typeof value !== 'object' || value === null) {
     return Object.is(value, -0) ? '-0' : String(value);
+  }
   if (parents.includes(value)) throw unkeyable('a cycle');
 
   const type: Function | undefined = Object.getPrototypeOf(value)?.constructor;

@@ -54,8 +54,9 @@ export function compileCallNames(
       }
       return (args) => {
         const value = dig(args, path);
-        if (isObject(value) && textOf(value) === undefined)
+        if (isObject(value) && textOf(value) === undefined) {
           throw unkeyable(`an object at {${placeholder}}`);
+        }
         return value;
       };
     }),

@@ -27,7 +27,7 @@ export function varyOf({ inputs }: Route, { vary = [], shared }: Options): strin
   return [...declared, ...vary, ...(shared ? [] : CREDENTIALS)];
 }
 
-/** Tells one cached answer of a route from another. Undefined for a user who has no id. */
+/** Tells one cached answer of a route from another. Undefined for a caller who has no id. */
 export function compileIdentity(
   route: Route,
   { vary = [], shared }: Options,
@@ -41,6 +41,8 @@ export function compileIdentity(
     const { request } = exchange;
     const caller = shared || !exchange.user ? null : userIdOf(exchange, auth);
     if (caller === undefined) return undefined;
+    // Session middleware sets a new visitor's cookie as the response leaves, too late to be seen.
+    if (!shared && 'session' in request && !request.headers.cookie) return undefined;
     const parts: unknown[] = [request.hostname, exchange.path, sortQuery(queryStringOf(request))];
     for (const name of headers) parts.push(request.headers[name]);
     for (const { raw, read } of inputs) parts.push((raw ?? read)(request));

@@ -54,8 +54,9 @@ function writePages(files: Files, { force }: CreateOptions): void {
     const rival = pages.find(
       (page) => String(page.folders) !== String(folders) && urlOf(page.folders!) === urlOf(folders),
     );
-    if (rival)
+    if (rival) {
       throw new Mistake(`src/${rival.file} serves that URL already.`, 'Add the methods there.');
+    }
   }
   writeFiles('.', files, force);
   if (isNew) console.log(`\nTo serve ${ROUTES}, give RerouteModule.forRoot() its routes option.`);

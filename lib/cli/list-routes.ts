@@ -42,11 +42,12 @@ export async function listRoutes(
     exported.AppModule ??
     dig(exported, ['default', 'AppModule']) ??
     (new Set(modules).size === 1 && modules[0]);
-  if (!root)
+  if (!root) {
     throw new Mistake(
       'that file exports no root module.',
       'Export one module, or name it AppModule.',
     );
+  }
   // Its constructor is what gives modules their paths.
   InitializeOnPreviewAllowlist.add(RouterModule);
   const app = await NestFactory.createApplicationContext(root as Type, {

@@ -29,8 +29,9 @@ export function packSelf(): { name: string; bytes: Buffer } {
       JSON.stringify({ ...manifest, scripts: {} }, null, 2),
     );
     const { status, stderr } = spawnSync('npm pack', { cwd: copy, shell: true, encoding: 'utf8' });
-    if (status !== 0)
+    if (status !== 0) {
       throw new Mistake(`npm pack failed: ${stderr}`, 'Check that npm is on the PATH.');
+    }
     const name = `${manifest.name}-${manifest.version}.tgz`;
     return { name, bytes: readFileSync(join(copy, name)) };
   } finally {

@@ -53,14 +53,18 @@ function foldersOf(path: string): string[] {
   for (const folder of folders) {
     const refuse = (cause: string, mend: string): Mistake =>
       new Mistake(`${show(folder)} in --path ${cause}.`, mend);
-    if (/^\.+$|\\/.test(folder))
+    if (/^\.+$|\\/.test(folder)) {
       throw refuse('could leave the routes folder', 'Give a URL such as /users.');
-    if (/^:|^\{.*\}$/.test(folder))
+    }
+    if (/^:|^\{.*\}$/.test(folder)) {
       throw refuse('is no folder for a parameter', 'Write it in brackets: /users/[id].');
-    if (/[\p{Cc}:*?"<>|#]/u.test(folder))
+    }
+    if (/[\p{Cc}:*?"<>|#]/u.test(folder)) {
       throw refuse('cannot name a folder on every system', 'Use plainer characters.');
-    if (folder.startsWith('_') || folder === 'node_modules')
+    }
+    if (folder.startsWith('_') || folder === 'node_modules') {
       throw refuse('would be private, and never served', 'Rename it.');
+    }
   }
   return folders;
 }

@@ -17,11 +17,12 @@ export function writeFiles(root: string, files: Files, force = false): void {
   }
   mkdirSync(root, { recursive: true });
   const linked = paths.find((path) => isBehindLink(root, path));
-  if (linked)
+  if (linked) {
     throw new Mistake(
       `${linked} is behind a link, which may lead anywhere.`,
       'Choose another path.',
     );
+  }
   for (const [index, content] of Object.values(files).entries()) {
     mkdirSync(dirname(paths[index]), { recursive: true });
     writeFileSync(paths[index], content);

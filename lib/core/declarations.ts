@@ -15,6 +15,8 @@ export type InForce = [policy: Policy, declared: Declaration[]];
 // By class and method name, not by function: another library's decorator may replace the function.
 const recorded = new WeakMap<object, Map<string | undefined, Declaration[]>>();
 
+const guarded: Array<WeakRef<Type>> = [];
+
 /** `key` is undefined for the class itself. */
 export function record(policy: Policy, value: unknown, owner: Type, key?: string): void {
   const members = recorded.get(owner) ?? new Map<string | undefined, Declaration[]>();
@@ -22,6 +24,7 @@ export function record(policy: Policy, value: unknown, owner: Type, key?: string
   // Decorators run from the bottom up. This keeps them as they are written.
   members.set(key, [declaration, ...(members.get(key) ?? [])]);
   recorded.set(owner, members);
+  if (policy.step === Step.Access) guarded.push(new WeakRef(owner));
 }
 
 /** The first declaration on a method of `type`, or with no `key` on the class. Inherited ones count. */
@@ -63,4 +66,9 @@ export function isRouteClass(type: Type): boolean {
     routeClasses.set(type, answer);
   }
   return answer;
+}
+
+/** Whether any class but a controller has an access rule, so that a factory might return one. */
+export function hasGuardedProviderClass(): boolean {
+  return guarded.map((each) => each.deref()).some((type) => type && !isRouteClass(type));
 }

@@ -1,7 +1,12 @@
 import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { App } from './app.js';
-import { firstDeclaration, isRouteClass, policiesOf } from './declarations.js';
+import {
+  firstDeclaration,
+  hasGuardedProviderClass,
+  isRouteClass,
+  policiesOf,
+} from './declarations.js';
 import { defineMethod, isAsync, ownWork } from './functions.js';
 import { Log } from './log.js';
 import type { Host } from './method.js';
@@ -46,11 +51,12 @@ export class ProviderPass implements Owner, OnModuleInit {
       const isFactory = Array.isArray(wrapper.inject);
       // A factory's class shows only in what it returns, or perhaps in its token.
       const type = isFactory ? wrapper.token : wrapper.metatype;
-      if (typeof type === 'function' && tracksOwner(type.prototype))
+      if (typeof type === 'function' && tracksOwner(type.prototype)) {
         this.check(type as Type, wrapper);
+      }
       for (const instance of staticInstancesOf(wrapper)) this.adopt(instance, wrapper);
       if (!isFactory || isSingleton(wrapper)) continue;
-      this.needsRequest = true;
+      this.needsRequest ||= hasGuardedProviderClass();
       onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
     }
     this.done = true;
@@ -105,8 +111,9 @@ export class ProviderPass implements Owner, OnModuleInit {
     const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key));
     for (const key of covered) {
       // A subclass inherits policies for a method that it adds or overrides, too.
-      if (!isWrapped(type, key))
+      if (!isWrapped(type, key)) {
         defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
+      }
       planOf(type, key, this.hostFor(wrapper));
       this.needsRequest ||= inForce(type, key).some(({ step }) => step === Step.Access);
     }
@@ -118,11 +125,8 @@ export class ProviderPass implements Owner, OnModuleInit {
         ({ step }) => step === Step.Access || covered.length === 0,
       );
       if (!policy) continue;
-      this.app
-        .get(Log)
-        .warn(
-          `${type.name}.${key}: the class's ${policy.name} does not cover it, as it is not async.`,
-        );
+      const warning = `the class's ${policy.name} does not cover it, as it is not async.`;
+      this.app.get(Log).warn(`${type.name}.${key}: ${warning}`);
     }
   }
 }

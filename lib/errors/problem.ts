@@ -74,8 +74,9 @@ function explainParser(
   const isJson = exchange.headers['content-type']?.toLowerCase().includes('json');
   if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) return invalidJson(cause);
   if (cause.type === 'parameters.too.many') return tooMany('fields', limits.fields);
-  if (cause.type !== 'entity.too.large' && cause.code !== 'FST_ERR_CTP_BODY_TOO_LARGE')
+  if (cause.type !== 'entity.too.large' && cause.code !== 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return undefined;
+  }
   const limit =
     cause.limit ?? limits.bodySize ?? dig(exchange.request, ['routeOptions', 'bodyLimit']);
   return tooLarge('The body', limit, 'limits.bodySize');

@@ -36,8 +36,9 @@ export class FileRouter {
       }
     }
     // Express takes the first route that matches, where the others take the best.
-    if (!this.config.getRouteResolutionStrategy())
+    if (!this.config.getRouteResolutionStrategy()) {
       this.config.setRouteResolutionStrategy('specificity');
+    }
 
     const normalize = adapter.normalizePath?.bind(adapter) ?? String;
     adapter.normalizePath = (path) =>

@@ -55,8 +55,9 @@ function checkParameters({ handler, origin, paramNames }: Route): void {
     );
   }
   for (const { type, data } of filled) {
-    if (type !== RouteParamtypes.PARAM || typeof data !== 'string' || paramNames.includes(data))
+    if (type !== RouteParamtypes.PARAM || typeof data !== 'string' || paramNames.includes(data)) {
       continue;
+    }
     throw new Mistake(
       `the URL ${origin.paths[0]} has no path parameter "${data}".`,
       'Name a folder in brackets.',
@@ -78,8 +79,9 @@ function warnOfNestImports(route: Route): void {
   const pipes = [controller, route.handler].flatMap((target) =>
     listUnder(keys.PIPES_METADATA, target),
   );
-  if (pipes.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0)
+  if (pipes.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0) {
     return;
+  }
   const name = bare.type === RouteParamtypes.BODY ? 'Body' : 'Query';
   route.warnings.push(
     `its @${name} is Nest's and has no pipe, so nothing is checked. Import ${name} from 'nestjs-reroute'.`,

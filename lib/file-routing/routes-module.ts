@@ -77,8 +77,9 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
     ...files.flatMap(misspelledMethods),
     ...files.flatMap(needlessController),
   ];
-  if (controllers.length === 0)
+  if (controllers.length === 0) {
     warnings.push('The routes folder has no page.ts, so it serves nothing.');
+  }
   return {
     module: moduleClass(controllers, warnings),
     imports: options.imports ?? [],
@@ -98,8 +99,9 @@ function misnamedFile({ name, folders, file }: SourceFile): string[] {
     name === 'page' ||
     name === 'layout' ||
     !/^route$|(^|[._+-])(page|layout)$/i.test(name)
-  )
+  ) {
     return [];
+  }
   return [
     `${file} is ignored. If it is meant to be served, name it ${/layout$/i.test(name) ? 'layout' : 'page'}.ts.`,
   ];

@@ -16,8 +16,9 @@ export function segmentsOfFolders(folders: readonly string[]): Segment[] {
     if (/^\(.+\)$/s.test(folder)) return [];
     const [, dots, name] = /^\[(\.\.\.)?(.*)\]$/s.exec(folder) ?? [];
     if (name === undefined) return [{ kind: 'text', name: folder }];
-    if (IDENTIFIER.test(name) && name !== '__proto__')
+    if (IDENTIFIER.test(name) && name !== '__proto__') {
       return [{ kind: dots ? 'rest' : 'param', name }];
+    }
     throw new Mistake(
       `the folder ${folder} does not name a parameter.`,
       'Use letters, digits and _, as in [userId] or [...path].',
@@ -25,8 +26,9 @@ export function segmentsOfFolders(folders: readonly string[]): Segment[] {
   });
   const names = segments.filter(({ kind }) => kind !== 'text').map(({ name }) => name);
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
-  if (repeated)
+  if (repeated) {
     throw new Mistake(`its URL has two parameters named ${repeated}.`, 'Rename one folder.');
+  }
   if (segments.slice(0, -1).some(({ kind }) => kind === 'rest')) {
     throw new Mistake(
       'it is below a catch-all folder, which takes the rest of the URL.',

@@ -33,8 +33,9 @@ export function listSources(routes: RouteSource): SourceFile[] {
     for (const source of all) {
       const name = source.name.slice(0, -extension.length - 1);
       const id = JSON.stringify([source.folders, name]);
-      if (source.name.endsWith(`.${extension}`) && !modules.has(id))
+      if (source.name.endsWith(`.${extension}`) && !modules.has(id)) {
         modules.set(id, { ...source, name });
+      }
     }
   }
   return [...modules.values()]

@@ -37,8 +37,9 @@ const HOOKS: Policy<true> = {
     route.plans[Step.Hooks] = plan;
     route.hasAfterHook = plan.afterRequest.length > 0;
     route.needsUser ||= HOOK_NAMES.some((hook) => plan[hook].length > 0);
-    if (plan.onError.length > 0)
+    if (plan.onError.length > 0) {
       route.intercept(Step.ErrorHooks, new ErrorHooksInterceptor(), plan);
+    }
     if (plan.beforeRequest.length > 0 || route.hasAfterHook) {
       route.intercept(Step.Hooks, new HooksInterceptor(), plan);
     }

@@ -37,8 +37,9 @@ export function redact(value: unknown, depth = MOST.depth): unknown {
     );
   }
   if (typeof value === 'function') return '[function]';
-  if (!isObject(value))
+  if (!isObject(value)) {
     return typeof value === 'bigint' || typeof value === 'symbol' ? String(value) : value;
+  }
   if (value instanceof Date || value instanceof URL) return redact(value.toJSON());
   // Requests and responses hold credentials under plain names, such as rawHeaders.
   const isOpaque =
@@ -46,8 +47,9 @@ export function redact(value: unknown, depth = MOST.depth): unknown {
     value instanceof Error ||
     'pipe' in value ||
     ('raw' in value && 'headers' in value);
-  if (isOpaque || depth === 0)
+  if (isOpaque || depth === 0) {
     return `[${Object.getPrototypeOf(value)?.constructor?.name ?? 'Object'}]`;
+  }
   if (Array.isArray(value) || value instanceof Set) {
     return [...value].slice(0, MOST.items).map((item) => redact(item, depth - 1));
   }

@@ -44,8 +44,9 @@ export class Components {
       if (!isObject(value)) return value;
       const kept = Object.entries(value).filter(([key]) => key !== '$schema' && key !== 'x-date');
       const copy = Object.fromEntries(kept.map(([key, inner]) => [key, lift(inner)]));
-      if (value.$ref === '#')
+      if (value.$ref === '#') {
         return { ...copy, ...this.refer(standard, 'Recursive', () => lift(root) as Schema) };
+      }
       const name = typeof value.$ref === 'string' ? value.$ref.replace('#/$defs/', '') : '';
       if (!Object.hasOwn(definitions, name)) return copy;
       const make = (): Schema => lift(definitions[name]) as Schema;

@@ -108,8 +108,9 @@ function fieldSchema(field: DtoField, fallback: unknown, components: Components)
     field.classes.length > 0
       ? nestedSchema(field, components)
       : { ...(scalar && SCALARS[scalar]), ...own };
-  if (item.type === 'string' && field.rules.some(({ name }) => name === 'isNotEmpty'))
+  if (item.type === 'string' && field.rules.some(({ name }) => name === 'isNotEmpty')) {
     item.minLength ??= 1;
+  }
   if (field.annotation === Map) return { type: 'object', additionalProperties: item };
   if (!field.isList) return item;
   return { ...schemaOf(field.rules.filter(({ each }) => !each)), type: 'array', items: item };

@@ -34,8 +34,9 @@ export function makeIdsUnique(
   ];
   for (const rename of renames) {
     const counts = new Map<unknown, number>();
-    for (const { operation } of operations)
+    for (const { operation } of operations) {
       counts.set(operation.operationId, (counts.get(operation.operationId) ?? 0) + 1);
+    }
     for (const { method, path, operation } of operations) {
       if (counts.get(operation.operationId)! > 1) operation.operationId = rename(method, path);
     }

@@ -40,8 +40,9 @@ export function describeOperation(
   const tags = new Set([...(operation.tags ?? []), ...(info.tags ?? [])]);
   operation.tags = tags.size > 0 ? [...tags] : [defaultTagOf(route)];
   const ways = [...(operation.security ?? []), ...(securityOf(route, parts.schemes) ?? [])];
-  if (ways.length > 0)
+  if (ways.length > 0) {
     operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
+  }
 
   const { parameters, body } = requestOf(route, parts.components);
   const inPath = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => name);
@@ -67,8 +68,9 @@ export function describeOperation(
       description: written?.description || description,
     };
   }
-  if (route.plans[Step.Cache])
+  if (route.plans[Step.Cache]) {
     operation.responses[304] ??= { description: 'It still matches If-None-Match' };
+  }
 }
 
 /** One for each name. A later one adds to an earlier one. */

@@ -37,8 +37,9 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
   });
   const { title = 'API', version = '1.0.0', description, path = 'docs' } = options;
   const { SwaggerModule } = loadPeer<typeof swagger>('@nestjs/swagger', 'setupDocs()');
-  if (app.getHttpAdapter().getType() === 'fastify')
+  if (app.getHttpAdapter().getType() === 'fastify') {
     requirePeer('@fastify/static', 'Swagger UI on Fastify');
+  }
   if (hasStarted(app)) {
     throw new Mistake(
       'setupDocs() was called after the app started.',
@@ -112,6 +113,7 @@ function addDeclarations(document: swagger.OpenAPIObject, app: INestApplication)
   const schemes = Object.entries({ ...BEARER, ...parts.schemes }).filter(([name]) =>
     used.has(name),
   );
-  if (schemes.length > 0)
+  if (schemes.length > 0) {
     Object.assign(document.components, { securitySchemes: Object.fromEntries(schemes) });
+  }
 }

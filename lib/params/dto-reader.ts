@@ -57,8 +57,9 @@ function finish(dto: object, path: string, fail: Fail): void {
     if (!isObject(value)) continue;
     const items = value instanceof Set ? [...value] : value;
     if (Array.isArray(items) || items instanceof Map) {
-      for (const [key, item] of items.entries())
+      for (const [key, item] of items.entries()) {
         if (isRecord(item)) finish(item, below(at, key), fail);
+      }
     } else finish(value, at, fail);
   }
 }

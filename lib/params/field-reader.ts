@@ -33,8 +33,9 @@ export function fieldReader(
     if (values.includes(null)) return refuse(fail, 'Expected text in UTF-8', 'encoding');
     const texts = values as string[];
     if (!isList) {
-      if (texts.length > 1 || sentAs)
+      if (texts.length > 1 || sentAs) {
         return refuse(fail, 'Expected one value, not a list', 'repeated');
+      }
       return type !== 'string' && !texts[0].trim() ? undefined : readText(texts[0], name, fail);
     }
     if (texts.length === 1 && !texts[0].trim()) return undefined;

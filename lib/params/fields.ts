@@ -17,8 +17,9 @@ export class Fields extends Map<string, Field> {
     field.values.push(value);
     if (isList) field.sentAs ??= 'list';
     const bracket = name.indexOf('[');
-    if (bracket > 0 && bracket < name.length - 2)
+    if (bracket > 0 && bracket < name.length - 2) {
       this.open(name.slice(0, bracket)).sentAs = 'object';
+    }
   }
 
   open(name: string): Field {

@@ -27,8 +27,9 @@ export function fileInput(name: string, options: FileOptions): FileParam {
       }
       const uploads = form!.files.get(plain);
       if (!uploads) return optional ? undefined : missing(fail, name);
-      if (!multiple && uploads.length > 1)
+      if (!multiple && uploads.length > 1) {
         return fail(name, 'Expected one file, not several', 'repeated');
+      }
       for (const [index, { type }] of uploads.entries()) {
         if (!isAllowed || isAllowed(type)) continue;
         fail(

@@ -36,8 +36,9 @@ export function readForm(
   if (type !== MULTIPART) {
     throw unsupportedMediaType(sizes.size > 0 ? [MULTIPART] : [URL_ENCODED, MULTIPART]);
   }
-  if (!rawRequest(request).readableDidRead)
+  if (!rawRequest(request).readableDidRead) {
     return new MultipartReader(exchange, sizes, limits).read();
+  }
   if (sizes.size === 0) return { fields: fieldsOfParsed(request.body), files };
   throw new Mistake(
     `${exchange.route?.origin.label}: another parser has read the body that @File needs.`,

@@ -104,8 +104,9 @@ export class MultipartReader {
     const chunks: Buffer[] = [];
     for await (const chunk of part) {
       this.count.textSize += chunk.length;
-      if (this.count.textSize > bodySize)
+      if (this.count.textSize > bodySize) {
         throw tooLarge('The text of the form', bodySize, 'limits.bodySize');
+      }
       chunks.push(chunk);
     }
     this.fields.add(name, decodeText(Buffer.concat(chunks)) ?? null);
@@ -124,8 +125,9 @@ export class MultipartReader {
     let size = 0;
     for await (const chunk of part) {
       size += chunk.length;
-      if (size > most)
+      if (size > most) {
         throw tooLarge('The file', most, own ? 'maxSize' : 'limits.fileSize', spool && name);
+      }
       await spool?.write(chunk);
     }
     // What a browser sends for a file input that was left empty.

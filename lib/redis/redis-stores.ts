@@ -50,8 +50,9 @@ export class RedisStores implements OnApplicationShutdown {
     // A command is what wakes a client with lazyConnect.
     if (client.status === 'wait') client.call('ping').catch(() => {});
     const giveUpAt = performance.now() + CONNECT_PATIENCE;
-    while (/^(wait|connect(ing)?)$/.test(client.status) && performance.now() < giveUpAt)
+    while (/^(wait|connect(ing)?)$/.test(client.status) && performance.now() < giveUpAt) {
       await sleep(5);
+    }
     if (!this.isUsable()) this.circuit.fail(this.whyDown());
     return this;
   }

@@ -60,9 +60,10 @@ export async function createTestApp(
   const { Test } = await importPeer<typeof testing>('@nestjs/testing', 'createTestApp()');
   const builder = Test.createTestingModule(metadata);
   if (typeof override === 'function') override(builder);
-  else
+  else {
     for (const { provide, useValue } of override)
       builder.overrideProvider(provide).useValue(useValue);
+  }
 
   const server = typeof adapter === 'object' ? adapter : await adapterNamed(adapter);
   const app = (await builder.compile()).createNestApplication(server, {

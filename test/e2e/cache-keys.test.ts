@@ -57,6 +57,18 @@ describe.each(TARGETS)('what finds a cache entry on %s', (_, start) => {
     expect(await outcomes(['/user', NO_ID], ['/user', NO_ID])).toBe('MISS MISS');
   });
 
+  it('is bypassed by a visitor whose session has no cookie yet', async () => {
+    const session = { canActivate: (context) => Boolean((context.getArgByIndex(0).session = {})) };
+    const { get } = await start(Pages, { configure: (app) => void app.useGlobalGuards(session) });
+    const run = async (headers?) => (await get('/me', headers)).body.run;
+    expect([
+      await run(),
+      await run(),
+      await run({ cookie: 'a' }),
+      await run({ cookie: 'a' }),
+    ]).toEqual([1, 2, 3, 3]);
+  });
+
   it('shares an entry when told to, and keeps the path beside a key', async () => {
     expect(await outcomes(['/shared/1', A], ['/shared/1', B], '/shared/2')).toBe('MISS HIT MISS');
   });

@@ -47,8 +47,9 @@ function layer(name) {
     }
     async onError(_, { query }) {
       this.trail.steps.push(`error ${name}`);
-      if (query.catch === name)
+      if (query.catch === name) {
         return query.status ? reply({ caughtBy: name }, +query.status) : { caughtBy: name };
+      }
     }
   }
   return Layer;

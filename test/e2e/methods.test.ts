@@ -87,8 +87,9 @@ it('@Measure counts calls and errors for each app', async () => {
   expect(other.app.get(RerouteMetrics).snapshot()).toEqual({});
   for (let ms = 1; ms <= 1000; ms++) metrics.record('known', ms, false);
   const { p50, p95, p99, max } = metrics.snapshot().known;
-  for (const ratio of [p50 / 500, p95 / 950, p99 / 990, max / 1000])
+  for (const ratio of [p50 / 500, p95 / 950, p99 / 990, max / 1000]) {
     expect(Math.abs(ratio - 1)).toBeLessThan(0.01);
+  }
 });
 
 it('@LogCalls shows values only on request, and no secrets', async () => {

@@ -9,8 +9,9 @@ function traffic(instances) {
   let flowing = true;
   let count = 0;
   const loops = times(4, async (n) => {
-    while (flowing && count++ < 100_000)
+    while (flowing && count++ < 100_000) {
       statuses.add((await instances[n % 2].get(`/items/${100 + (count % 7)}`)).status);
+    }
   });
   onTestFinished(() => void ((flowing = false), loops.catch(() => {})));
   return {
@@ -44,8 +45,9 @@ describe.runIf(hasRedis).each(ADAPTERS)('two processes on %s, while requests flo
     for (const each of both) await each.becomes('healthy');
     expect([await both[0].read(), await both[1].read()]).toEqual(['MISS old', 'HIT old']);
     expect(await flow.stop()).toEqual([200]);
-    for (const each of both)
+    for (const each of both) {
       expect(linesOf(each)).toEqual(['Redis is unavailable', 'Redis has recovered']);
+    }
   });
 
   it('outlive a frozen Redis, queue nothing, and apply a clear that failed', async () => {

@@ -120,8 +120,9 @@ it.runIf(hasRedis)('limits, hits and clears work on a three-node Cluster', async
       nodes[(at + 1) % 3].busPort,
     );
   }
-  for (const redis of clients)
+  for (const redis of clients) {
     await until(async () => (await redis.cluster('INFO')).includes('cluster_state:ok'));
+  }
   const [a, b] = await twoInstances({
     adapter: 'fastify',
     cluster: nodes.map(({ port }) => port),

@@ -48,8 +48,9 @@ function copyOfTree(type?) {
       path.replace(/ts$/, 'js'),
       ts.transpileModule(readFileSync(path, 'utf8'), { compilerOptions } as any).outputText,
     );
-    for (const extension of ['d.ts', 'js.map'])
+    for (const extension of ['d.ts', 'js.map']) {
       writeFileSync(path.replace(/ts$/, extension), 'not a module');
+    }
   }
   return join(base, 'routes');
 }

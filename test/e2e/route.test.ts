@@ -86,8 +86,9 @@ describe.each(ADAPTERS)('@Route on %s', (adapter) => {
         }
       }
       const descriptor = Object.getOwnPropertyDescriptor(Ordered.prototype, 'get');
-      for (const each of order === 'reversed' ? decorators.toReversed() : decorators)
+      for (const each of order === 'reversed' ? decorators.toReversed() : decorators) {
         each(Ordered.prototype, 'get', descriptor);
+      }
       const { get } = await serve(adapter, Ordered, {
         options: { auth: { authenticators: [step('authenticate')] } },
         configure: (app) => void app.useGlobalGuards(guard('global guard')),

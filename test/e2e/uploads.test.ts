@@ -71,8 +71,9 @@ describe.each(ADAPTERS)('forms and uploads on %s', (adapter) => {
   it('pass 1,024 bytes and refuse 1,025, twice on one connection', async () => {
     const { post } = await serve(adapter, Uploads);
     const answers = [];
-    for (const size of [1024, 1025, 1025, 1024])
+    for (const size of [1024, 1025, 1025, 1024]) {
       answers.push(await post('/small', multipart(['doc', file(size)])));
+    }
     expect(answers.map(({ status, reused }) => `${status} ${reused}`)).toEqual([
       '201 false',
       '413 true',
