@@ -26,12 +26,14 @@ const chosen = (all) =>
     ? all.filter((word) => positionals.includes(word))
     : all;
 if (spawnSync('wrk', ['--version']).error) throw new Error('The benchmark needs wrk on the PATH.');
-if (chosen(parts).includes('redis') && !hasRedis)
+if (chosen(parts).includes('redis') && !hasRedis) {
   throw new Error('The redis scenario needs redis-server on the PATH.');
+}
 
 console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}\n`);
 const scenarios = chosen(parts).filter((name) => name in SCENARIOS);
-for (const adapter of scenarios.length > 0 ? chosen(ADAPTERS) : [])
+for (const adapter of scenarios.length > 0 ? chosen(ADAPTERS) : []) {
   await throughput(adapter, scenarios, { ...values, rounds });
+}
 if (chosen(parts).includes('memory')) await memory();
 if (chosen(parts).includes('start-up')) startUp();

@@ -32,11 +32,13 @@ async function measure(adapter, name, { kinds, rounds, profile }) {
     }
     for (const { url } of servers) await load(url, WARM_UP, scenario);
     const answers = await Promise.all(servers.map(({ url }) => answerOf(url, scenario)));
-    for (const answer of answers)
+    for (const answer of answers) {
       assert.deepEqual(answer, answers[0], `The servers differ on ${name}`);
+    }
     for (let round = 0; round < rounds; round++) {
-      for (const server of round % 2 ? servers.toReversed() : servers)
+      for (const server of round % 2 ? servers.toReversed() : servers) {
         server.rates.push(await load(server.url, 1, scenario));
+      }
     }
     return Object.fromEntries(servers.map(({ kind, rates }) => [kind, rates]));
   } finally {

@@ -45,8 +45,9 @@ export async function load(url, seconds, { body = '', clients = 0, urls = 0, tot
   ];
   const { stdout } = await promisify(execFile)('wrk', args.map(String));
   const rate = /Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1];
-  if (/Non-2xx|Socket errors/.test(stdout) || Boolean(rate) === total > 0)
+  if (/Non-2xx|Socket errors/.test(stdout) || Boolean(rate) === total > 0) {
     throw new Error(`The load failed:\n${stdout}`);
+  }
   return Number(rate);
 }
 

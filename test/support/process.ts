@@ -9,8 +9,9 @@ export async function launch(args, { env = {}, cwd = undefined } = {}) {
     env: { ...process.env, PORT: '0', NO_COLOR: '1', ...env },
   });
   let output = '';
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (chunk) => (output += chunk));
+  }
   const exited = once(child, 'exit');
   const stop = (signal = 'SIGKILL') => (child.kill(signal as any), exited);
   const portOf = () => /http:\/\/127\.0\.0\.1:(\d+)\D/.exec(output)?.[1];

@@ -39,8 +39,9 @@ const CONTROLLERS = {
 };
 
 export default function ours(scenario, redis) {
-  if (scenario === 'file')
+  if (scenario === 'file') {
     return moduleOf({ imports: [RerouteModule.forRoot({ routes: { 'page.js': { Page } } })] });
+  }
   return moduleOf({
     imports: [RerouteModule.forRoot({ redis })],
     controllers: [CONTROLLERS[scenario]()],
