@@ -61,8 +61,9 @@ export async function createTestApp(
   const builder = Test.createTestingModule(metadata);
   if (typeof override === 'function') override(builder);
   else {
-    for (const { provide, useValue } of override)
+    for (const { provide, useValue } of override) {
       builder.overrideProvider(provide).useValue(useValue);
+    }
   }
 
   const server = typeof adapter === 'object' ? adapter : await adapterNamed(adapter);

@@ -8,6 +8,11 @@ import { SCENARIOS } from './scenarios.mjs';
 import { startUp } from './start-up.mjs';
 import { throughput } from './throughput.mjs';
 
+function refuse(message) {
+  console.error(message);
+  process.exit(1);
+}
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
@@ -18,16 +23,16 @@ const { values, positionals } = parseArgs({
 });
 const parts = [...Object.keys(SCENARIOS), 'memory', 'start-up'];
 const unknown = positionals.find((word) => ![...ADAPTERS, ...parts].includes(word));
-if (unknown) throw new Error(`"${unknown}" is none of ${[...ADAPTERS, ...parts].join(', ')}.`);
+if (unknown) refuse(`"${unknown}" is none of ${[...ADAPTERS, ...parts].join(', ')}.`);
 const rounds = Number(values.rounds);
-if (!(rounds >= 1)) throw new Error('--rounds takes a number from 1 up.');
+if (!(rounds >= 1)) refuse('--rounds takes a number from 1 up.');
 const chosen = (all) =>
   all.some((word) => positionals.includes(word))
     ? all.filter((word) => positionals.includes(word))
     : all;
-if (spawnSync('wrk', ['--version']).error) throw new Error('The benchmark needs wrk on the PATH.');
+if (spawnSync('wrk', ['--version']).error) refuse('The benchmark needs wrk on the PATH.');
 if (chosen(parts).includes('redis') && !hasRedis) {
-  throw new Error('The redis scenario needs redis-server on the PATH.');
+  refuse('The redis scenario needs redis-server on the PATH.');
 }
 
 console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}\n`);

@@ -36,8 +36,14 @@ export async function memory() {
   printTable(
     ['Load', 'Heap'],
     [
-      ['A million distinct clients under a per-IP limit', clients],
-      ['200,000 distinct cached URLs of 1 KB, with `maxBytes` at 64 MiB', urls],
+      [
+        'A million distinct clients under a per-IP limit, of which `maxKeys` keeps 100,000',
+        clients,
+      ],
+      [
+        '200,000 distinct cached URLs of 1 KB, with `maxBytes` at 64 MiB and `maxEntries` lifted',
+        urls,
+      ],
       [
         'Every policy at once, after the first and the tenth 100,000 requests',
         `${heaps[0]} and ${heaps[9]} MiB`,

@@ -10,11 +10,18 @@ const trustProxy = clients !== undefined;
 // A plain exit, so that --cpu-prof writes its file.
 process.on('SIGTERM', () => process.exit(0));
 
+// A store that fails is only a warning, and would let a server answer without doing the work.
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+const logger = { log() {}, warn: fail, error: fail };
+
 if (kind === 'plain') console.log(await make(like, redis, trustProxy));
 else {
   const module = make(kind === 'ours' ? name : like, redis);
   const app = await NestFactory.create(module, await adapterFor(adapter, { trustProxy }), {
-    logger: ['error', 'warn'],
+    logger,
   });
   await app.listen(0, '127.0.0.1');
   console.log(await app.getUrl());

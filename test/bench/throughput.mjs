@@ -5,9 +5,13 @@ import { here, load, median, printTable, startServer } from './tools.mjs';
 
 const WARM_UP = 4;
 
-async function answerOf(url, { body }) {
+async function answerOf({ url, kind }, { body, clients }) {
   const init = body && { method: 'POST', body, headers: { 'content-type': 'application/json' } };
   const response = await fetch(url, init);
+  if (clients && (kind === 'ours' || kind === 'stock')) {
+    assert.equal(response.headers.get('x-cache'), 'HIT');
+    assert.equal(response.headers.get('x-ratelimit-limit'), '1000');
+  }
   return { status: response.status, text: await response.text() };
 }
 
@@ -31,7 +35,7 @@ async function measure(adapter, name, { kinds, rounds, profile }) {
       servers.push({ ...server, kind, url: server.url + scenario.path, rates: [] });
     }
     for (const { url } of servers) await load(url, WARM_UP, scenario);
-    const answers = await Promise.all(servers.map(({ url }) => answerOf(url, scenario)));
+    const answers = await Promise.all(servers.map((server) => answerOf(server, scenario)));
     for (const answer of answers) {
       assert.deepEqual(answer, answers[0], `The servers differ on ${name}`);
     }
