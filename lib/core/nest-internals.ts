@@ -218,6 +218,10 @@ export function providersOf(modules: ModulesContainer): InstanceWrapper[] {
     .filter(({ isAlias }) => !isAlias);
 }
 
+export function isSingleton(wrapper: InstanceWrapper): boolean {
+  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
+}
+
 /** The instances that Nest has made of a provider for the whole life of the app. */
 export function staticInstancesOf(wrapper: InstanceWrapper): unknown[] {
   if (!wrapper.isDependencyTreeStatic()) return [];

@@ -13,6 +13,7 @@ import type { Host } from './method.js';
 import {
   areInstantiated,
   type InstanceWrapper,
+  isSingleton,
   onFactoryResult,
   providersOf,
   staticInstancesOf,
@@ -133,10 +134,6 @@ export class ProviderPass implements Owner, OnModuleInit {
 
 function inForce(type: Type, key: string): Policy[] {
   return policiesOf(type, key).flatMap(([policy, declared]) => (declared.length > 0 ? policy : []));
-}
-
-function isSingleton(wrapper: InstanceWrapper): boolean {
-  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
 }
 
 function nameOf({ host, token }: InstanceWrapper): string {

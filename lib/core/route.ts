@@ -85,6 +85,12 @@ export class Route {
     return this.origin.controller.prototype[this.origin.key];
   }
 
+  /** Its layouts, outermost first, and then its controller. */
+  get owners(): InstanceWrapper[] {
+    const { module, wrapper, mount } = this.origin;
+    return [...(mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout)), wrapper];
+  }
+
   get isEventStream(): boolean {
     return Reflect.hasMetadata(keys.SSE_METADATA, this.handler);
   }

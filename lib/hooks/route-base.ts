@@ -4,7 +4,7 @@ import { declare } from '../core/declare.js';
 import { lineage } from '../core/functions.js';
 import type { HttpRequest } from '../core/http.js';
 import { Mistake } from '../core/mistake.js';
-import { ENHANCERS, type InstanceWrapper } from '../core/nest-internals.js';
+import { ENHANCERS, type InstanceWrapper, isSingleton } from '../core/nest-internals.js';
 import type { Policy } from '../core/policy.js';
 import type { RequestContext } from '../core/request-context.js';
 import { type Route, Step } from '../core/route.js';
@@ -23,9 +23,7 @@ const HOOKS: Policy<true> = {
   name: 'RouteBase',
   step: Step.Hooks,
   onRoute(route) {
-    const { module, wrapper, mount } = route.origin;
-    const layouts = (mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout));
-    const owners = [...layouts, wrapper];
+    const { owners } = route;
     const having = (hook: keyof Hooks): HookPlan[keyof Hooks] =>
       owners.filter((owner) => hookOf(owner, hook)).map((owner) => finderOf(route, owner));
     const plan: HookPlan = {
@@ -58,7 +56,7 @@ function finderOf(
 ): (request: HttpRequest) => Awaitable<Hooks> {
   const { app, module } = route.origin;
   return (request) =>
-    owner.isDependencyTreeStatic() && !owner.isTransient
+    isSingleton(owner)
       ? owner.instance
       : app.resolve(
           owner.token as Type<Hooks>,

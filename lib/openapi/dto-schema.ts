@@ -6,7 +6,7 @@ import { annotatedType, typeOfValue } from '../params/converters.js';
 import { type DtoField, type Rule, shapeOf } from '../params/dto-shape.js';
 import type { Components, Schema } from './components.js';
 import { apiPropertyNames, apiPropertyOf, isHidden } from './swagger-metadata.js';
-import { patternOf, SCALARS } from './value-schema.js';
+import { objectOf, patternOf, SCALARS } from './value-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.
 const text = (format: string) => (): Schema => ({ type: 'string', format });
@@ -67,7 +67,7 @@ export function dtoSchema(dto: Type, components: Components): Schema {
         defaults[name] === undefined && rules.some(demandsValue) && !rules.some(isCondition),
     )
     .map(({ key }) => key);
-  const properties = fields.map((field) => {
+  const properties = fields.map((field): [string, Schema] => {
     const written = apiPropertyOf(dto, field.name);
     const added = Object.fromEntries(
       DOCUMENTED.map((key) => [key, dig(written, [key])]).filter(
@@ -81,11 +81,7 @@ export function dtoSchema(dto: Type, components: Components): Schema {
     const value = dig(written, ['nullable']) ? { anyOf: [schema, { type: 'null' }] } : schema;
     return [field.key, { ...value, ...shown, ...added }];
   });
-  return {
-    type: 'object',
-    properties: Object.fromEntries(properties),
-    ...(required.length > 0 && { required }),
-  };
+  return objectOf(properties, required);
 }
 
 function isCondition({ type }: Rule): boolean {

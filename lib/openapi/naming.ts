@@ -1,4 +1,3 @@
-import type { InstanceWrapper } from '../core/nest-internals.js';
 import type { Route } from '../core/route.js';
 import { digest } from '../core/text.js';
 import { dig } from '../core/values.js';
@@ -44,11 +43,7 @@ export function makeIdsUnique(
 }
 
 /** The `tag` of the page or its nearest layout, or else its first folder or its class's name. */
-export function defaultTagOf({ origin: { wrapper, module, mount, controller } }: Route): string {
-  const owners: InstanceWrapper[] = [
-    ...(mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout)),
-    wrapper,
-  ];
+export function defaultTagOf({ owners, origin: { mount, controller } }: Route): string {
   const tag = owners
     .flatMap(({ instance, metatype }) => [
       Reflect.get(metatype ?? {}, 'tag'),

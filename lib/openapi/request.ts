@@ -10,7 +10,7 @@ import type { ConsumesPlan } from '../validation/consumes.decorator.js';
 import type { ValidatePlan } from '../validation/validate.decorator.js';
 import type { Components, Schema } from './components.js';
 import { dtoSchema, referToDto } from './dto-schema.js';
-import { fileSchema, namedSchema } from './value-schema.js';
+import { fileSchema, namedSchema, objectOf } from './value-schema.js';
 
 export interface Parameter {
   name: string;
@@ -102,14 +102,6 @@ export function requestOf(
   return {
     parameters,
     body: { ...body, content: Object.fromEntries(consumes.types.map((type) => [type, media])) },
-  };
-}
-
-function objectOf(properties: Array<[string, Schema]>, required: readonly string[]): Schema {
-  return {
-    type: 'object',
-    properties: Object.fromEntries(properties),
-    ...(required.length > 0 && { required }),
   };
 }
 

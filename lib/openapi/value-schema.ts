@@ -49,3 +49,11 @@ export function patternOf(regex: RegExp | string, flags = ''): string | undefine
   const compiled = compileRegex(regex);
   return /[ims]/.test(compiled.flags + flags) ? undefined : compiled.source;
 }
+
+export function objectOf(properties: Array<[string, Schema]>, required: readonly string[]): Schema {
+  return {
+    type: 'object',
+    properties: Object.fromEntries(properties),
+    ...(required.length > 0 && { required }),
+  };
+}

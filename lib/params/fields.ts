@@ -9,13 +9,18 @@ export interface Field {
   sentAs?: 'list' | 'object' | 'file';
 }
 
+/** `tags[]` and `tags` name one field. */
+export function plainName(name: string): string {
+  return name.endsWith('[]') ? name.slice(0, -2) : name;
+}
+
 /** The fields of a query or a form. A map, so that no name is special. */
 export class Fields extends Map<string, Field> {
   add(name: string, value: string | null): void {
-    const isList = name.endsWith('[]');
-    const field = this.open(isList ? name.slice(0, -2) : name);
+    const plain = plainName(name);
+    const field = this.open(plain);
     field.values.push(value);
-    if (isList) field.sentAs ??= 'list';
+    if (plain !== name) field.sentAs ??= 'list';
     const bracket = name.indexOf('[');
     if (bracket > 0 && bracket < name.length - 2) {
       this.open(name.slice(0, bracket)).sentAs = 'object';

@@ -2,6 +2,7 @@ import { MEDIA_TYPE, mediaMatcher } from '../body/media-type.js';
 import { checkOptions, FLAG, listOf, PARSED, TEXT } from '../core/options.js';
 import { parseSize } from '../core/units.js';
 import { below, missing } from '../errors/input-errors.js';
+import { plainName } from './fields.js';
 import type { FileParam } from './input.js';
 import type { FileOptions } from './param.options.js';
 
@@ -14,7 +15,7 @@ export function fileInput(name: string, options: FileOptions): FileParam {
     description: TEXT,
   });
   const isAllowed = types && mediaMatcher(types);
-  const plain = name.replace(/\[\]$/, '');
+  const plain = plainName(name);
   return {
     kind: 'file',
     source: 'file',

@@ -7,7 +7,7 @@ import type { Limits } from '../core/limits.js';
 import { Log } from '../core/log.js';
 import { ApiException } from '../errors/api.exception.js';
 import { tooLarge, tooMany } from '../errors/input-errors.js';
-import { Fields } from './fields.js';
+import { Fields, plainName } from './fields.js';
 import { Spool } from './spool.js';
 import { Upload } from './upload.js';
 
@@ -93,7 +93,7 @@ export class MultipartReader {
     filename: string | undefined,
     type: string,
   ): Promise<void> {
-    const plain = name.replace(/\[\]$/, '');
+    const plain = plainName(name);
     const isFile = filename !== undefined || (this.sizes.has(plain) && type !== 'text/plain');
     return isFile ? this.takeFile(plain, part, filename ?? '', type) : this.takeText(name, part);
   }

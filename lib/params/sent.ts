@@ -2,7 +2,7 @@ import { parseCookie } from 'cookie';
 import { decodeText } from '../body/decode.js';
 import { type HttpRequest, queryStringOf } from '../core/http.js';
 import type { Limits } from '../core/limits.js';
-import { decode, type Field, type Fields, parseUrlEncoded } from './fields.js';
+import { decode, type Field, type Fields, parseUrlEncoded, plainName } from './fields.js';
 import type { FormContent } from './multipart.js';
 
 export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
@@ -47,7 +47,7 @@ function fieldOf(
 
 export function fieldFinder(source: TextSource, name: string): (sent: Sent) => Field | undefined {
   const header = name.toLowerCase();
-  const plain = name.replace(/\[\]$/, '');
+  const plain = plainName(name);
   switch (source) {
     case 'path':
       // A wildcard is a list of segments on Express, and has no name on Fastify.
