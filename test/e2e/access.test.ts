@@ -159,6 +159,15 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
     ).toEqual([200, 401]);
   });
 
+  it('reads the id and the permissions by getId and getPermissions', async () => {
+    const authenticators = [() => ({ login: 'a', scopes: ['read', 'write'] })];
+    const readers = { getId: (user) => user.login, getPermissions: (user) => user.scopes };
+    const { get, statuses } = await start({ options: { auth: { authenticators, ...readers } } });
+    expect(await statuses('/write', '/all')).toEqual([200, 200]);
+    // A user with no id would bypass the cache.
+    expect((await get('/all')).headers['x-cache']).toBe('HIT');
+  });
+
   it('authenticates once, and only where the user is needed', async () => {
     const find = vi.fn(() => ({ id: 1 }));
     const { statuses } = await start({ options: { auth: { authenticators: [find] } } });
