@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { CacheSetup } from './cache/cache-setup.js';
-import { App } from './core/app.js';
-import type { StoreCircuit } from './core/store-circuit.js';
-import { RateLimiter } from './rate-limit/rate-limiter.js';
+import { App } from './core/model/app.js';
+import { CacheSetup } from './policies/cache/cache-setup.js';
+import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
+import type { CircuitBreaker } from './stores/circuit-breaker.js';
 
 type Status = 'healthy' | 'degraded';
 
@@ -20,13 +20,13 @@ export class RerouteHealth {
 
   /** Asks each store, and waits no longer than `storeTimeout`. */
   async check(): Promise<HealthReport> {
-    const circuits = [this.app.get(RateLimiter).circuit, this.app.get(CacheSetup).circuit];
-    await Promise.all([...new Set(circuits)].map(async (circuit) => circuit?.check()));
-    const [rateLimit, cache] = circuits.map(statusOf);
+    const external = [this.app.get(RateLimiter).circuit, this.app.get(CacheSetup).circuit];
+    await Promise.all([...new Set(external)].map(async (circuit) => circuit?.check()));
+    const [rateLimit, cache] = external.map(statusOf);
     return { status: rateLimit === 'healthy' ? cache : rateLimit, stores: { rateLimit, cache } };
   }
 }
 
-function statusOf(circuit?: StoreCircuit): Status {
+function statusOf(circuit?: CircuitBreaker): Status {
   return !circuit || circuit.healthy ? 'healthy' : 'degraded';
 }

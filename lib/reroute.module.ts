@@ -8,23 +8,21 @@ import {
   Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { CurrentRequest } from './auth/current-request.js';
-import { admitUnparsedBodies, installParsers } from './body/parsers.js';
-import { App } from './core/app.js';
-import { Log } from './core/log.js';
-import { Mistake } from './core/mistake.js';
-import { CALLBACK, checkOptions, LIST } from './core/options.js';
-import { Owner } from './core/ownership.js';
-import type { ProviderPass } from './core/provider-pass.js';
-import type { RerouteUser } from './core/request-context.js';
-import { RoutePass } from './core/route-pass.js';
-import { Settings } from './core/settings.js';
+import { App } from './core/model/app.js';
+import { Log } from './core/model/log.js';
+import { Settings } from './core/model/settings.js';
+import type { RerouteUser } from './core/request/request-context.js';
+import { Owner } from './core/wiring/instance-owner.js';
+import type { ProviderPass } from './core/wiring/provider-pass.js';
+import { RoutePass } from './core/wiring/route-pass.js';
 import { answerUnknownUrls, installFilter } from './errors/install-filter.js';
 import type { ProblemFilter } from './errors/problem.filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
-import { logEveryRequest } from './logging/request-log.js';
-import { warnOfSharedBudgets } from './rate-limit/rate-limit.decorator.js';
+import { admitUnparsedBodies, installParsers } from './input/body/parsers.js';
+import { CurrentRequest } from './policies/auth/current-request.js';
+import { logEveryRequest } from './policies/logging/request-log.js';
+import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
 import {
   checkModuleOptions,
   OPTIONS,
@@ -33,6 +31,8 @@ import {
   type RerouteOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
+import { Mistake } from './util/mistake.js';
+import { CALLBACK, checkOptions, LIST } from './util/option-kinds.js';
 
 @Module({})
 class RerouteFeatureModule {}

@@ -1,17 +1,17 @@
 import type { FactoryProvider, LoggerService } from '@nestjs/common';
-import { type AuthOptions, authSettings } from './auth/auth.options.js';
-import type { CacheModuleOptions } from './cache/cache-setup.js';
-import { type LimitOptions, limitsOf } from './core/limits.js';
-import { checkOptions, FLAG, kind, PARSED, withMethod } from './core/options.js';
-import type { RerouteUser } from './core/request-context.js';
-import type { Settings } from './core/settings.js';
-import { Mistake } from './core/mistake.js';
-import { parseTime } from './core/units.js';
-import { type Awaitable, isRecord } from './core/values.js';
+import { type LimitOptions, limitsOf } from './core/model/request-limits.js';
+import type { Settings } from './core/model/settings.js';
+import type { RerouteUser } from './core/request/request-context.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
 import { ROUTES_KINDS, type RoutesOptions } from './file-routing/routes-module.js';
-import type { RateLimitModuleOptions } from './rate-limit/rate-limiter.js';
+import type { AuthOptions } from './policies/auth/auth.options.js';
+import type { CacheModuleOptions } from './policies/cache/cache-setup.js';
+import type { RateLimitModuleOptions } from './policies/rate-limit/rate-limiter.js';
 import type { RedisClient } from './redis/client.js';
+import { Mistake } from './util/mistake.js';
+import { checkOptions, FLAG, kind, PARSED, withMethod } from './util/option-kinds.js';
+import { parseTime } from './util/units.js';
+import { type Awaitable, isRecord } from './util/values.js';
 
 export const OPTIONS = Symbol('RerouteOptions');
 
@@ -79,6 +79,5 @@ export function settingsOf(options: PolicyOptions<unknown>): Settings {
     limits: limitsOf(options.limits),
     namespace: options.namespace,
     storeTimeout,
-    auth: authSettings(options.auth),
   };
 }

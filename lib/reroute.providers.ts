@@ -1,27 +1,29 @@
 import type { Provider } from '@nestjs/common';
-import { CurrentRequest } from './auth/current-request.js';
-import { CacheSetup } from './cache/cache-setup.js';
-import { RerouteCache } from './cache/reroute-cache.js';
-import { App } from './core/app.js';
-import { Circuits } from './core/circuits.js';
-import { Clock } from './core/clock.js';
-import { Log } from './core/log.js';
-import { Owner } from './core/ownership.js';
-import { ProviderPass } from './core/provider-pass.js';
-import { RoutePass } from './core/route-pass.js';
-import { RouteTable } from './core/route-table.js';
-import { Settings } from './core/settings.js';
+import { App } from './core/model/app.js';
+import { Log } from './core/model/log.js';
+import { Settings } from './core/model/settings.js';
+import { Auth } from './core/request/authentication.js';
+import { HandlerIndex } from './core/wiring/handler-index.js';
+import { Owner } from './core/wiring/instance-owner.js';
+import { ProviderPass } from './core/wiring/provider-pass.js';
+import { RoutePass } from './core/wiring/route-pass.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
-import { RateLimiter } from './rate-limit/rate-limiter.js';
+import { authSettings } from './policies/auth/auth.options.js';
+import { CurrentRequest } from './policies/auth/current-request.js';
+import { CacheSetup } from './policies/cache/cache-setup.js';
+import { RerouteCache } from './policies/cache/reroute-cache.js';
+import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
 import { RedisStores } from './redis/redis-stores.js';
 import { RerouteHealth } from './reroute-health.js';
-import { OPTIONS, type RerouteOptions, settingsOf } from './reroute.options.js';
+import { OPTIONS, type PolicyOptions, type RerouteOptions, settingsOf } from './reroute.options.js';
+import { ExternalStores } from './stores/external-stores.js';
+import { Clock } from './util/clock.js';
 
-type Core = [Clock, Log, Circuits];
+type Core = [Clock, Log, ExternalStores];
 
 /** What every module of the app may inject. */
-export const EXPORTED = [RerouteCache, RerouteHealth, RerouteMetrics, App, Owner, RouteTable];
+export const EXPORTED = [RerouteCache, RerouteHealth, RerouteMetrics, App, Owner, HandlerIndex];
 
 /** All of one app's state. Nothing is shared between two apps. */
 export const PROVIDERS: Provider[] = [
@@ -29,37 +31,42 @@ export const PROVIDERS: Provider[] = [
   RerouteCache,
   RerouteHealth,
   RerouteMetrics,
-  RouteTable,
+  HandlerIndex,
   CurrentRequest,
   { provide: Owner, useClass: ProviderPass },
-  Circuits,
+  ExternalStores,
   FileRouter,
   Clock,
   Log,
   RoutePass,
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
   {
+    provide: Auth,
+    inject: [OPTIONS],
+    useFactory: ({ auth }: PolicyOptions<unknown>) => authSettings(auth),
+  },
+  {
     provide: RedisStores,
-    inject: [OPTIONS, Circuits, Clock, Settings],
+    inject: [OPTIONS, ExternalStores, Clock, Settings],
     useFactory: (
       { redis }: RerouteOptions,
-      circuits: Circuits,
+      external: ExternalStores,
       clock: Clock,
       settings: Settings,
     ) =>
       redis === undefined
         ? null
-        : new RedisStores(redis, circuits, clock, settings.storeTimeout).start(),
+        : new RedisStores(redis, external, clock, settings.storeTimeout).start(),
   },
   {
     provide: RateLimiter,
-    inject: [OPTIONS, RedisStores, Clock, Log, Circuits],
+    inject: [OPTIONS, RedisStores, Clock, Log, ExternalStores],
     useFactory: ({ rateLimit = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
       new RateLimiter(rateLimit, ...core, redis?.counter),
   },
   {
     provide: CacheSetup,
-    inject: [OPTIONS, RedisStores, Clock, Log, Circuits],
+    inject: [OPTIONS, RedisStores, Clock, Log, ExternalStores],
     useFactory: ({ cache = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
       new CacheSetup(cache, ...core, redis?.cache),
   },

@@ -1,34 +1,64 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { posix, sep } from 'node:path';
 
-const LAYERS = [
-  'core',
-  'errors',
-  'body',
-  'params methods auth rate-limit cache validation timeout retry logging hooks',
-  'route redis',
-  'file-routing',
+// A folder imports only from the rows above its own. `policies/*` stands for each policy.
+const ROWS = [
+  'util',
+  'platform',
+  'core/model',
+  'core/request',
+  'core/wiring',
+  'errors stores',
+  'schema methods',
+  'input/body',
+  'input/params',
+  'policies/*',
+  'policies',
+  'redis file-routing telemetry',
   '.',
   'openapi testing cli',
 ];
 
-const folderOf = (file) => (file.includes(sep) ? file.split(sep)[0] : '.');
-const layerOf = (file) =>
-  LAYERS.findIndex((folders) => folders.split(' ').includes(folderOf(file)));
+const files = readdirSync('lib', { recursive: true })
+  .map((file) => file.replaceAll(sep, '/'))
+  .filter((file) => file.endsWith('.ts'));
+// The command's templates hold imports of their own.
+const imports = files
+  .filter((file) => !/^cli\/.*-files?\.ts$/.test(file))
+  .flatMap((file) =>
+    [...readFileSync(`lib/${file}`, 'utf8').matchAll(/from '([^']+)'/g)].map(([, path]) => [
+      file,
+      path.startsWith('.') ? posix.join(posix.dirname(file), path) : path,
+      path.startsWith('.'),
+    ]),
+  );
 
-it('imports point one way', () => {
-  const imports = readdirSync('lib', { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
-    .flatMap((file) =>
-      [...readFileSync(join('lib', file), 'utf8').matchAll(/from '(\.[^']+)'/g)].map(([, path]) => [
-        file,
-        join(dirname(file), path),
-      ]),
-    )
-    // The command's templates hold imports of their own.
-    .filter(([file, target]) => folderOf(file) !== folderOf(target) && !/-files?\.ts$/.test(file));
-  expect(imports.length).toBeGreaterThan(100);
+const folderOf = (file) =>
+  /^(core|input|policies)\/[^/]+(?=\/)|^[^/]+(?=\/)/.exec(file)?.[0] ?? '.';
+const rowOf = (file) =>
+  ROWS.findIndex((row) =>
+    row.split(' ').includes(folderOf(file).replace(/(?<=^policies\/).*/, '*')),
+  );
+
+it('imports point one way, and no policy imports another', () => {
+  const crossing = imports.filter(
+    ([file, target, isOurs]) => isOurs && folderOf(file) !== folderOf(target),
+  );
+  expect(crossing.length).toBeGreaterThan(100);
   expect(
-    imports.filter(([file, target]) => layerOf(target) < 0 || layerOf(target) >= layerOf(file)),
+    crossing.filter(([file, target]) => rowOf(target) < 0 || rowOf(target) >= rowOf(file)),
   ).toEqual([]);
+});
+
+it(`only platform imports another package's inner files`, () => {
+  const deep = imports.filter(
+    ([, path, isOurs]) => !isOurs && /^(@[^/]+\/|(?!node:|@))[^/]+\//.test(path),
+  );
+  expect(new Set(deep.map(([file]) => folderOf(file)))).toEqual(new Set(['platform']));
+});
+
+it('a folder can be taken in at a glance', () => {
+  const folders = files.map((file) => posix.dirname(file));
+  const crowded = folders.filter((folder) => folders.filter((each) => each === folder).length > 18);
+  expect([...new Set(crowded)]).toEqual([]);
 });

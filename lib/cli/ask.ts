@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline/promises';
-import { Mistake } from '../core/mistake.js';
+import { Mistake } from '../util/mistake.js';
 
 /** `given`, or else the answer to `question`. Off a terminal, a missing value is an error. */
 export async function ask(

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { Mistake, show } from '../core/mistake.js';
 import { patternOf, segmentsOfFolders, shapeOf } from '../file-routing/segments.js';
 import { listSources } from '../file-routing/sources.js';
+import { Mistake, show } from '../util/mistake.js';
 import { crudFiles } from './crud-files.js';
 import { pageFile } from './page-file.js';
 import { type CreateOptions, ROUTES, targetOf } from './target.js';

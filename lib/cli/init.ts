@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { Mistake, show } from '../core/mistake.js';
-import type { AdapterName } from '../core/optional-peer.js';
+import { Mistake, show } from '../util/mistake.js';
+import type { AdapterName } from '../util/optional-peer.js';
 import { ask } from './ask.js';
 import { packSelf } from './own-package.js';
 import { projectFiles } from './project-files.js';

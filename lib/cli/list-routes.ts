@@ -8,14 +8,15 @@ import {
   RouterModule,
 } from '@nestjs/core';
 import { inspect } from 'node:util';
-import { type InForce, policiesOf } from '../core/declarations.js';
-import { Mistake } from '../core/mistake.js';
-import { type Guard, keys, listUnder } from '../core/nest-internals.js';
-import { Step } from '../core/route.js';
-import { findHandlers, type FoundHandler } from '../core/route-scan.js';
-import { dig, isRecord, toList } from '../core/values.js';
-import { HOOK_NAMES, RouteBase } from '../hooks/route-base.js';
-import { SILENT } from '../logging/log-requests.decorator.js';
+import { type InForce, policiesOf } from '../core/model/declaration-registry.js';
+import { Step } from '../core/model/step.js';
+import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
+import { guardsOn } from '../platform/nest-enhancers.js';
+import { versionOn } from '../platform/nest-metadata.js';
+import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
+import { SILENT } from '../policies/logging/log-requests.decorator.js';
+import { Mistake } from '../util/mistake.js';
+import { dig, isRecord, toList } from '../util/values.js';
 
 export interface RouteRow {
   method: string;
@@ -77,17 +78,12 @@ function rowsOf(
   const inForce = policiesOf(controller, key, mount?.layouts).filter(
     ([{ step }]) => !UNLISTED.has(step),
   );
-  const own = [controller, handler].flatMap((target) =>
-    listUnder<Guard>(keys.GUARDS_METADATA, target),
-  );
+  const own = [controller, handler].flatMap((target) => guardsOn(target));
   const guards = [
     ...globalGuards,
     ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor).name),
   ];
-  const version = toList(
-    Reflect.getMetadata(keys.VERSION_METADATA, handler) ??
-      Reflect.getMetadata(keys.VERSION_METADATA, controller),
-  );
+  const version = toList(versionOn(handler) ?? versionOn(controller));
   const hasHooks = controller.prototype instanceof RouteBase;
   const hooks = [...(mount?.layouts ?? []), controller].flatMap(({ name, prototype }) =>
     HOOK_NAMES.filter((hook) => hasHooks && prototype[hook]).map((hook) => `${name}.${hook}`),

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { ADAPTERS } from '../core/optional-peer.js';
+import { ADAPTERS } from '../util/optional-peer.js';
 import { createCrud, createRoute } from './create.js';
 import { init } from './init.js';
 import { manifest } from './own-package.js';

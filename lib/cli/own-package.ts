@@ -3,7 +3,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Mistake } from '../core/mistake.js';
+import { Mistake } from '../util/mistake.js';
 
 interface Manifest {
   name: string;

@@ -1,4 +1,4 @@
-import { type AdapterName, ADAPTERS } from '../core/optional-peer.js';
+import { type AdapterName, ADAPTERS } from '../util/optional-peer.js';
 import { manifest } from './own-package.js';
 import type { Files } from './write-files.js';
 

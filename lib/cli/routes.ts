@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { Mistake } from '../core/mistake.js';
-import { logText } from '../core/text.js';
 import type * as listing from './list-routes.js';
+import { Mistake } from '../util/mistake.js';
+import { logText } from '../util/text.js';
 
 interface RoutesOptions {
   json?: boolean;

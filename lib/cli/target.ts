@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { Script } from 'node:vm';
-import { at, Mistake, show } from '../core/mistake.js';
 import { type Segment, segmentsOfFolders } from '../file-routing/segments.js';
+import { at, Mistake, show } from '../util/mistake.js';
 import { ask } from './ask.js';
 
 export const ROUTES = 'src/routes';

@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { Mistake } from '../core/mistake.js';
+import { Mistake } from '../util/mistake.js';
 
 /** By path, with `/` between folders. */
 export type Files = Record<string, string | Buffer>;

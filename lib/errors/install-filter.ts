@@ -1,9 +1,9 @@
 import { type HttpServer, NotFoundException } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { App } from '../core/app.js';
-import { type HttpRequest, type HttpResponse, pathOf } from '../core/http.js';
-import { addLastResortFilter, ExecutionContextHost } from '../core/nest-internals.js';
-import { CALLBACK, checkOptions, FLAG } from '../core/options.js';
+import type { App } from '../core/model/app.js';
+import { type HttpRequest, type HttpResponse, pathOf } from '../platform/http.js';
+import { addLastResortFilter, ExecutionContextHost } from '../platform/nest-enhancers.js';
+import { CALLBACK, checkOptions, FLAG } from '../util/option-kinds.js';
 import { type ErrorOptions, ProblemFilter } from './problem.filter.js';
 
 /** Puts our filter behind the app's own. Call it before routing. */

@@ -1,16 +1,17 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
-import type { App } from '../core/app.js';
-import { Exchange } from '../core/exchange.js';
+import { App } from '../core/model/app.js';
+import { Log, messageOf } from '../core/model/log.js';
+import { REQUEST_ID } from '../core/model/seams.js';
+import { Exchange } from '../core/request/exchange.js';
+import type { RequestContext } from '../core/request/request-context.js';
 import {
   type HeaderMap,
   type HttpResponse,
   rawResponse,
   setEncodedHeaders,
   setHeader,
-} from '../core/http.js';
-import { Log, messageOf } from '../core/log.js';
-import type { RequestContext } from '../core/request-context.js';
-import { isObject } from '../core/values.js';
+} from '../platform/http.js';
+import { isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
 
@@ -82,7 +83,8 @@ export class ProblemFilter implements ExceptionFilter {
     // A handler that gives up because its client left has done right.
     const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
     if (!gaveUp) {
-      const id = exchange.requestId ? ` (request ${exchange.requestId})` : '';
+      const requestId = exchange.get(REQUEST_ID);
+      const id = requestId ? ` (request ${requestId})` : '';
       this.app.get(Log).error(`${exchange.method} ${exchange.path} failed${id}`, error);
     }
     if (!debug) return new ApiException(500, 'Internal server error');

@@ -1,7 +1,9 @@
 import { HttpException } from '@nestjs/common';
-import type { Exchange } from '../core/exchange.js';
-import { Settings } from '../core/settings.js';
-import { dig, isObject, isRecord } from '../core/values.js';
+import { REQUEST_ID } from '../core/model/seams.js';
+import { Settings } from '../core/model/settings.js';
+import type { Exchange } from '../core/request/exchange.js';
+import { parserFailure, routeBodyLimit } from '../platform/parser-errors.js';
+import { isObject, isRecord } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
 import { type InputError, invalidJson, tooLarge, tooMany } from './input-errors.js';
 import { isHttpError } from './status.js';
@@ -23,11 +25,6 @@ export interface Problem {
 }
 
 const NEST_MEMBERS = new Set(['statusCode', 'message', 'error', 'errorCode']);
-const BAD_JSON = new Set<unknown>([
-  'entity.parse.failed',
-  'FST_ERR_CTP_INVALID_JSON_BODY',
-  'FST_ERR_CTP_EMPTY_JSON_BODY',
-]);
 
 /** Whether the app threw a body of its own, and not one that Nest built from a message. */
 export function hasOwnBody(error: unknown): error is HttpException {
@@ -51,7 +48,7 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   if (!(error instanceof HttpException)) return undefined;
 
   const status = error.getStatus();
-  const ofParser = isObject(error.cause) && explainParser(error.cause, exchange);
+  const ofParser = explainParser(error.cause, exchange);
   if (ofParser) return ofParser;
 
   const body = error.getResponse();
@@ -65,25 +62,23 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   });
 }
 
-/** The adapters hand on their body parser's error as the cause of a plain one. */
-function explainParser(
-  cause: Record<string, unknown>,
-  exchange: Exchange,
-): ApiException | undefined {
-  const { limits } = exchange.app.get(Settings);
-  const isJson = exchange.headers['content-type']?.toLowerCase().includes('json');
-  if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) return invalidJson(cause);
-  if (cause.type === 'parameters.too.many') return tooMany('fields', limits.fields);
-  if (cause.type !== 'entity.too.large' && cause.code !== 'FST_ERR_CTP_BODY_TOO_LARGE') {
-    return undefined;
+function explainParser(cause: unknown, { app, request }: Exchange): ApiException | undefined {
+  const failure = parserFailure(cause, request);
+  if (!failure) return undefined;
+  const { limits } = app.get(Settings);
+  if (failure.kind === 'size') {
+    return tooLarge(
+      'The body',
+      failure.limit ?? limits.bodySize ?? routeBodyLimit(request),
+      'limits.bodySize',
+    );
   }
-  const limit =
-    cause.limit ?? limits.bodySize ?? dig(exchange.request, ['routeOptions', 'bodyLimit']);
-  return tooLarge('The body', limit, 'limits.bodySize');
+  return failure.kind === 'json' ? invalidJson(cause) : tooMany('fields', limits.fields);
 }
 
 export function problemOf(exception: ApiException, exchange: Exchange): Problem {
   const status = exception.getStatus();
+  const requestId = exchange.get(REQUEST_ID);
   const standard = {
     title: titleOf(status),
     status,
@@ -94,7 +89,7 @@ export function problemOf(exception: ApiException, exchange: Exchange): Problem 
     timestamp: new Date().toISOString(),
     ...(exception.field && { field: exception.field }),
     ...(exception.suggestion && { suggestion: exception.suggestion }),
-    ...(exchange.requestId && { request_id: exchange.requestId }),
+    ...(requestId && { request_id: requestId }),
   };
   // Once for the order of the members, and once more to win over `extra`.
   return Object.assign({}, standard, exception.extra, standard);

@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { isObject } from '../core/values.js';
+import { isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 
 /** The deadline of a `@Timeout` has passed. Its status may be a 4xx, but the fault is ours. */

@@ -1,14 +1,13 @@
 import { type HttpServer, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { type HttpRequest, type HttpResponse, pathOf, setHeader } from '../core/http.js';
-import { Mistake } from '../core/mistake.js';
-import { keys } from '../core/nest-internals.js';
-import type { Route } from '../core/route.js';
+import type { Route } from '../core/model/planned-route.js';
 import { ApiException } from '../errors/api.exception.js';
+import { beforeNotFound, matchBestRoute, translatePatterns } from '../platform/adapter-routing.js';
+import { type HttpRequest, type HttpResponse, pathOf, setHeader } from '../platform/http.js';
+import { declaredPathOf } from '../platform/nest-metadata.js';
+import { Mistake } from '../util/mistake.js';
 import { patternFor, segmentsOfPattern, shapeOf } from './segments.js';
 import { UrlTree } from './url-tree.js';
-
-type Handler = (request: HttpRequest, response: HttpResponse, next: unknown) => unknown;
 
 interface Url {
   readonly methods: Set<string>;
@@ -35,22 +34,11 @@ export class FileRouter {
         if (origin.method === 'GET') url.methods.add('HEAD');
       }
     }
-    // Express takes the first route that matches, where the others take the best.
-    if (!this.config.getRouteResolutionStrategy()) {
-      this.config.setRouteResolutionStrategy('specificity');
-    }
-
-    const normalize = adapter.normalizePath?.bind(adapter) ?? String;
-    adapter.normalizePath = (path) =>
-      patterns.has(path) ? patternFor(adapter.getType(), path) : normalize(path);
-    const setNotFound = adapter.setNotFoundHandler?.bind(adapter);
-    adapter.setNotFoundHandler = (notFound: Handler, ...rest) => {
-      const handler: Handler = (request, response, next) => {
-        this.checkMethod(request, response);
-        return notFound(request, response, next);
-      };
-      return setNotFound?.(handler, ...rest);
-    };
+    matchBestRoute(this.config);
+    translatePatterns(adapter, (path) =>
+      patterns.has(path) ? patternFor(adapter.getType(), path) : undefined,
+    );
+    beforeNotFound(adapter, (request, response) => this.checkMethod(request, response));
   }
 
   /** Throws a 405 if the URL is a page's, and nothing there takes the method. */
@@ -64,7 +52,7 @@ export class FileRouter {
 }
 
 function isPageItself({ origin, handler }: Route): boolean {
-  return origin.mount !== undefined && Reflect.getMetadata(keys.PATH_METADATA, handler) === '/';
+  return origin.mount !== undefined && declaredPathOf(handler) === '/';
 }
 
 function refuseClashes(routes: readonly Route[]): void {

@@ -1,25 +1,22 @@
 import { RequestMapping, RequestMethod, type Type } from '@nestjs/common';
-import { firstDeclaration } from '../core/declarations.js';
-import { declare } from '../core/declare.js';
-import { unequipped } from '../core/equip.js';
-import { defineMethod, methodNames, subclass, twin } from '../core/functions.js';
-import { Mistake } from '../core/mistake.js';
-import { mounts } from '../core/mounts.js';
-import { ENHANCERS, httpMethodOf, isController, keys, listUnder } from '../core/nest-internals.js';
-import { HOOK_NAMES, VERBS } from '../hooks/route-base.js';
+import { firstDeclaration } from '../core/model/declaration-registry.js';
+import { mounts } from '../core/model/page-mount.js';
+import { unequipped } from '../core/wiring/equip-handler.js';
+import { declare } from '../core/wiring/policy-decorator.js';
+import { cover } from '../platform/nest-enhancers.js';
+import {
+  hasOwnPath,
+  httpMethodOf,
+  isController,
+  isNarrowed,
+  markAsController,
+} from '../platform/nest-metadata.js';
+import { HOOK_NAMES, VERBS } from '../policies/hooks/route-base.js';
+import { defineMethod, methodNames, subclass } from '../util/classes.js';
+import { Mistake } from '../util/mistake.js';
+import { twin } from '../util/wrappers.js';
 import { PAGE } from './page.policy.js';
 import type { RouteFile } from './route-class.js';
-
-/** What says how a layout itself is made, and so is not for its pages. */
-const OWN_TO_LAYOUT: unknown[] = [
-  keys.PARAMTYPES_METADATA,
-  keys.SELF_DECLARED_DEPS_METADATA,
-  keys.OPTIONAL_DEPS_METADATA,
-  keys.PROPERTY_DEPS_METADATA,
-  keys.OPTIONAL_PROPERTY_DEPS_METADATA,
-  keys.SCOPE_OPTIONS_METADATA,
-  keys.INJECTABLE_WATERMARK,
-];
 
 /** The controller for a page: a subclass, so that nothing sticks to the page's own class. */
 export function mountPage(
@@ -27,7 +24,7 @@ export function mountPage(
   path: string,
   layouts: readonly Type[],
 ): Type {
-  if (String(Reflect.getOwnMetadata(keys.PATH_METADATA, page) ?? '/') !== '/') {
+  if (hasOwnPath(page)) {
     throw new Mistake(
       `@Controller gives ${page.name} a path, but its folder is its URL.`,
       'Remove the path.',
@@ -36,9 +33,7 @@ export function mountPage(
   const controller = subclass(page, page.name);
   mounts.set(controller, { page, file, folders, layouts });
   for (const layout of layouts.toReversed()) cover(controller, layout);
-  // Not @Controller(), which would wipe the scope, host and version that the page has.
-  Reflect.defineMetadata(keys.CONTROLLER_WATERMARK, true, controller);
-  Reflect.defineMetadata(keys.PATH_METADATA, path, controller);
+  markAsController(controller, path);
   declare(PAGE, true)(controller);
 
   for (const verb of VERBS) map(controller, verb, verb);
@@ -60,17 +55,6 @@ function map({ prototype }: Type, key: string, verb: string, path?: string): voi
   const method = RequestMethod[verb.toUpperCase() as keyof typeof RequestMethod];
   if (!httpMethodOf(value)) RequestMapping({ method, path })(prototype, key, { value });
   defineMethod(prototype, key, value);
-}
-
-/** Puts a layout's enhancers around the controller's, and its other metadata behind. */
-function cover(controller: Type, layout: Type): void {
-  for (const key of Reflect.getMetadataKeys(layout)) {
-    if (OWN_TO_LAYOUT.includes(key)) continue;
-    const value = ENHANCERS.includes(key)
-      ? [...new Set([...listUnder(key, layout), ...listUnder(key, controller)])]
-      : (Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, layout));
-    Reflect.defineMetadata(key, value, controller);
-  }
 }
 
 export function checkLayout({ type }: RouteFile): void {
@@ -104,8 +88,7 @@ export function misspelledMethods({ type, file }: RouteFile): string[] {
 
 /** Nest's advice for `forRoutes(Page)` is to add `@Controller()`, and then no middleware runs. */
 export function needlessController({ type, file }: RouteFile): string[] {
-  const narrows = [keys.HOST_METADATA, keys.VERSION_METADATA, keys.SCOPE_OPTIONS_METADATA];
-  if (!isController(type) || narrows.some((key) => Reflect.getMetadata(key, type))) return [];
+  if (!isController(type) || isNarrowed(type)) return [];
   return [
     `${file}: use @Injectable() in place of @Controller(). For middleware, give forRoutes() its path and not its class.`,
   ];

@@ -1,10 +1,13 @@
 import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { Exchange } from '../core/exchange.js';
-import { Mistake } from '../core/mistake.js';
-import { argumentsOf, keys, listUnder, RouteParamtypes } from '../core/nest-internals.js';
-import type { Policy } from '../core/policy.js';
-import { type Route, Step } from '../core/route.js';
+import type { Route } from '../core/model/planned-route.js';
+import type { Policy } from '../core/model/policy.js';
+import { BODY_IS_VALIDATED } from '../core/model/seams.js';
+import { Step } from '../core/model/step.js';
+import { Exchange } from '../core/request/exchange.js';
+import { argumentsOf, RouteParamtypes } from '../platform/nest-arguments.js';
+import { hasPipes } from '../platform/nest-enhancers.js';
+import { Mistake } from '../util/mistake.js';
 import { FileRouter } from './file-router.js';
 import { segmentsOfPattern } from './segments.js';
 
@@ -72,16 +75,10 @@ function warnOfNestImports(route: Route): void {
       !pipes?.length &&
       !schema &&
       (type === RouteParamtypes.QUERY ||
-        (type === RouteParamtypes.BODY && !route.plans[Step.Validate])),
+        (type === RouteParamtypes.BODY && !route.get(BODY_IS_VALIDATED))),
   );
   if (!bare) return;
-  const config = app.get(ApplicationConfig);
-  const pipes = [controller, route.handler].flatMap((target) =>
-    listUnder(keys.PIPES_METADATA, target),
-  );
-  if (pipes.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0) {
-    return;
-  }
+  if (hasPipes(app.get(ApplicationConfig), controller, route.handler)) return;
   const name = bare.type === RouteParamtypes.BODY ? 'Body' : 'Query';
   route.warnings.push(
     `its @${name} is Nest's and has no pipe, so nothing is checked. Import ${name} from 'nestjs-reroute'.`,

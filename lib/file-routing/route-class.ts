@@ -1,10 +1,9 @@
 import type { Type } from '@nestjs/common';
-import { lineage } from '../core/functions.js';
-import { messageOf } from '../core/log.js';
-import { at, Mistake } from '../core/mistake.js';
-import { keys, listUnder } from '../core/nest-internals.js';
-import { dig, isObject } from '../core/values.js';
-import { RouteBase } from '../hooks/route-base.js';
+import { messageOf } from '../core/model/log.js';
+import { unfilledConstructorOf } from '../platform/nest-metadata.js';
+import { RouteBase } from '../policies/hooks/route-base.js';
+import { at, Mistake } from '../util/mistake.js';
+import { dig, isObject } from '../util/values.js';
 import type { SourceFile } from './sources.js';
 
 export interface RouteFile extends SourceFile {
@@ -50,11 +49,8 @@ function classIn(module: unknown): Type {
 
 /** Nest would pass `undefined` for a dependency that it has no type for. */
 function injectable(type: Type): Type {
-  const owner = (lineage(type) as Type[]).findLast(
-    (each) => each.length > 0 || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, each),
-  );
-  if (!owner || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, owner)) return type;
-  if (listUnder(keys.SELF_DECLARED_DEPS_METADATA, owner).length >= owner.length) return type;
+  const owner = unfilledConstructorOf(type);
+  if (!owner) return type;
   throw new Mistake(
     `nothing would fill the constructor of ${owner.name}, as it has no emitted types.`,
     'Add @Injectable() to the class, or @Inject(Token) to each parameter.',

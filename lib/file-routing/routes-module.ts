@@ -8,14 +8,14 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { App } from '../core/app.js';
-import { subclass } from '../core/functions.js';
-import { Log } from '../core/log.js';
-import { at } from '../core/mistake.js';
-import { mounts } from '../core/mounts.js';
-import { registerAs, rename } from '../core/nest-internals.js';
-import { either, kind, LIST, TEXT } from '../core/options.js';
-import { isRecord } from '../core/values.js';
+import { App } from '../core/model/app.js';
+import { Log } from '../core/model/log.js';
+import { mounts } from '../core/model/page-mount.js';
+import { registerAs, rename } from '../platform/nest-container.js';
+import { subclass } from '../util/classes.js';
+import { at } from '../util/mistake.js';
+import { either, kind, LIST, TEXT } from '../util/option-kinds.js';
+import { isRecord } from '../util/values.js';
 import { checkLayout, misspelledMethods, mountPage, needlessController } from './mount-page.js';
 import { loadRouteFile, type RouteFile } from './route-class.js';
 import { patternOf, segmentsOfFolders, segmentsOfPattern } from './segments.js';

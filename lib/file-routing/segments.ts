@@ -1,4 +1,4 @@
-import { Mistake } from '../core/mistake.js';
+import { Mistake } from '../util/mistake.js';
 
 /** One step of a URL. `raw` is a pattern of Nest's that we pass on unread. */
 export interface Segment {

@@ -1,7 +1,7 @@
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { Mistake } from '../core/mistake.js';
+import { Mistake } from '../util/mistake.js';
 
 /** A folder, or a map from path to module or loader, as `import.meta.glob` gives. */
 export type RouteSource = URL | string | Readonly<Record<string, unknown>>;

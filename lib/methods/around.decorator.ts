@@ -1,8 +1,13 @@
 import type { Type } from '@nestjs/common';
-import { ownerOf, type PolicyDecorator, replaceMethod, replaceMethods } from '../core/declare.js';
-import { disguise, isAsync } from '../core/functions.js';
-import { at, Mistake } from '../core/mistake.js';
-import type { AnyFunction } from '../core/values.js';
+import {
+  ownerOf,
+  type PolicyDecorator,
+  replaceMethod,
+  replaceMethods,
+} from '../core/wiring/policy-decorator.js';
+import { at, Mistake } from '../util/mistake.js';
+import type { AnyFunction } from '../util/values.js';
+import { disguise, isAsync } from '../util/wrappers.js';
 
 /** One call, as `@Around` sees it. */
 export interface Invocation<Instance = object, Args extends unknown[] = unknown[]> {

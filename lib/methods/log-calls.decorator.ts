@@ -1,10 +1,10 @@
 import { Logger } from '@nestjs/common';
-import type { PolicyDecorator } from '../core/declare.js';
-import { classNameOf } from '../core/functions.js';
-import { Log, LOG_CONTEXT } from '../core/log.js';
-import { checkOptions, FLAG } from '../core/options.js';
-import { ownerOfInstance, trackOwner } from '../core/ownership.js';
-import { isRecord } from '../core/values.js';
+import { Log, LOG_CONTEXT } from '../core/model/log.js';
+import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
+import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { classNameOf } from '../util/classes.js';
+import { checkOptions, FLAG } from '../util/option-kinds.js';
+import { isRecord } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { parameterNames } from './parameter-names.js';

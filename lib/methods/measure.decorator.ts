@@ -1,6 +1,6 @@
-import { enlist, type PolicyDecorator } from '../core/declare.js';
-import { classNameOf } from '../core/functions.js';
-import { ownerOfInstance } from '../core/ownership.js';
+import { ownerOfInstance } from '../core/wiring/instance-owner.js';
+import { enlist, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { classNameOf } from '../util/classes.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { RerouteMetrics } from './reroute-metrics.js';

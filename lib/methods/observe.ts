@@ -1,4 +1,4 @@
-import { millisecondsSince } from '../core/log.js';
+import { millisecondsSince } from '../core/model/log.js';
 
 export interface Outcome {
   readonly failed: boolean;

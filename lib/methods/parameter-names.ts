@@ -1,5 +1,5 @@
-import { undisguised } from '../core/functions.js';
-import type { AnyFunction } from '../core/values.js';
+import type { AnyFunction } from '../util/values.js';
+import { undisguised } from '../util/wrappers.js';
 
 /** The names of a function's parameters, from its source. A rest or a pattern has none. */
 export function parameterNames(method: AnyFunction): string[] {

@@ -1,5 +1,5 @@
-import { logText } from '../core/text.js';
-import { isObject } from '../core/values.js';
+import { logText } from '../util/text.js';
+import { isObject } from '../util/values.js';
 
 const SECRET_PART =
   /passw|passphrase|secret|token|credential|cookie|creditcard|authorization|(api|private|access|signing)_?key/;

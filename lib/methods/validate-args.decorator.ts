@@ -1,14 +1,14 @@
-import type { PolicyDecorator } from '../core/declare.js';
-import { isAsync, isAsyncFunction } from '../core/functions.js';
-import { Mistake, show } from '../core/mistake.js';
+import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { ValidationException } from '../errors/exceptions.js';
+import { Mistake, show } from '../util/mistake.js';
 import {
   isSchema,
   messageOfIssue,
   pathOfIssue,
   type StandardSchema,
-} from '../core/standard-schema.js';
-import { andThen, isPromise } from '../core/values.js';
-import { ValidationException } from '../errors/exceptions.js';
+} from '../util/standard-schema.js';
+import { andThen, isPromise } from '../util/values.js';
+import { isAsync, isAsyncFunction } from '../util/wrappers.js';
 import { wrapping } from './around.decorator.js';
 import { parameterNames } from './parameter-names.js';
 

@@ -1,5 +1,5 @@
-import { jsonSchemaOf, type StandardSchema } from '../core/standard-schema.js';
-import { isObject } from '../core/values.js';
+import { jsonSchemaOf, type StandardSchema } from '../util/standard-schema.js';
+import { isObject } from '../util/values.js';
 
 export type Schema = Record<string, unknown>;
 

@@ -1,11 +1,11 @@
 import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
-import { dig } from '../core/values.js';
-import { enumValues } from '../params/constraints.js';
-import { annotatedType, typeOfValue } from '../params/converters.js';
-import { type DtoField, type Rule, shapeOf } from '../params/dto-shape.js';
+import { enumValues } from '../input/params/constraints.js';
+import { apiPropertyNames, apiPropertyOf, isHidden } from '../platform/swagger-metadata.js';
+import { annotatedType, typeOfValue } from '../schema/converters.js';
+import { type DtoField, type Rule, shapeOf } from '../schema/dto-shape.js';
+import { dig } from '../util/values.js';
 import type { Components, Schema } from './components.js';
-import { apiPropertyNames, apiPropertyOf, isHidden } from './swagger-metadata.js';
 import { objectOf, patternOf, SCALARS } from './value-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.

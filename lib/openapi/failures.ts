@@ -1,6 +1,10 @@
-import { type Route, Step } from '../core/route.js';
-import { RateLimiter } from '../rate-limit/rate-limiter.js';
-import type { Deadline } from '../timeout/deadline.js';
+import type { Route } from '../core/model/planned-route.js';
+import { INPUT_PLAN } from '../input/params/binding.js';
+import { ACCESS_PLAN } from '../policies/auth/access.js';
+import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
+import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
+import { TIMEOUT_PLAN } from '../policies/timeout/timeout.interceptor.js';
+import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
 import type { Schema } from './components.js';
 
 const TEXT = { type: 'string' };
@@ -35,28 +39,26 @@ export const PROBLEM: Schema = {
 };
 
 /** The errors that a route's policies and parameters can give, by status. */
-export function failuresOf({
-  plans,
-  readsBody,
-  origin,
-}: Route): Array<[status: number, description: string]> {
-  const deadline = plans[Step.Timeout] as Deadline | undefined;
-  const denies = plans[Step.Limits] && origin.app.get(RateLimiter).options.onStoreError === 'deny';
+export function failuresOf(route: Route): Array<[status: number, description: string]> {
+  const { readsBody, origin } = route;
+  const deadline = route.get(TIMEOUT_PLAN);
+  const denies =
+    route.get(LIMIT_PLAN) && origin.app.get(RateLimiter).options.onStoreError === 'deny';
   const all: Array<[unknown, number, string]> = [
     [
       readsBody,
       400,
-      plans[Step.Validate]
+      route.get(VALIDATE_PLAN)
         ? 'The body is malformed, or failed validation'
         : 'The body is malformed',
     ],
-    [plans[Step.Access], 401, 'Authentication is required'],
-    [plans[Step.Access], 403, 'The caller may not do this'],
+    [route.get(ACCESS_PLAN), 401, 'Authentication is required'],
+    [route.get(ACCESS_PLAN), 403, 'The caller may not do this'],
     [deadline, deadline?.status ?? 0, 'The deadline has passed'],
     [readsBody, 413, 'The body or a file is too large'],
     [readsBody, 415, 'The body has another media type'],
-    [plans[Step.Inputs], 422, 'A parameter or the body failed validation'],
-    [plans[Step.Limits], 429, 'A rate limit is used up. Wait for Retry-After seconds.'],
+    [route.get(INPUT_PLAN), 422, 'A parameter or the body failed validation'],
+    [route.get(LIMIT_PLAN), 429, 'A rate limit is used up. Wait for Retry-After seconds.'],
     [denies, 503, 'The rate limit store is unavailable'],
   ];
   return all.filter(([applies]) => applies).map(([, status, description]) => [status, description]);

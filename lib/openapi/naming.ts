@@ -1,6 +1,6 @@
-import type { Route } from '../core/route.js';
-import { digest } from '../core/text.js';
-import { dig } from '../core/values.js';
+import type { Route } from '../core/model/planned-route.js';
+import { digest } from '../util/text.js';
+import { dig } from '../util/values.js';
 
 /** A pattern of Nest's as Swagger writes it: `/users/{id}`. */
 export function documentPath(pattern: string): string {

@@ -1,12 +1,13 @@
-import { keys } from '../core/nest-internals.js';
-import { type Route, Step } from '../core/route.js';
-import type { RouteInfo } from '../route/route.decorator.js';
+import type { Route } from '../core/model/planned-route.js';
+import { httpCodeOf } from '../platform/nest-metadata.js';
+import { hasApiBodySchema } from '../platform/swagger-metadata.js';
+import { CACHE_PLAN } from '../policies/cache/routes/cache.interceptor.js';
+import { ROUTE_INFO } from '../policies/route.decorator.js';
 import type { Components, Schema } from './components.js';
 import { failuresOf } from './failures.js';
 import { defaultTagOf } from './naming.js';
 import { type Parameter, type RequestBody, requestOf } from './request.js';
 import { securityOf } from './security.js';
-import { hasApiBodySchema } from './swagger-metadata.js';
 
 /** The members of an OpenAPI operation that we fill in. */
 export interface Operation {
@@ -34,7 +35,7 @@ export function describeOperation(
   route: Route,
   parts: DocumentParts,
 ): void {
-  const info = (route.plans[Step.Info] ?? {}) as RouteInfo;
+  const info = route.get(ROUTE_INFO) ?? {};
   operation.summary ||= info.summary;
   operation.description ||= info.description;
   const tags = new Set([...(operation.tags ?? []), ...(info.tags ?? [])]);
@@ -55,7 +56,7 @@ export function describeOperation(
 
   // Swagger drops the success once a decorator names any response.
   if (!Object.keys(operation.responses).some((status) => /^[23d]/.test(status))) {
-    const status = Reflect.getMetadata(keys.HTTP_CODE_METADATA, route.handler);
+    const status = httpCodeOf(route.handler);
     operation.responses[status ?? (route.origin.method === 'POST' ? 201 : 200)] = {
       description: '',
     };
@@ -68,7 +69,7 @@ export function describeOperation(
       description: written?.description || description,
     };
   }
-  if (route.plans[Step.Cache]) {
+  if (route.get(CACHE_PLAN)) {
     operation.responses[304] ??= { description: 'It still matches If-None-Match' };
   }
 }

@@ -1,13 +1,13 @@
 import type { Type } from '@nestjs/common';
-import { JSON_TYPE, MULTIPART, URL_ENCODED } from '../body/media-type.js';
-import { argumentsOf, RouteParamtypes } from '../core/nest-internals.js';
-import { type Route, Step } from '../core/route.js';
-import { toList } from '../core/values.js';
-import type { InputPlan } from '../params/binding.js';
-import { familyOf } from '../params/dto-shape.js';
-import type { Input, WholeParam } from '../params/input.js';
-import type { ConsumesPlan } from '../validation/consumes.decorator.js';
-import type { ValidatePlan } from '../validation/validate.decorator.js';
+import type { Route } from '../core/model/planned-route.js';
+import { JSON_TYPE, MULTIPART, URL_ENCODED } from '../input/body/media-type.js';
+import { INPUT_PLAN } from '../input/params/binding.js';
+import type { Input, WholeParam } from '../input/params/input.js';
+import { argumentsOf, RouteParamtypes } from '../platform/nest-arguments.js';
+import { CONSUMES_PLAN } from '../policies/validation/consumes.decorator.js';
+import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
+import { familyOf } from '../schema/dto-shape.js';
+import { toList } from '../util/values.js';
 import type { Components, Schema } from './components.js';
 import { dtoSchema, referToDto } from './dto-schema.js';
 import { fileSchema, namedSchema, objectOf } from './value-schema.js';
@@ -36,7 +36,7 @@ function inputsOf(route: Route): Input[] {
     if (!source || data || !canDescribe(types[index])) return [];
     return [{ kind: 'whole', source, dto: types[index], required: true, read: () => {} }];
   });
-  const plan = route.plans[Step.Inputs] as InputPlan | undefined;
+  const plan = route.get(INPUT_PLAN);
   return [...toList(plan?.params).map(({ input }) => input), ...stock];
 }
 
@@ -64,7 +64,7 @@ function fieldsOf(route: Route, components: Components): Parameter[] {
       };
     }
     if (input.kind === 'file') {
-      const { limits } = route.plans[Step.Inputs] as InputPlan;
+      const { limits } = route.get(INPUT_PLAN)!;
       return {
         name: input.name,
         in: source,
@@ -96,7 +96,7 @@ export function requestOf(
   const form = fields.filter((field) => field.in === 'form' || field.in === 'file');
   const parameters = fields.filter((field) => !form.includes(field));
   const body = form.length > 0 ? formBody(form) : jsonBody(route, components);
-  const consumes = route.plans[Step.Consumes] as ConsumesPlan | undefined;
+  const consumes = route.get(CONSUMES_PLAN);
   if (!consumes) return { parameters, body };
   const [media = {}] = Object.values(body?.content ?? {});
   return {
@@ -122,7 +122,7 @@ function formBody(fields: Parameter[]): RequestBody {
 
 function jsonBody(route: Route, components: Components): RequestBody | undefined {
   const body = inputsOf(route).find((input): input is WholeParam => input.source === 'body');
-  const checks = (route.plans[Step.Validate] as ValidatePlan | undefined)?.options;
+  const checks = route.get(VALIDATE_PLAN)?.options;
   if (!body && !checks) return undefined;
   const types = Object.entries(checks?.schema ?? {}).map(([name, type]): [string, Schema] => [
     name,

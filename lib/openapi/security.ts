@@ -1,6 +1,6 @@
-import type { AccessPlan } from '../auth/access.js';
-import type { Authenticator } from '../auth/authenticators.js';
-import { type Route, Step } from '../core/route.js';
+import type { Route } from '../core/model/planned-route.js';
+import { ACCESS_PLAN } from '../policies/auth/access.js';
+import type { Authenticator } from '../policies/auth/authenticators.js';
 import type { Schema } from './components.js';
 
 /** Under the name that `@ApiBearerAuth()` refers to. */
@@ -16,10 +16,10 @@ export function schemesOf(authenticators: readonly Authenticator[]): Record<stri
 
 /** The ways to sign in for a route, of which any one will do. */
 export function securityOf(
-  { plans }: Route,
+  route: Route,
   schemes: object,
 ): Array<Record<string, string[]>> | undefined {
-  const rules = (plans[Step.Access] as AccessPlan | undefined)?.rules;
+  const rules = route.get(ACCESS_PLAN)?.rules;
   if (!rules) return undefined;
   const needsNoUser = rules.every(
     ({ roles, permissions, check }) => check && !roles && !permissions,

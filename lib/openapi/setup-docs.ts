@@ -1,12 +1,12 @@
 import type { INestApplication } from '@nestjs/common';
 import type * as swagger from '@nestjs/swagger';
-import { Mistake } from '../core/mistake.js';
-import { hasStarted } from '../core/nest-internals.js';
-import { loadPeer, requirePeer } from '../core/optional-peer.js';
-import { checkOptions, TEXT } from '../core/options.js';
-import { RoutePass } from '../core/route-pass.js';
-import { Settings } from '../core/settings.js';
+import { Auth } from '../core/request/authentication.js';
+import { RoutePass } from '../core/wiring/route-pass.js';
+import { hasStarted } from '../platform/nest-container.js';
 import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
+import { Mistake } from '../util/mistake.js';
+import { checkOptions, TEXT } from '../util/option-kinds.js';
+import { loadPeer, requirePeer } from '../util/optional-peer.js';
 import { Components, type Schema } from './components.js';
 import { PROBLEM } from './failures.js';
 import { documentPath, idOfUrl, makeIdsUnique } from './naming.js';
@@ -68,7 +68,7 @@ function addDeclarations(document: swagger.OpenAPIObject, app: INestApplication)
   const hasOwnShape = errors === false || (typeof errors === 'object' && errors.format);
   const parts: DocumentParts = {
     components,
-    schemes: schemesOf(app.get(Settings).auth.authenticators),
+    schemes: schemesOf(app.get(Auth).authenticators),
     errorContent: () =>
       hasOwnShape
         ? undefined

@@ -1,6 +1,6 @@
-import { compileRegex, enumValues } from '../params/constraints.js';
-import type { ScalarType } from '../params/converters.js';
-import type { FileParam, NamedParam } from '../params/input.js';
+import { compileRegex, enumValues } from '../input/params/constraints.js';
+import type { FileParam, NamedParam } from '../input/params/input.js';
+import type { ScalarType } from '../schema/converters.js';
 import type { Components, Schema } from './components.js';
 
 export const SCALARS: Readonly<Record<ScalarType, Schema>> = {

@@ -1,7 +1,7 @@
 // All that we use of the HTTP frameworks beyond their documented APIs.
 import { ServerResponse } from 'node:http';
+import { dig, isObject } from '../util/values.js';
 import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
-import { dig, isObject } from './values.js';
 
 function underSymbol(target: object, description: string): unknown {
   const symbol = Object.getOwnPropertySymbols(target).find((s) => s.description === description);

@@ -1,7 +1,7 @@
 // What Swagger's decorators record. It applies them only to what it finds by itself, and it does not
 // find our parameters.
 import type { Type } from '@nestjs/common';
-import { listUnder } from '../core/nest-internals.js';
+import { listUnder } from './nest-metadata.js';
 
 /** The options of `@ApiProperty()` on a field. */
 export function apiPropertyOf({ prototype }: Type, name: string): unknown {

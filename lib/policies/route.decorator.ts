@@ -1,9 +1,10 @@
 import { applyDecorators, HttpCode, RequestMapping, RequestMethod } from '@nestjs/common';
-import { REQUIRES } from '../auth/requires.decorator.js';
-import { CACHE } from '../cache/cache.decorator.js';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Mistake } from '../core/mistake.js';
-import { httpMethodOf, keys } from '../core/nest-internals.js';
+import type { Declared, Policy } from '../core/model/policy.js';
+import { RouteSlot } from '../core/model/slots.js';
+import { Step } from '../core/model/step.js';
+import { declare, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { declaredPathOf, httpMethodOf } from '../platform/nest-metadata.js';
+import { Mistake } from '../util/mistake.js';
 import {
   checkOptions,
   either,
@@ -13,20 +14,22 @@ import {
   PARSED,
   statusFrom,
   TEXT,
-} from '../core/options.js';
-import type { Declared, Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
-import { isRecord } from '../core/values.js';
-import { LOG_REQUESTS, SILENT } from '../logging/log-requests.decorator.js';
-import { RATE_LIMIT } from '../rate-limit/rate-limit.decorator.js';
-import { RETRY } from '../retry/retry.decorator.js';
-import { TIMEOUT } from '../timeout/timeout.decorator.js';
-import { CONSUMES } from '../validation/consumes.decorator.js';
-import { VALIDATE } from '../validation/validate.decorator.js';
+} from '../util/option-kinds.js';
+import { isRecord } from '../util/values.js';
+import { REQUIRES } from './auth/requires.decorator.js';
+import { CACHE } from './cache/cache.decorator.js';
+import { LOG_REQUESTS, SILENT } from './logging/log-requests.decorator.js';
+import { RATE_LIMIT } from './rate-limit/rate-limit.decorator.js';
+import { RETRY } from './retry/retry.decorator.js';
 import { METHODS, type RouteOptions } from './route.options.js';
+import { TIMEOUT } from './timeout/timeout.decorator.js';
+import { CONSUMES } from './validation/consumes.decorator.js';
+import { VALIDATE } from './validation/validate.decorator.js';
 
 /** What `@Route` says of an operation, for OpenAPI. */
 export type RouteInfo = Pick<RouteOptions, 'summary' | 'description' | 'tags'>;
+
+export const ROUTE_INFO = new RouteSlot<RouteInfo>();
 
 const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : [value]);
 const asOptions = (value: unknown): unknown[] => [value === true ? {} : value];
@@ -74,7 +77,7 @@ const ROUTE: Policy<RouteOptions> = {
       info.description = description ?? info.description;
       info.tags = tags ?? info.tags;
     }
-    route.plans[Step.Info] = info;
+    route.set(ROUTE_INFO, info);
   },
 };
 
@@ -90,10 +93,7 @@ function checked({ value, onMethod, owner }: Declared<RouteOptions>, key: string
     throw new Mistake('@Route has a path but no method.', `Add one, such as method: 'GET'.`);
   }
   const handler = owner.prototype[key];
-  const mapped = method && [
-    httpMethodOf(handler),
-    Reflect.getMetadata(keys.PATH_METADATA, handler),
-  ];
+  const mapped = method && [httpMethodOf(handler), declaredPathOf(handler)];
   if (mapped && String(mapped) !== String([method.toUpperCase(), path?.length ? path : '/'])) {
     throw new Mistake(
       '@Route has a method, and another decorator maps the handler too.',

@@ -1,11 +1,11 @@
-import type { RequiresOptions } from '../auth/requires.decorator.js';
-import type { CacheOptions } from '../cache/cache.options.js';
-import type { Duration } from '../core/units.js';
-import type { LogRequestsOptions } from '../logging/log-requests.decorator.js';
-import type { RateLimitOptions, RateLimitValue } from '../rate-limit/rate-limit.options.js';
-import type { RetryOptions } from '../retry/retry.decorator.js';
-import type { TimeoutOptions } from '../timeout/timeout.decorator.js';
-import type { ValidateOptions } from '../validation/body-check.js';
+import type { Duration } from '../util/units.js';
+import type { RequiresOptions } from './auth/requires.decorator.js';
+import type { CacheOptions } from './cache/cache.options.js';
+import type { LogRequestsOptions } from './logging/log-requests.decorator.js';
+import type { RateLimitOptions, RateLimitValue } from './rate-limit/rate-limit.options.js';
+import type { RetryOptions } from './retry/retry.decorator.js';
+import type { TimeoutOptions } from './timeout/timeout.decorator.js';
+import type { ValidateOptions } from './validation/body-check.js';
 
 export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', 'ALL'] as const;
 

@@ -1,8 +1,8 @@
-import type * as ioredis from 'ioredis';
 import { createHash } from 'node:crypto';
-import { Mistake } from '../core/mistake.js';
-import { loadPeer } from '../core/optional-peer.js';
-import { isObject } from '../core/values.js';
+import type * as ioredis from 'ioredis';
+import { Mistake } from '../util/mistake.js';
+import { loadPeer } from '../util/optional-peer.js';
+import { isObject } from '../util/values.js';
 
 /** An ioredis `Redis` or `Cluster`, as far as we use it. */
 export interface RedisClient {

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Entry } from '../cache/entry.js';
+import type { Entry } from '../policies/cache/engine/entry.js';
 
 // A checksum of what follows it, the entry but for its body as JSON, a line feed, and the body.
 // The body stays outside the JSON, so that a hit need not unescape it.

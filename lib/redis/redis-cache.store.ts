@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import type { Atomics, Unlock } from '../cache/cache-store.js';
-import { type Entry, isToken } from '../cache/entry.js';
-import type { StoreCircuit } from '../core/store-circuit.js';
+import type { Atomics, Unlock } from '../policies/cache/engine/cache-store.js';
+import { type Entry, isToken } from '../policies/cache/engine/entry.js';
+import type { CircuitBreaker } from '../stores/circuit-breaker.js';
 import { type RedisClient, script } from './client.js';
 import { decodeEntry, encodeEntry } from './entry-codec.js';
 
@@ -33,7 +33,7 @@ return 0`);
 export class RedisCacheStore implements Atomics {
   constructor(
     private readonly client: RedisClient,
-    private readonly circuit: StoreCircuit,
+    private readonly circuit: CircuitBreaker,
   ) {}
 
   async get(key: string): Promise<unknown> {

@@ -1,7 +1,7 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
-import { keyPrefix } from '../core/circuits.js';
-import { SLICES, type Verdict } from '../rate-limit/sliding-window.js';
+import { SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
+import { keyPrefix } from '../stores/external-stores.js';
 import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 
 // `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, hits, leavesAt, …].

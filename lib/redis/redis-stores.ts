@@ -1,10 +1,10 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bareKeyv, CacheStore } from '../cache/cache-store.js';
-import type { Circuits } from '../core/circuits.js';
-import type { Clock } from '../core/clock.js';
-import type { StoreCircuit } from '../core/store-circuit.js';
-import type { SharedCounter } from '../rate-limit/rate-limiter.js';
+import { bareKeyv, CacheStore } from '../policies/cache/engine/cache-store.js';
+import type { SharedCounter } from '../policies/rate-limit/rate-limiter.js';
+import type { CircuitBreaker } from '../stores/circuit-breaker.js';
+import type { ExternalStores } from '../stores/external-stores.js';
+import type { Clock } from '../util/clock.js';
 import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 import { RedisCacheStore } from './redis-cache.store.js';
 import { RedisRateLimitStorage } from './redis-rate-limit.storage.js';
@@ -20,12 +20,17 @@ const touch = script(`return redis.call('SET', KEYS[1], 1, 'PX', 1000)`);
 export class RedisStores implements OnApplicationShutdown {
   readonly counter: SharedCounter;
   readonly cache: CacheStore;
-  private readonly circuit: StoreCircuit;
+  private readonly circuit: CircuitBreaker;
   private readonly client: RedisClient;
   private own?: { disconnect(): void };
   private lastError?: unknown;
 
-  constructor(redis: string | RedisClient, circuits: Circuits, clock: Clock, timeout: number) {
+  constructor(
+    redis: string | RedisClient,
+    external: ExternalStores,
+    clock: Clock,
+    timeout: number,
+  ) {
     checkRedisOption(redis);
     const client = (this.client = typeof redis === 'string' ? this.connect(redis, timeout) : redis);
     // The app's own client would queue commands while it is down, and replay them later.
@@ -35,10 +40,10 @@ export class RedisStores implements OnApplicationShutdown {
       call: (...args) => (this.isUsable() ? client.call(...args) : Promise.reject(this.whyDown())),
     };
     // What requests do: a server that is full, read-only or without scripts still answers a ping.
-    const key = `${circuits.prefix}probe`;
+    const key = `${external.prefix}probe`;
     const probe = (): Promise<unknown> =>
       Promise.all([touch(unqueued, key), store.getMany([key, `${key}:other`])]);
-    const circuit = (this.circuit = circuits.open('Redis', probe));
+    const circuit = (this.circuit = external.open('Redis', probe));
     const store = new RedisCacheStore(unqueued, circuit);
     this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit };
     this.cache = new CacheStore([bareKeyv(store)], circuit, store);

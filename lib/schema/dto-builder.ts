@@ -1,7 +1,7 @@
 import { HttpException, type Type } from '@nestjs/common';
 import { plainToInstance, type TargetMap } from 'class-transformer';
-import { isObject, isRecord } from '../core/values.js';
 import { below, type Fail, tooMany } from '../errors/input-errors.js';
+import { isObject, isRecord } from '../util/values.js';
 import { CONVERTERS } from './converters.js';
 import { type DtoField, familyOf, shapeOf } from './dto-shape.js';
 

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { validate, type ValidationError } from 'class-validator';
-import { isObject, isRecord } from '../core/values.js';
 import { below, type Fail, missing } from '../errors/input-errors.js';
+import { isObject, isRecord } from '../util/values.js';
 import { DtoBuilder } from './dto-builder.js';
 import { isChecked, shapeOf } from './dto-shape.js';
 

@@ -1,8 +1,8 @@
 import type { Type } from '@nestjs/common';
 import { TransformationType, type TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type MetadataStorage, ValidationTypes } from 'class-validator';
-import { transformerMetadata } from '../core/class-transformer-metadata.js';
-import { Mistake } from '../core/mistake.js';
+import { transformerMetadata } from '../platform/class-transformer-metadata.js';
+import { Mistake } from '../util/mistake.js';
 
 export type Rule = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number];
 

@@ -1,6 +1,6 @@
-import { messageOfIssue, pathOfIssue, type StandardSchema } from '../core/standard-schema.js';
-import { andThen, dig } from '../core/values.js';
 import { below, type Fail, missing } from '../errors/input-errors.js';
+import { messageOfIssue, pathOfIssue, type StandardSchema } from '../util/standard-schema.js';
+import { andThen, dig } from '../util/values.js';
 
 /** What `schema` makes of `value`, or a promise of it. `name` is the field that holds the value. */
 export function readBySchema(

@@ -1,4 +1,5 @@
-import { type Log, messageOf } from './log.js';
+import { type Log, messageOf } from '../core/model/log.js';
+import { within } from '../util/within.js';
 
 const PROBE_EVERY = 250;
 /** A probe that has no answer by now is given up, and another is sent. */
@@ -12,7 +13,7 @@ class StoreUnavailableError extends Error {
  * Stands between requests and one store. No call waits longer than the timeout. After a failure
  * calls are refused at once, and a probe in the background finds out when the store is back.
  */
-export class StoreCircuit {
+export class CircuitBreaker {
   private failure?: StoreUnavailableError;
   private timer?: NodeJS.Timeout;
   private closed = false;
@@ -77,25 +78,4 @@ export class StoreCircuit {
     this.log.info(`${this.name} has recovered`);
     for (const listener of this.recoveryListeners) listener();
   }
-}
-
-/** The result of `operation`, or a rejection after `ms`. */
-export function within<T>(ms: number, operation: () => Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const pending = Promise.resolve(operation());
-    // When this process was busy the answer may already be in the socket, and timers run before
-    // sockets are read. So the verdict waits for one more turn.
-    const giveUp = (): void => reject(new Error(`no answer within ${ms} ms`));
-    const timer = setTimeout(() => setImmediate(giveUp), ms).unref();
-    pending.then(
-      (value) => {
-        clearTimeout(timer);
-        resolve(value);
-      },
-      (error: unknown) => {
-        clearTimeout(timer);
-        reject(error);
-      },
-    );
-  });
 }

@@ -1,7 +1,7 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { Log } from './log.js';
-import { Settings } from './settings.js';
-import { StoreCircuit } from './store-circuit.js';
+import { Log } from '../core/model/log.js';
+import { Settings } from '../core/model/settings.js';
+import { CircuitBreaker } from './circuit-breaker.js';
 
 /** The version of the keys and values that we put in a shared store. */
 const FORMAT = 'v1';
@@ -12,8 +12,8 @@ export function keyPrefix(namespace = 'reroute'): string {
 
 /** The stores of one app that live outside its memory. */
 @Injectable()
-export class Circuits implements OnApplicationShutdown {
-  private readonly all: StoreCircuit[] = [];
+export class ExternalStores implements OnApplicationShutdown {
+  private readonly all: CircuitBreaker[] = [];
   /** What every key in such a store begins with. */
   readonly prefix: string;
 
@@ -24,8 +24,8 @@ export class Circuits implements OnApplicationShutdown {
     this.prefix = keyPrefix(settings.namespace);
   }
 
-  open(name: string, probe: () => Promise<unknown>): StoreCircuit {
-    const circuit = new StoreCircuit(name, this.settings.storeTimeout, probe, this.log);
+  open(name: string, probe: () => Promise<unknown>): CircuitBreaker {
+    const circuit = new CircuitBreaker(name, this.settings.storeTimeout, probe, this.log);
     this.all.push(circuit);
     return circuit;
   }

@@ -1,11 +1,11 @@
 import type { INestApplication, InjectionToken, ModuleMetadata } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type * as testing from '@nestjs/testing';
-import { Clock } from '../core/clock.js';
-import { type AdapterName, ADAPTERS, importPeer, isInstalled } from '../core/optional-peer.js';
-import { CALLBACK, checkOptions, either, kind, withMethod } from '../core/options.js';
-import { type Duration, parseDuration } from '../core/units.js';
-import { isObject } from '../core/values.js';
+import { Clock } from '../util/clock.js';
+import { CALLBACK, checkOptions, either, kind, withMethod } from '../util/option-kinds.js';
+import { type AdapterName, ADAPTERS, importPeer, isInstalled } from '../util/optional-peer.js';
+import { type Duration, parseDuration } from '../util/units.js';
+import { isObject } from '../util/values.js';
 
 export interface TestAppOptions {
   /** Values in place of providers, or a function that gets Nest's builder. */

@@ -1,4 +1,4 @@
-import { kind } from './options.js';
+import { kind } from './option-kinds.js';
 import { dig, isObject } from './values.js';
 
 export interface SchemaIssue {

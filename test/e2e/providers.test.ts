@@ -13,7 +13,7 @@ import {
   Retry,
   Timeout,
 } from 'nestjs-reroute';
-import { CurrentRequest } from '../../lib/auth/current-request.js';
+import { CurrentRequest } from '../../lib/policies/auth/current-request.js';
 import { ADAPTERS, gate, refusal, serve, times, until } from '../support/app.js';
 import { TARGETS } from '../support/targets.js';
 import { A, auth, B } from '../support/users.js';

@@ -13,8 +13,8 @@ import {
   RerouteHealth,
 } from 'nestjs-reroute';
 import { randomUUID } from 'node:crypto';
-import { CacheSetup } from '../../lib/cache/cache-setup.js';
-import { SlidingWindow } from '../../lib/rate-limit/sliding-window.js';
+import { CacheSetup } from '../../lib/policies/cache/cache-setup.js';
+import { SlidingWindow } from '../../lib/policies/rate-limit/sliding-window.js';
 import { decodeEntry, encodeEntry } from '../../lib/redis/entry-codec.js';
 import { ADAPTERS, refusal, serve, times, until } from '../support/app.js';
 import { holds } from '../support/property.js';

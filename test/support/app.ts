@@ -1,6 +1,6 @@
 import { Test } from '@nestjs/testing';
 import { RerouteModule } from 'nestjs-reroute';
-import { Clock } from '../../lib/core/clock.js';
+import { Clock } from '../../lib/util/clock.js';
 import { adapterFor, ADAPTERS } from './adapters.mjs';
 import { client } from './client.js';
 

@@ -1,6 +1,6 @@
 import { type Abstract, Injectable, Scope, type Type } from '@nestjs/common';
-import { ContextIdFactory, type ContextId, ModuleRef } from '@nestjs/core';
-import type { HttpRequest } from './http.js';
+import { type ContextId, ContextIdFactory, ModuleRef } from '@nestjs/core';
+import type { HttpRequest } from '../../platform/http.js';
 
 export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 

@@ -1,9 +1,8 @@
 import type { Type } from '@nestjs/common';
-import { lineage } from './functions.js';
-import { Mistake } from './mistake.js';
-import { isController } from './nest-internals.js';
+import { isController } from '../../platform/nest-metadata.js';
+import { lineage } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
 import type { Declared, Policy } from './policy.js';
-import { Step } from './route.js';
 
 interface Declaration extends Declared<unknown> {
   readonly policy: Policy;
@@ -24,7 +23,7 @@ export function record(policy: Policy, value: unknown, owner: Type, key?: string
   // Decorators run from the bottom up. This keeps them as they are written.
   members.set(key, [declaration, ...(members.get(key) ?? [])]);
   recorded.set(owner, members);
-  if (policy.step === Step.Access) guarded.push(new WeakRef(owner));
+  if (policy.needsRequest) guarded.push(new WeakRef(owner));
 }
 
 /** The first declaration on a method of `type`, or with no `key` on the class. Inherited ones count. */
@@ -62,7 +61,7 @@ export function isRouteClass(type: Type): boolean {
   if (answer === undefined) {
     answer =
       isController(type) ||
-      lineage(type).some((owner) => firstDeclaration(owner)?.policy.step === Step.Hooks);
+      lineage(type).some((owner) => firstDeclaration(owner)?.policy.makesRouteClass);
     routeClasses.set(type, answer);
   }
   return answer;

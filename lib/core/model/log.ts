@@ -1,8 +1,8 @@
 import { Injectable, Logger, type LoggerService } from '@nestjs/common';
 import { inspect } from 'node:util';
-import { Mistake } from './mistake.js';
+import { Mistake } from '../../util/mistake.js';
+import { logText } from '../../util/text.js';
 import { Settings } from './settings.js';
-import { logText } from './text.js';
 
 export const LOG_CONTEXT = 'Reroute';
 

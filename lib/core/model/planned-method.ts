@@ -1,12 +1,13 @@
 import type { App } from './app.js';
-import type { Work } from './work.js';
+import { Work } from './work.js';
 
 /** One call of a provider's method. */
-export class Call implements Work {
+export class Call extends Work {
   aborted = false;
-  onLateResult?: (result: unknown) => void;
 
-  constructor(readonly args: unknown[]) {}
+  constructor(readonly args: unknown[]) {
+    super();
+  }
 
   abort(): void {
     this.aborted = true;

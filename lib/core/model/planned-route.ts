@@ -1,35 +1,14 @@
 import type { CanActivate, NestInterceptor, Type } from '@nestjs/common';
+import type { HttpRequest } from '../../platform/http.js';
+import { writesOwnResponse } from '../../platform/nest-arguments.js';
+import type { AppModule, InstanceWrapper } from '../../platform/nest-container.js';
+import type { Guard } from '../../platform/nest-enhancers.js';
+import { sendsEvents } from '../../platform/nest-metadata.js';
+import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
-import type { HttpRequest } from './http.js';
-import type { Mount } from './mounts.js';
-import {
-  type Guard,
-  type InstanceWrapper,
-  keys,
-  type Module,
-  writesOwnResponse,
-} from './nest-internals.js';
-import type { AnyFunction } from './values.js';
-
-/** The fixed order of work. The app's own guards run between `Log` and `Authentication`. */
-export enum Step {
-  Info,
-  Context,
-  Inputs,
-  Log,
-  Authentication,
-  Access,
-  Limits,
-  ErrorHooks,
-  Consumes,
-  Hooks,
-  Cache,
-  Evict,
-  Timeout,
-  Retry,
-  Validate,
-  Page,
-}
+import type { Mount } from './page-mount.js';
+import { Slots } from './slots.js';
+import type { Step } from './step.js';
 
 /** A named value of the request that a handler declares. Cache keys and templates read these. */
 export interface NamedInput {
@@ -46,7 +25,7 @@ export const INVALID = Symbol('invalid input');
 /** Where Nest found a handler. */
 export interface RouteOrigin {
   readonly app: App;
-  readonly module: Module;
+  readonly module: AppModule;
   readonly wrapper: InstanceWrapper;
   readonly controller: Type;
   /** Set for a file route. */
@@ -62,24 +41,27 @@ export interface RouteOrigin {
 }
 
 /** One handler in one app. Each policy adds its part at start-up, and requests only read it. */
-export class Route {
+export class Route extends Slots<'route'> {
   readonly inputs: NamedInput[] = [];
   /** Guards that run ahead of the app's own. */
   readonly entry: Guard[] = [];
   // Indexed by step.
   readonly guards: Guard[] = [];
   readonly interceptors: NestInterceptor[] = [];
-  readonly plans: unknown[] = [];
   readonly warnings: string[] = [];
   /** Work that needs the app's instances, and the route's enhancers in their final order. */
   readonly whenEquipped: Array<() => void> = [];
   needsUser = false;
   /** Whether a declaration of ours decides what body it takes. */
   readsBody = false;
-  /** Whether an `afterRequest` hook gets the body. */
-  hasAfterHook = false;
+  /** Whether any policy is in force on it. */
+  isDeclared = false;
+  /** Whether a parameter of ours reads the request. */
+  injects = false;
 
-  constructor(readonly origin: RouteOrigin) {}
+  constructor(readonly origin: RouteOrigin) {
+    super();
+  }
 
   get handler(): AnyFunction {
     return this.origin.controller.prototype[this.origin.key];
@@ -92,7 +74,7 @@ export class Route {
   }
 
   get isEventStream(): boolean {
-    return Reflect.hasMetadata(keys.SSE_METADATA, this.handler);
+    return sendsEvents(this.handler);
   }
 
   /** Whether what the handler returns is the body, and not events or nothing. */
@@ -102,12 +84,7 @@ export class Route {
 
   /** Whether anything of ours runs on its requests. */
   get needsExchange(): boolean {
-    const { entry, guards, interceptors, plans } = this;
-    return Boolean(
-      entry.length + guards.length + interceptors.length ||
-      plans[Step.Context] ||
-      plans[Step.Inputs],
-    );
+    return this.injects || this.entry.length + this.guards.length + this.interceptors.length > 0;
   }
 
   /** The names of the path parameters. */
@@ -120,13 +97,11 @@ export class Route {
     return [...new Set(names)];
   }
 
-  guard(step: Step, guard: Type<CanActivate> | CanActivate, plan?: unknown): void {
+  guard(step: Step, guard: Type<CanActivate> | CanActivate): void {
     this.guards[step] = guard;
-    this.plans[step] = plan;
   }
 
-  intercept(step: Step, interceptor: NestInterceptor, plan?: unknown): void {
+  intercept(step: Step, interceptor: NestInterceptor): void {
     this.interceptors[step] = interceptor;
-    this.plans[step] = plan;
   }
 }

@@ -1,6 +1,7 @@
 import type { CanActivate, Type } from '@nestjs/common';
-import type { Method, Stage } from './method.js';
-import type { Route, Step } from './route.js';
+import type { Method, Stage } from './planned-method.js';
+import type { Route } from './planned-route.js';
+import type { Step } from './step.js';
 
 /** One use of a decorator. */
 export interface Declared<Value> {
@@ -21,6 +22,10 @@ export interface Policy<Value = unknown> {
    * `'stack'` allows several on the nearest level, and `'add'` keeps those of every level.
    */
   readonly combine?: 'stack' | 'add';
+  /** Whether a class that has it is for routes, though it is no controller. */
+  readonly makesRouteClass?: boolean;
+  /** Whether its `onCall` looks for the current request. */
+  readonly needsRequest?: boolean;
   /** Guard classes that Nest must know of, so that tests can override them. */
   readonly guards?: ReadonlyArray<Type<CanActivate>>;
   /** Checks the declarations, of which there is at least one, and adds its work to the route. */

@@ -1,5 +1,5 @@
-import { checkOptions, COUNT, PARSED } from './options.js';
-import { parseSize, type Size } from './units.js';
+import { checkOptions, COUNT, PARSED } from '../../util/option-kinds.js';
+import { parseSize, type Size } from '../../util/units.js';
 
 export interface LimitOptions {
   /** The largest JSON or form body, files apart. Default: the adapter's own limit. */

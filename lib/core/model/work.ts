@@ -1,8 +1,8 @@
-/** A request or a provider call, as deadlines, retries and evictions see it. */
-export interface Work {
+import { Slots } from './slots.js';
+
+/** A request or a provider call, as the policies that serve both see it. */
+export abstract class Work extends Slots<'work'> {
   /** Whether nobody waits for the result any longer. */
-  readonly aborted: boolean;
-  abort(reason: unknown): void;
-  /** If set, gets a result that comes after the deadline. */
-  onLateResult?: (result: unknown) => void;
+  abstract readonly aborted: boolean;
+  abstract abort(reason: unknown): void;
 }

@@ -1,16 +1,28 @@
 import { type CanActivate, type ExecutionContext, HttpException } from '@nestjs/common';
+import { textOf } from '../../util/text.js';
+import { andThen, type Awaitable } from '../../util/values.js';
+import { WorkSlot } from '../model/slots.js';
 import { Exchange } from './exchange.js';
-import { Step } from './route.js';
-import type { Settings } from './settings.js';
-import { textOf } from './text.js';
-import { andThen, type Awaitable } from './values.js';
+import type { RequestContext } from './request-context.js';
 
-type Auth = Settings['auth'];
+/** How an app finds and reads its callers. */
+export abstract class Auth {
+  abstract readonly authenticators: ReadonlyArray<
+    ((context: RequestContext) => unknown) & { challenge?: string }
+  >;
+  abstract readonly getId: (user: unknown) => unknown;
+  abstract readonly getRoles: (user: unknown) => unknown;
+  abstract readonly getPermissions: (user: unknown) => unknown;
+}
+
+const AUTHENTICATION = new WorkSlot<Promise<void>>();
 
 /** Runs the authenticators, once per request, unless the app's own guard has found a user. */
 export function authenticate(exchange: Exchange, { authenticators }: Auth): Awaitable<void> {
   if (exchange.user || authenticators.length === 0) return;
-  return (exchange.authentication ??= findUser(exchange, authenticators));
+  return (
+    exchange.get(AUTHENTICATION) ?? exchange.set(AUTHENTICATION, findUser(exchange, authenticators))
+  );
 }
 
 async function findUser(exchange: Exchange, authenticators: Auth['authenticators']): Promise<void> {
@@ -35,6 +47,6 @@ export function userIdOf({ user }: Exchange, auth: Auth): string | undefined {
 export class AuthenticationGuard implements CanActivate {
   canActivate(context: ExecutionContext): Awaitable<boolean> {
     const exchange = Exchange.of(context);
-    return andThen(authenticate(exchange, exchange.plan(Step.Authentication)), () => true);
+    return andThen(authenticate(exchange, exchange.app.get(Auth)), () => true);
   }
 }

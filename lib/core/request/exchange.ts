@@ -1,32 +1,28 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { App, Token } from './app.js';
-import { type HttpRequest, type HttpResponse, pathOf, rawResponse, whenOver } from './http.js';
-import { Mistake } from './mistake.js';
+import {
+  type HttpRequest,
+  type HttpResponse,
+  pathOf,
+  rawResponse,
+  whenOver,
+} from '../../platform/http.js';
+import { Mistake } from '../../util/mistake.js';
+import type { App, Token } from '../model/app.js';
+import type { Route } from '../model/planned-route.js';
+import { OTHERS_WAIT } from '../model/seams.js';
+import type { RouteSlot } from '../model/slots.js';
+import { Work } from '../model/work.js';
 import type { RequestContext, RerouteUser } from './request-context.js';
-import type { Route, Step } from './route.js';
-import type { Awaitable } from './values.js';
-import type { Work } from './work.js';
 
 const exchanges = new WeakMap<HttpRequest, Exchange>();
 
 /** All that we keep about one request. Callbacks get it as their `RequestContext`. */
-export class Exchange implements RequestContext, Work {
+export class Exchange extends Work implements RequestContext {
   route?: Route;
   /** Whether the steps ahead of the app's guards are done. */
   entered = false;
-  requestId?: string;
-  authentication?: Awaitable<void>;
-  /** The declared parameters, by their place, once they are read. */
-  arguments?: Awaitable<unknown[]>;
-  /** What the rate limit headers say is left. */
-  remaining = Infinity;
-  cacheOutcome?: 'HIT' | 'MISS' | 'STALE';
-  /** The body that the cache handed on. The app's serializers have already shaped it. */
-  cachedBody?: unknown;
-  /** Whether other requests wait for this one's result, so that its client may leave. */
-  isAwaited?: () => boolean;
-  onLateResult?: (result: unknown) => void;
+
   #abortReason?: unknown;
   #controller?: AbortController;
   #state?: Record<string, unknown>;
@@ -35,7 +31,9 @@ export class Exchange implements RequestContext, Work {
     readonly app: App,
     readonly request: HttpRequest,
     public response: HttpResponse,
-  ) {}
+  ) {
+    super();
+  }
 
   /** The request's exchange, begun now if it has none. */
   static open(app: App, request: HttpRequest, response: HttpResponse): Exchange {
@@ -63,9 +61,9 @@ export class Exchange implements RequestContext, Work {
     );
   }
 
-  /** What the policy of `step` prepared for this route. */
-  plan<Plan>(step: Step): Plan {
-    return this.route?.plans[step] as Plan;
+  /** What a policy planned for this route. Its enhancer runs only where it did. */
+  plan<Plan>(slot: RouteSlot<Plan>): Plan {
+    return this.route!.get(slot)!;
   }
 
   get method(): string {
@@ -116,7 +114,7 @@ export class Exchange implements RequestContext, Work {
   }
 
   get aborted(): boolean {
-    return this.timedOut || (this.disconnected && !this.isAwaited?.());
+    return this.timedOut || (this.disconnected && !this.get(OTHERS_WAIT)?.());
   }
 
   get timedOut(): boolean {

@@ -1,10 +1,15 @@
 import { isObservable, map } from 'rxjs';
+import {
+  type HeaderMap,
+  type HttpResponse,
+  rawResponse,
+  setEncodedHeaders,
+} from '../../platform/http.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { statusFrom } from '../../util/option-kinds.js';
+import { andThen, type AnyFunction, isObject } from '../../util/values.js';
+import { disguise } from '../../util/wrappers.js';
 import { Exchange } from './exchange.js';
-import { disguise } from './functions.js';
-import { type HeaderMap, type HttpResponse, rawResponse, setEncodedHeaders } from './http.js';
-import { Mistake, show } from './mistake.js';
-import { statusFrom } from './options.js';
-import { andThen, type AnyFunction, isObject } from './values.js';
 
 const STATUS = statusFrom(200);
 

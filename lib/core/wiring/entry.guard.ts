@@ -6,14 +6,14 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { firstDeclaration } from './declarations.js';
-import { Exchange } from './exchange.js';
-import { methodNames } from './functions.js';
-import { Mistake } from './mistake.js';
-import { enhancerIn } from './nest-internals.js';
-import type { Route } from './route.js';
-import { RouteTable } from './route-table.js';
-import { andThen, type Awaitable } from './values.js';
+import { enhancerIn } from '../../platform/nest-enhancers.js';
+import { methodNames } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
+import { andThen, type Awaitable } from '../../util/values.js';
+import { firstDeclaration } from '../model/declaration-registry.js';
+import type { Route } from '../model/planned-route.js';
+import { Exchange } from '../request/exchange.js';
+import { HandlerIndex } from './handler-index.js';
 
 /**
  * Ties a request to its route, and runs the steps that come ahead of the app's guards. It may
@@ -21,9 +21,9 @@ import { andThen, type Awaitable } from './values.js';
  */
 @Injectable()
 export class EntryGuard implements CanActivate {
-  private readonly table: RouteTable;
+  private readonly table: HandlerIndex;
 
-  constructor(modules: ModulesContainer, @Optional() table?: RouteTable) {
+  constructor(modules: ModulesContainer, @Optional() table?: HandlerIndex) {
     if (!table) throw moduleIsMissing(modules);
     this.table = table;
   }

@@ -1,17 +1,18 @@
 import type { Type } from '@nestjs/common';
-import { EntryGuard } from './entry.guard.js';
-import { defineMethod, twin } from './functions.js';
-import { Mistake } from './mistake.js';
+import { appendResponseArgument, dropAppendedArgument } from '../../platform/nest-arguments.js';
 import {
-  appendResponseArgument,
-  dropAppendedArgument,
-  type Guard,
-  keys,
-  listUnder,
-} from './nest-internals.js';
-import { unpacking } from './reply.js';
-import type { Route } from './route.js';
-import type { AnyFunction } from './values.js';
+  guardsOn,
+  interceptorsOn,
+  setGuards,
+  setInterceptors,
+} from '../../platform/nest-enhancers.js';
+import { defineMethod } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
+import type { AnyFunction } from '../../util/values.js';
+import { twin } from '../../util/wrappers.js';
+import type { Route } from '../model/planned-route.js';
+import { unpacking } from '../request/reply.js';
+import { EntryGuard } from './entry.guard.js';
 
 /** Handlers that carry our enhancers: the class that each was made for, and what it calls. */
 const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
@@ -30,7 +31,7 @@ export function equip(route: Route): void {
   const known = equipped.get(route.handler);
   const inheritsEnhancers = known !== undefined && known.controller !== controller;
   if (!known || inheritsEnhancers) dropAppendedArgument(controller, key);
-  if (route.plans.length === 0 && !inheritsEnhancers) return;
+  if (!route.isDeclared && !inheritsEnhancers) return;
 
   if (wrapper.instance && Object.hasOwn(wrapper.instance, key)) {
     throw new Mistake(
@@ -42,7 +43,7 @@ export function equip(route: Route): void {
 
   // A function of its own, since a sibling class may inherit the same one under other policies.
   const original = unequipped(route.handler);
-  const replies = route.plans.length > 0 && route.returnsBody;
+  const replies = route.isDeclared && route.returnsBody;
   const handler = replies
     ? unpacking(original, appendResponseArgument(controller, key))
     : twin(original);
@@ -50,14 +51,14 @@ export function equip(route: Route): void {
   equipped.set(handler, { controller, original });
   if (!route.needsExchange) return;
 
-  const guards = [...listUnder(keys.GUARDS_METADATA, original), ...route.guards.flat()];
-  Reflect.defineMetadata(keys.GUARDS_METADATA, [EntryGuard, ...guards], handler);
-  const interceptors = listUnder(keys.INTERCEPTORS_METADATA, original);
+  const guards = [...guardsOn(original), ...route.guards.flat()];
+  setGuards(handler, [EntryGuard, ...guards]);
+  const interceptors = interceptorsOn(original);
   const ours = route.interceptors.flat();
-  Reflect.defineMetadata(keys.INTERCEPTORS_METADATA, [...interceptors, ...ours], handler);
+  setInterceptors(handler, [...interceptors, ...ours]);
 
-  const classGuards = listUnder<Guard>(keys.GUARDS_METADATA, controller);
+  const classGuards = guardsOn(controller);
   if (route.entry.length > 0 && classGuards.length > 0 && classGuards[0] !== EntryGuard) {
-    Reflect.defineMetadata(keys.GUARDS_METADATA, [EntryGuard, ...classGuards], controller);
+    setGuards(controller, [EntryGuard, ...classGuards]);
   }
 }

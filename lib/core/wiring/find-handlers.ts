@@ -1,11 +1,12 @@
 import type { Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { firstDeclaration } from './declarations.js';
-import { methodNames } from './functions.js';
-import { Mistake } from './mistake.js';
-import { mounts } from './mounts.js';
-import { addressOf, httpMethodOf } from './nest-internals.js';
-import type { RouteOrigin } from './route.js';
+import { addressOf } from '../../platform/nest-addresses.js';
+import { httpMethodOf } from '../../platform/nest-metadata.js';
+import { methodNames } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
+import { firstDeclaration } from '../model/declaration-registry.js';
+import { mounts } from '../model/page-mount.js';
+import type { RouteOrigin } from '../model/planned-route.js';
 
 export type FoundHandler = Omit<RouteOrigin, 'app'>;
 

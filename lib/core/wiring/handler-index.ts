@@ -1,9 +1,9 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
-import type { Route } from './route.js';
+import type { Route } from '../model/planned-route.js';
 
 /** The routes of one app, by controller and handler. */
 @Injectable()
-export class RouteTable {
+export class HandlerIndex {
   readonly routes: Route[] = [];
   private readonly byController = new Map<object, Map<object, Route>>();
 

@@ -1,6 +1,6 @@
 import { Inject, Optional, type Type } from '@nestjs/common';
-import type { App } from './app.js';
-import type { Host } from './method.js';
+import type { App } from '../model/app.js';
+import type { Host } from '../model/planned-method.js';
 
 /**
  * An app, as the instances that it made know it. It must not depend on the module's options, whose

@@ -1,11 +1,11 @@
 import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
-import { record } from './declarations.js';
-import { enlist } from './declare.js';
-import { Exchange } from './exchange.js';
-import { Mistake } from './mistake.js';
-import type { Policy } from './policy.js';
-import { Step } from './route.js';
-import { toList } from './values.js';
+import { Mistake } from '../../util/mistake.js';
+import { record } from '../model/declaration-registry.js';
+import type { Route } from '../model/planned-route.js';
+import type { Policy } from '../model/policy.js';
+import { Step } from '../model/step.js';
+import { Exchange } from '../request/exchange.js';
+import { enlist } from './policy-decorator.js';
 
 /** A parameter decorator that records `value` for `policy`, and injects what `read` gives. */
 export function declareParameter<Value>(
@@ -28,10 +28,10 @@ export function declareParameter<Value>(
   };
 }
 
-/** Makes a decorator that injects a part of the context. The step's plan lists their names. */
+/** Makes a decorator that injects a part of the context. `prepare` says what that needs of the route. */
 export function contextParameter(
   name: string,
-  needsUser: boolean,
+  prepare: (route: Route) => void,
   read: (exchange: Exchange) => unknown,
 ): () => ParameterDecorator {
   const policy: Policy<true> = {
@@ -39,12 +39,16 @@ export function contextParameter(
     step: Step.Context,
     combine: 'stack',
     onRoute(route) {
-      route.plans[Step.Context] = [...toList(route.plans[Step.Context]), name];
-      route.needsUser ||= needsUser;
+      route.injects = true;
+      prepare(route);
     },
   };
   return () => declareParameter(policy, () => true, read);
 }
 
 /** Injects the `RequestContext`. */
-export const Ctx = contextParameter('@Ctx', true, (exchange) => exchange);
+export const Ctx = contextParameter(
+  '@Ctx',
+  (route) => void (route.needsUser = true),
+  (exchange) => exchange,
+);

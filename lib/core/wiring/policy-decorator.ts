@@ -1,14 +1,16 @@
 import { type Type, UseGuards } from '@nestjs/common';
-import { record } from './declarations.js';
+import { type Guard, guardsOn } from '../../platform/nest-enhancers.js';
+import { isController } from '../../platform/nest-metadata.js';
+import { defineMethod, ownWork } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
+import type { AnyFunction } from '../../util/values.js';
+import { isAsync } from '../../util/wrappers.js';
+import { record } from '../model/declaration-registry.js';
+import type { Policy } from '../model/policy.js';
 import { EntryGuard } from './entry.guard.js';
-import { unequipped } from './equip.js';
-import { defineMethod, isAsync, ownWork } from './functions.js';
-import { Mistake } from './mistake.js';
-import { type Guard, isController, keys, listUnder } from './nest-internals.js';
-import { trackOwner } from './ownership.js';
-import type { Policy } from './policy.js';
-import { isWrapped, wrapMethod } from './provider-method.js';
-import type { AnyFunction } from './values.js';
+import { unequipped } from './equip-handler.js';
+import { trackOwner } from './instance-owner.js';
+import { isWrapped, wrapMethod } from './wrap-method.js';
 
 /** A decorator for a method, a class or a layout. */
 export type PolicyDecorator = ClassDecorator & MethodDecorator;
@@ -59,7 +61,7 @@ export function ownerOf(
  * that need them and in what order. So they are listed on a method that nothing ever calls.
  */
 export function enlist(owner: Type, guards: readonly Guard[] = []): void {
-  const listed = listUnder<Guard>(keys.GUARDS_METADATA, owner.prototype[ROSTER] ?? {});
+  const listed = guardsOn(owner.prototype[ROSTER] ?? {});
   const roster = { value: (): void => {} };
   UseGuards(...new Set([EntryGuard, ...listed, ...guards]))(owner.prototype, ROSTER, roster);
   defineMethod(owner.prototype, ROSTER, roster.value);

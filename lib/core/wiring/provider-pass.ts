@@ -1,15 +1,5 @@
 import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { App } from './app.js';
-import {
-  firstDeclaration,
-  hasGuardedProviderClass,
-  isRouteClass,
-  policiesOf,
-} from './declarations.js';
-import { defineMethod, isAsync, ownWork } from './functions.js';
-import { Log } from './log.js';
-import type { Host } from './method.js';
 import {
   areInstantiated,
   type InstanceWrapper,
@@ -17,11 +7,21 @@ import {
   onFactoryResult,
   providersOf,
   staticInstancesOf,
-} from './nest-internals.js';
-import { type Owner, setOwner, tracksOwner } from './ownership.js';
-import type { Policy } from './policy.js';
-import { isWrapped, planOf, wrapMethod } from './provider-method.js';
-import { Step } from './route.js';
+} from '../../platform/nest-container.js';
+import { defineMethod, ownWork } from '../../util/classes.js';
+import { isAsync } from '../../util/wrappers.js';
+import { App } from '../model/app.js';
+import {
+  firstDeclaration,
+  hasGuardedProviderClass,
+  isRouteClass,
+  policiesOf,
+} from '../model/declaration-registry.js';
+import { Log } from '../model/log.js';
+import type { Host } from '../model/planned-method.js';
+import type { Policy } from '../model/policy.js';
+import { type Owner, setOwner, tracksOwner } from './instance-owner.js';
+import { isWrapped, planOf, wrapMethod } from './wrap-method.js';
 
 /** Checks the policies on an app's providers, and tells each instance which provider it is. */
 @Injectable()
@@ -116,14 +116,14 @@ export class ProviderPass implements Owner, OnModuleInit {
         defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
       }
       planOf(type, key, this.hostFor(wrapper));
-      this.needsRequest ||= inForce(type, key).some(({ step }) => step === Step.Access);
+      this.needsRequest ||= inForce(type, key).some(({ needsRequest }) => needsRequest);
     }
     if (this.checked.has(type)) return;
     this.checked.add(type);
     // A sync helper is no mistake, unless it is left unguarded or the policy covers nothing.
     for (const key of methods.filter((each) => !covered.includes(each))) {
       const policy = inForce(type, key).find(
-        ({ step }) => step === Step.Access || covered.length === 0,
+        ({ needsRequest }) => needsRequest || covered.length === 0,
       );
       if (!policy) continue;
       const warning = `the class's ${policy.name} does not cover it, as it is not async.`;

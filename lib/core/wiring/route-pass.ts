@@ -1,23 +1,19 @@
 import { Injectable } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { App } from './app.js';
-import { AuthenticationGuard } from './authentication.js';
-import { policiesOf } from './declarations.js';
-import { isEnlisted } from './declare.js';
+import { argumentsOf, RouteParamtypes } from '../../platform/nest-arguments.js';
+import { addFirstGlobalGuard, hasGlobalGuards } from '../../platform/nest-enhancers.js';
+import { at } from '../../util/mistake.js';
+import { App } from '../model/app.js';
+import { policiesOf } from '../model/declaration-registry.js';
+import { Log } from '../model/log.js';
+import { type NamedInput, Route } from '../model/planned-route.js';
+import { Step } from '../model/step.js';
+import { AuthenticationGuard } from '../request/authentication.js';
 import { EntryGuard } from './entry.guard.js';
-import { equip } from './equip.js';
-import { Log } from './log.js';
-import { at } from './mistake.js';
-import {
-  addFirstGlobalGuard,
-  argumentsOf,
-  hasGlobalGuards,
-  RouteParamtypes,
-} from './nest-internals.js';
-import { type NamedInput, Route, Step } from './route.js';
-import { findHandlers, type FoundHandler } from './route-scan.js';
-import { RouteTable } from './route-table.js';
-import { Settings } from './settings.js';
+import { equip } from './equip-handler.js';
+import { findHandlers, type FoundHandler } from './find-handlers.js';
+import { HandlerIndex } from './handler-index.js';
+import { isEnlisted } from './policy-decorator.js';
 
 /**
  * The one pass before routing. Nest joins global, class and method enhancers as it finds them,
@@ -29,10 +25,9 @@ export class RoutePass {
 
   constructor(
     private readonly app: App,
-    private readonly table: RouteTable,
+    private readonly table: HandlerIndex,
     private readonly modules: ModulesContainer,
     private readonly config: ApplicationConfig,
-    private readonly settings: Settings,
     private readonly log: Log,
   ) {}
 
@@ -68,10 +63,12 @@ export class RoutePass {
       found.key,
       found.mount?.layouts,
     )) {
-      if (declared.length > 0) policy.onRoute(route, declared);
+      if (declared.length === 0) continue;
+      route.isDeclared = true;
+      policy.onRoute(route, declared);
     }
     if (route.needsUser) {
-      route.guard(Step.Authentication, new AuthenticationGuard(), this.settings.auth);
+      route.guard(Step.Authentication, new AuthenticationGuard());
     }
     return route;
   }

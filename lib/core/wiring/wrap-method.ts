@@ -1,10 +1,11 @@
 import type { Type } from '@nestjs/common';
-import { isRouteClass, policiesOf } from './declarations.js';
-import { disguise, isAsync, lineage } from './functions.js';
-import { Call, type Host, type Stage } from './method.js';
-import { at, Mistake } from './mistake.js';
-import { ownerOfInstance } from './ownership.js';
-import type { AnyFunction } from './values.js';
+import { lineage } from '../../util/classes.js';
+import { at, Mistake } from '../../util/mistake.js';
+import type { AnyFunction } from '../../util/values.js';
+import { disguise, isAsync } from '../../util/wrappers.js';
+import { isRouteClass, policiesOf } from '../model/declaration-registry.js';
+import { Call, type Host, type Stage } from '../model/planned-method.js';
+import { ownerOfInstance } from './instance-owner.js';
 
 interface Plan {
   /** Each decorator wraps, and so may a subclass. Only this wrapper, the outermost, does the work. */

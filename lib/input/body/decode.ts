@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { parse } from 'secure-json-parse';
-import { ApiException } from '../errors/api.exception.js';
-import { invalidJson } from '../errors/input-errors.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { invalidJson } from '../../errors/input-errors.js';
 
 const UTF8 = /^utf-?8$/i;
 

@@ -1,6 +1,6 @@
-import { decodeText } from '../body/decode.js';
-import { isObject } from '../core/values.js';
-import { tooMany } from '../errors/input-errors.js';
+import { tooMany } from '../../errors/input-errors.js';
+import { isObject } from '../../util/values.js';
+import { decodeText } from './decode.js';
 
 /** All that was sent under one name. A null stands for bytes that are no text. */
 export interface Field {

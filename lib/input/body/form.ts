@@ -1,3 +1,9 @@
+import type { Limits } from '../../core/model/request-limits.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { rawRequest } from '../../platform/http.js';
+import { Mistake } from '../../util/mistake.js';
+import type { Awaitable } from '../../util/values.js';
+import { Fields, fieldsOfParsed, parseUrlEncoded } from './form-fields.js';
 import {
   charsetOf,
   hasBody,
@@ -5,15 +11,9 @@ import {
   MULTIPART,
   unsupportedMediaType,
   URL_ENCODED,
-} from '../body/media-type.js';
-import { formBytes } from '../body/parsers.js';
-import type { Exchange } from '../core/exchange.js';
-import { rawRequest } from '../core/http.js';
-import type { Limits } from '../core/limits.js';
-import { Mistake } from '../core/mistake.js';
-import type { Awaitable } from '../core/values.js';
-import { Fields, fieldsOfParsed, parseUrlEncoded } from './fields.js';
+} from './media-type.js';
 import { type FileSizes, type FormContent, MultipartReader } from './multipart.js';
+import { formBytes } from './parsers.js';
 
 /** The form of a request, URL-encoded or multipart. */
 export function readForm(

@@ -1,9 +1,10 @@
-import type { HttpRequest } from '../core/http.js';
-import { Mistake } from '../core/mistake.js';
-import { type Route, Step } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { isObject } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
+import type { Route } from '../../core/model/planned-route.js';
+import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
+import { Settings } from '../../core/model/settings.js';
+import { ApiException } from '../../errors/api.exception.js';
+import type { HttpRequest } from '../../platform/http.js';
+import { Mistake } from '../../util/mistake.js';
+import { isObject } from '../../util/values.js';
 import { hasBody, isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
 
 /** JSON that is no object or list. Express apps do not expect that in `request.body`. */
@@ -27,7 +28,7 @@ export function jsonBodyReader(route: Route, decorator: string): (request: HttpR
   return (request) => {
     if (!hasBody(request)) return undefined;
     // What @Consumes has let in is for the app's own parser.
-    if (!isJson(mediaTypeOf(request)) && !(route.plans[Step.Consumes] && request.body)) {
+    if (!isJson(mediaTypeOf(request)) && !(route.get(MEDIA_TYPE_IS_CHECKED) && request.body)) {
       throw unsupportedMediaType([JSON_TYPE]);
     }
     const body = scalarBodies.has(request) ? scalarBodies.get(request) : request.body;

@@ -1,7 +1,7 @@
 import { parse } from 'content-type';
-import type { HttpRequest } from '../core/http.js';
-import { kind } from '../core/options.js';
-import { ApiException } from '../errors/api.exception.js';
+import { ApiException } from '../../errors/api.exception.js';
+import type { HttpRequest } from '../../platform/http.js';
+import { kind } from '../../util/option-kinds.js';
 
 export const JSON_TYPE = 'application/json';
 export const URL_ENCODED = 'application/x-www-form-urlencoded';

@@ -1,13 +1,13 @@
 import { Busboy, type BusboyHeaders } from '@fastify/busboy';
 import type { Readable } from 'node:stream';
-import { decodeText } from '../body/decode.js';
-import type { Exchange } from '../core/exchange.js';
-import { rawRequest, whenOver } from '../core/http.js';
-import type { Limits } from '../core/limits.js';
-import { Log } from '../core/log.js';
-import { ApiException } from '../errors/api.exception.js';
-import { tooLarge, tooMany } from '../errors/input-errors.js';
-import { Fields, plainName } from './fields.js';
+import { Log } from '../../core/model/log.js';
+import type { Limits } from '../../core/model/request-limits.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { tooLarge, tooMany } from '../../errors/input-errors.js';
+import { rawRequest, whenOver } from '../../platform/http.js';
+import { decodeText } from './decode.js';
+import { Fields, plainName } from './form-fields.js';
 import { Spool } from './spool.js';
 import { Upload } from './upload.js';
 

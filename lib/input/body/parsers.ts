@@ -2,11 +2,11 @@
 // app. Each yields to a parser that the app has set.
 import type { HttpServer } from '@nestjs/common';
 import { parse as parseQuery } from 'node:querystring';
-import type { HttpRequest } from '../core/http.js';
-import type { Limits } from '../core/limits.js';
-import type { Route } from '../core/route.js';
-import { isObject } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Limits } from '../../core/model/request-limits.js';
+import { ApiException } from '../../errors/api.exception.js';
+import type { HttpRequest } from '../../platform/http.js';
+import { isObject } from '../../util/values.js';
 import { parseJson } from './decode.js';
 import { scalarBodies } from './json-body.js';
 import { charsetOf, isJson, JSON_TYPE, mediaTypeOf, URL_ENCODED } from './media-type.js';

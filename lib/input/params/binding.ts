@@ -1,11 +1,11 @@
-import type { Exchange } from '../core/exchange.js';
-import type { Limits } from '../core/limits.js';
-import { Step } from '../core/route.js';
-import { andThen, type Awaitable, isPromise } from '../core/values.js';
-import { failInto, type InputError, invalidInput } from '../errors/input-errors.js';
-import { readForm } from './form.js';
+import type { Limits } from '../../core/model/request-limits.js';
+import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
+import { andThen, type Awaitable, isPromise } from '../../util/values.js';
+import { readForm } from '../body/form.js';
+import type { FileSizes } from '../body/multipart.js';
 import type { Input } from './input.js';
-import type { FileSizes } from './multipart.js';
 import { Sent } from './sent.js';
 
 /** The declared parameters of one route. */
@@ -17,16 +17,23 @@ export interface InputPlan {
   readonly limits: Limits;
 }
 
+export const INPUT_PLAN = new RouteSlot<InputPlan>();
+
+/** The declared parameters, by their place, once they are read. */
+const ARGUMENTS = new WorkSlot<Awaitable<unknown[]>>();
+
 /** One argument of the handler. All are read at the first call, so that one 422 lists every failure. */
 export function argumentOf(exchange: Exchange, index: number): unknown {
-  if (!exchange.arguments) {
+  let all = exchange.get(ARGUMENTS);
+  if (!all) {
     try {
-      exchange.arguments = readAll(exchange, exchange.plan(Step.Inputs));
+      all = readAll(exchange, exchange.plan(INPUT_PLAN));
     } catch (error) {
-      exchange.arguments = Promise.reject(error);
+      all = Promise.reject(error);
     }
+    exchange.set(ARGUMENTS, all);
   }
-  return andThen(exchange.arguments, (values) => values[index]);
+  return andThen(all, (values) => values[index]);
 }
 
 function readAll(exchange: Exchange, plan: InputPlan): Awaitable<unknown[]> {

@@ -1,17 +1,17 @@
 import type { Type } from '@nestjs/common';
+import type { Route } from '../../core/model/planned-route.js';
+import { Settings } from '../../core/model/settings.js';
+import type { Fail } from '../../errors/input-errors.js';
+import { annotatedType } from '../../schema/converters.js';
+import { dtoReader } from '../../schema/dto-reader.js';
+import { readBySchema } from '../../schema/schema-reader.js';
+import { Mistake } from '../../util/mistake.js';
+import { checkOptions, FLAG, kind, TEXT } from '../../util/option-kinds.js';
+import { SCHEMA } from '../../util/standard-schema.js';
+import { isRecord } from '../../util/values.js';
 import { jsonBodyReader } from '../body/json-body.js';
-import { Mistake } from '../core/mistake.js';
-import { checkOptions, FLAG, kind, TEXT } from '../core/options.js';
-import type { Route } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { SCHEMA } from '../core/standard-schema.js';
-import { isRecord } from '../core/values.js';
-import type { Fail } from '../errors/input-errors.js';
-import { annotatedType } from './converters.js';
-import { dtoReader } from './dto-reader.js';
 import type { WholeParam } from './input.js';
 import type { BodyOptions } from './param.options.js';
-import { readBySchema } from './schema-reader.js';
 
 const TYPE = kind(`a class, a list such as [Dto], or 'object'`, (value) => {
   const [item, ...rest] = [value].flat();

@@ -1,6 +1,6 @@
-import { Mistake } from '../core/mistake.js';
-import { textOf } from '../core/text.js';
-import { type ScalarType, typeOfValue } from './converters.js';
+import { type ScalarType, typeOfValue } from '../../schema/converters.js';
+import { Mistake } from '../../util/mistake.js';
+import { textOf } from '../../util/text.js';
 import type { ParamOptions } from './param.options.js';
 
 export interface Constraint {

@@ -1,7 +1,7 @@
-import { below, type Fail } from '../errors/input-errors.js';
+import { below, type Fail } from '../../errors/input-errors.js';
+import { CONVERTERS, type ScalarType } from '../../schema/converters.js';
+import type { Field } from '../body/form-fields.js';
 import type { Constraint } from './constraints.js';
-import { CONVERTERS, type ScalarType } from './converters.js';
-import type { Field } from './fields.js';
 import type { ParamType } from './param.options.js';
 
 /** Returned in place of a value once its failure is recorded. */

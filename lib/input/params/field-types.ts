@@ -1,11 +1,11 @@
 import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
-import { Mistake } from '../core/mistake.js';
-import { jsonSchemaOf, type StandardSchema } from '../core/standard-schema.js';
-import { dig, toList } from '../core/values.js';
+import { annotatedType, type ScalarType, typeOfValue } from '../../schema/converters.js';
+import { type DtoField, hasRule, shapeOf } from '../../schema/dto-shape.js';
+import { Mistake } from '../../util/mistake.js';
+import { jsonSchemaOf, type StandardSchema } from '../../util/standard-schema.js';
+import { dig, toList } from '../../util/values.js';
 import { enumValues } from './constraints.js';
-import { annotatedType, type ScalarType, typeOfValue } from './converters.js';
-import { type DtoField, hasRule, shapeOf } from './dto-shape.js';
 import type { ParamType } from './param.options.js';
 
 /** How one field of a whole query or form is converted. Without a type it stays as it was sent. */

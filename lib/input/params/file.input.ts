@@ -1,8 +1,8 @@
+import { below, missing } from '../../errors/input-errors.js';
+import { checkOptions, FLAG, listOf, PARSED, TEXT } from '../../util/option-kinds.js';
+import { parseSize } from '../../util/units.js';
+import { plainName } from '../body/form-fields.js';
 import { MEDIA_TYPE, mediaMatcher } from '../body/media-type.js';
-import { checkOptions, FLAG, listOf, PARSED, TEXT } from '../core/options.js';
-import { parseSize } from '../core/units.js';
-import { below, missing } from '../errors/input-errors.js';
-import { plainName } from './fields.js';
 import type { FileParam } from './input.js';
 import type { FileOptions } from './param.options.js';
 

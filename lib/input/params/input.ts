@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import type { StandardSchema } from '../core/standard-schema.js';
-import type { Fail } from '../errors/input-errors.js';
+import type { Fail } from '../../errors/input-errors.js';
+import type { StandardSchema } from '../../util/standard-schema.js';
 import type { FileOptions, ParamOptions, ParamType } from './param.options.js';
 import type { Sent, TextSource } from './sent.js';
 

@@ -1,15 +1,15 @@
-import { at, Mistake } from '../core/mistake.js';
-import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../core/options.js';
-import type { Route } from '../core/route.js';
-import { jsonSchemaOf, SCHEMA } from '../core/standard-schema.js';
-import { isObject } from '../core/values.js';
-import { missing } from '../errors/input-errors.js';
+import type { Route } from '../../core/model/planned-route.js';
+import { missing } from '../../errors/input-errors.js';
+import { annotatedType, CONVERTERS, typeOfValue } from '../../schema/converters.js';
+import { readBySchema } from '../../schema/schema-reader.js';
+import { at, Mistake } from '../../util/mistake.js';
+import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../../util/option-kinds.js';
+import { jsonSchemaOf, SCHEMA } from '../../util/standard-schema.js';
+import { isObject } from '../../util/values.js';
 import { constraintsOf, enumValues } from './constraints.js';
-import { annotatedType, CONVERTERS, typeOfValue } from './converters.js';
 import { FAILED, fieldReader } from './field-reader.js';
 import type { NamedParam } from './input.js';
 import type { ParamOptions, ParamType } from './param.options.js';
-import { readBySchema } from './schema-reader.js';
 import { fieldFinder, type TextSource } from './sent.js';
 
 const SCALAR = kind(

@@ -1,17 +1,18 @@
-import { declareParameter } from '../core/context.decorators.js';
-import { Mistake, show } from '../core/mistake.js';
-import type { Declared, Policy } from '../core/policy.js';
-import { type Route, Step } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { isRecord } from '../core/values.js';
-import { argumentOf, type InputPlan } from './binding.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Declared, Policy } from '../../core/model/policy.js';
+import { Settings } from '../../core/model/settings.js';
+import { Step } from '../../core/model/step.js';
+import { declareParameter } from '../../core/wiring/parameter-decorator.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { isRecord } from '../../util/values.js';
+import { argumentOf, INPUT_PLAN, type InputPlan } from './binding.js';
 import { bodyInput } from './body.input.js';
-import { fieldsInput } from './fields.input.js';
 import { fileInput } from './file.input.js';
 import type { Input } from './input.js';
 import { namedInput } from './named.input.js';
 import type { BodyOptions, FieldsOptions, FileOptions, ParamOptions } from './param.options.js';
 import { templateInput } from './template-input.js';
+import { fieldsInput } from './whole.input.js';
 
 interface Written {
   readonly source: Input['source'];
@@ -37,7 +38,8 @@ const PARAMETERS: Policy<Written> = {
       fileSizes: readsForm ? new Map(files.map(({ name, maxSize }) => [name, maxSize])) : undefined,
       limits: route.origin.app.get(Settings).limits,
     };
-    route.plans[Step.Inputs] = plan;
+    route.injects = true;
+    route.set(INPUT_PLAN, plan);
   },
 };
 

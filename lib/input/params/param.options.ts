@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
-import type { StandardSchema } from '../core/standard-schema.js';
-import type { Size } from '../core/units.js';
-import type { ScalarType } from './converters.js';
+import type { ScalarType } from '../../schema/converters.js';
+import type { StandardSchema } from '../../util/standard-schema.js';
+import type { Size } from '../../util/units.js';
 
 /** One value, or a list such as `['int']`. */
 export type ParamType = ScalarType | readonly [ScalarType];

@@ -1,9 +1,15 @@
 import { parseCookie } from 'cookie';
+import type { Limits } from '../../core/model/request-limits.js';
+import { type HttpRequest, queryStringOf } from '../../platform/http.js';
 import { decodeText } from '../body/decode.js';
-import { type HttpRequest, queryStringOf } from '../core/http.js';
-import type { Limits } from '../core/limits.js';
-import { decode, type Field, type Fields, parseUrlEncoded, plainName } from './fields.js';
-import type { FormContent } from './multipart.js';
+import {
+  decode,
+  type Field,
+  type Fields,
+  parseUrlEncoded,
+  plainName,
+} from '../body/form-fields.js';
+import type { FormContent } from '../body/multipart.js';
 
 export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
 

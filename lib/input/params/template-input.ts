@@ -1,6 +1,6 @@
-import { INVALID, type NamedInput, type Route } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { isPromise } from '../core/values.js';
+import { INVALID, type NamedInput, type Route } from '../../core/model/planned-route.js';
+import { Settings } from '../../core/model/settings.js';
+import { isPromise } from '../../util/values.js';
 import type { Input } from './input.js';
 import { fieldFinder, Sent, type TextSource } from './sent.js';
 

@@ -1,15 +1,15 @@
-import { CALLBACK, checkOptions } from '../core/options.js';
-import type { Route } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { SCHEMA } from '../core/standard-schema.js';
-import type { Fail } from '../errors/input-errors.js';
+import type { Route } from '../../core/model/planned-route.js';
+import { Settings } from '../../core/model/settings.js';
+import type { Fail } from '../../errors/input-errors.js';
+import { dtoReader } from '../../schema/dto-reader.js';
+import { readBySchema } from '../../schema/schema-reader.js';
+import { CALLBACK, checkOptions } from '../../util/option-kinds.js';
+import { SCHEMA } from '../../util/standard-schema.js';
 import { dtoOf } from './body.input.js';
-import { dtoReader } from './dto-reader.js';
 import { FAILED, type FieldReader, fieldReader } from './field-reader.js';
 import { type FieldType, fieldTypesOfDto, fieldTypesOfSchema } from './field-types.js';
 import type { WholeParam } from './input.js';
 import type { FieldsOptions } from './param.options.js';
-import { readBySchema } from './schema-reader.js';
 import { templateInput } from './template-input.js';
 
 function readerOf({ key, type }: FieldType): FieldReader {

@@ -1,11 +1,12 @@
 import { HttpException } from '@nestjs/common';
-import type { Exchange } from '../core/exchange.js';
-import { rawResponse, setEncodedHeaders } from '../core/http.js';
-import { Log } from '../core/log.js';
-import type { RequestContext } from '../core/request-context.js';
-import type { Settings } from '../core/settings.js';
-import { toList } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
+import { Log } from '../../core/model/log.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import type { Auth } from '../../core/request/authentication.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { rawResponse, setEncodedHeaders } from '../../platform/http.js';
+import { toList } from '../../util/values.js';
 
 export interface AccessRule {
   readonly roles?: readonly string[];
@@ -15,8 +16,10 @@ export interface AccessRule {
 
 export interface AccessPlan {
   readonly rules: readonly AccessRule[];
-  readonly auth: Settings['auth'];
+  readonly auth: Auth;
 }
+
+export const ACCESS_PLAN = new RouteSlot<AccessPlan>();
 
 /** Throws a 401 or a 403 unless every rule lets the caller pass. */
 export async function enforce({ rules, auth }: AccessPlan, exchange: Exchange): Promise<void> {
@@ -27,7 +30,7 @@ export async function enforce({ rules, auth }: AccessPlan, exchange: Exchange): 
 
 async function allows(
   { roles, permissions, check }: AccessRule,
-  auth: Settings['auth'],
+  auth: Auth,
   exchange: Exchange,
 ): Promise<boolean> {
   const { user } = exchange;
@@ -55,7 +58,7 @@ function namesIn(value: unknown): readonly unknown[] {
   return value instanceof Set ? [...value] : toList(value);
 }
 
-function refusal({ authenticators }: Settings['auth'], exchange: Exchange): ApiException {
+function refusal({ authenticators }: Auth, exchange: Exchange): ApiException {
   if (exchange.user) return new ApiException(403, 'Insufficient permissions');
   const challenges = new Set(authenticators.map(({ challenge }) => challenge ?? 'Bearer'));
   const headers = { 'WWW-Authenticate': [...challenges].join(', ') || 'Bearer' };

@@ -1,7 +1,7 @@
-import { CALLBACK, checkOptions, kind } from '../core/options.js';
-import type { RerouteUser } from '../core/request-context.js';
-import type { Settings } from '../core/settings.js';
-import { dig } from '../core/values.js';
+import type { Auth } from '../../core/request/authentication.js';
+import type { RerouteUser } from '../../core/request/request-context.js';
+import { CALLBACK, checkOptions, kind } from '../../util/option-kinds.js';
+import { dig } from '../../util/values.js';
 import type { Authenticator } from './authenticators.js';
 
 export interface AuthOptions<User = RerouteUser> {
@@ -15,7 +15,7 @@ export interface AuthOptions<User = RerouteUser> {
   getPermissions?: (user: User) => unknown;
 }
 
-export function authSettings(options: AuthOptions<unknown> = {}): Settings['auth'] {
+export function authSettings(options: AuthOptions<unknown> = {}): Auth {
   checkOptions('auth', options, {
     authenticators: kind(
       'a list of functions, such as apiKey() and bearer() give',

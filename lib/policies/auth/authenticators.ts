@@ -1,9 +1,9 @@
 import { timingSafeEqual } from 'node:crypto';
-import { Mistake } from '../core/mistake.js';
-import { CALLBACK, checkOptions, HEADER_NAME, PARSED } from '../core/options.js';
-import type { RequestContext } from '../core/request-context.js';
-import { digest } from '../core/text.js';
-import { isRecord } from '../core/values.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, HEADER_NAME, PARSED } from '../../util/option-kinds.js';
+import { digest } from '../../util/text.js';
+import { isRecord } from '../../util/values.js';
 
 /** Finds the caller of a request. It returns the user, or nothing. */
 export interface Authenticator {

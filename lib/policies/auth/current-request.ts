@@ -1,8 +1,8 @@
 import { type HttpServer, Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { App } from '../core/app.js';
-import { onEveryRequest } from '../core/every-request.js';
-import { Exchange } from '../core/exchange.js';
+import { App } from '../../core/model/app.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { onEveryRequest } from '../../platform/every-request.js';
 
 /** How `@Requires` on a provider finds the request. It slows every request, so it is off until asked. */
 @Injectable()

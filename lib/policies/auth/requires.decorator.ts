@@ -1,15 +1,15 @@
-import { authenticate } from '../core/authentication.js';
-import { contextParameter } from '../core/context.decorators.js';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { CALLBACK, checkOptions, listOf, TEXT } from '../core/options.js';
-import { Mistake } from '../core/mistake.js';
-import type { Declared, Policy } from '../core/policy.js';
-import type { RequestContext, RerouteUser } from '../core/request-context.js';
-import { Step } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import { type Awaitable, isRecord } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
-import { type AccessPlan, type AccessRule, enforce } from './access.js';
+import type { Declared, Policy } from '../../core/model/policy.js';
+import { TAKES_USER } from '../../core/model/seams.js';
+import { Step } from '../../core/model/step.js';
+import { Auth, authenticate } from '../../core/request/authentication.js';
+import type { RequestContext, RerouteUser } from '../../core/request/request-context.js';
+import { contextParameter } from '../../core/wiring/parameter-decorator.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, listOf, TEXT } from '../../util/option-kinds.js';
+import { type Awaitable, isRecord } from '../../util/values.js';
+import { ACCESS_PLAN, type AccessPlan, type AccessRule, enforce } from './access.js';
 import { CurrentRequest } from './current-request.js';
 import { RequiresGuard } from './requires.guard.js';
 
@@ -26,19 +26,21 @@ export const REQUIRES: Policy<readonly unknown[]> = {
   name: '@Requires',
   step: Step.Access,
   combine: 'add',
+  needsRequest: true,
   guards: [RequiresGuard],
   onRoute(route, declared) {
-    const { auth } = route.origin.app.get(Settings);
+    const auth = route.origin.app.get(Auth);
     const plan: AccessPlan = { rules: declared.map(ruleOf), auth };
     route.needsUser = true;
-    route.guard(Step.Access, RequiresGuard, plan);
+    route.set(ACCESS_PLAN, plan);
+    route.guard(Step.Access, RequiresGuard);
   },
   onCall({ host, label }, declared) {
     const rules = declared.map(ruleOf);
     return async (_, next) => {
       const exchange = host?.app.get(CurrentRequest).exchange;
       if (!exchange) throw new ApiException(403, `${label} was called outside a request`);
-      const { auth } = exchange.app.get(Settings);
+      const auth = exchange.app.get(Auth);
       await authenticate(exchange, auth);
       await enforce({ rules, auth }, exchange);
       return next();
@@ -78,4 +80,11 @@ export function Public(): PolicyDecorator {
 }
 
 /** Injects the caller, or `undefined` if there is none. It refuses nobody. */
-export const CurrentUser = contextParameter('@CurrentUser', true, ({ user }) => user);
+export const CurrentUser = contextParameter(
+  '@CurrentUser',
+  (route) => {
+    route.needsUser = true;
+    route.set(TAKES_USER, true);
+  },
+  ({ user }) => user,
+);

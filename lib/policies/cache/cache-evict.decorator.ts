@@ -1,12 +1,13 @@
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Mistake, show } from '../core/mistake.js';
-import { CALLBACK, either, listOf, TEXT } from '../core/options.js';
-import type { Declared, Policy } from '../core/policy.js';
-import type { RequestContext } from '../core/request-context.js';
-import { Step } from '../core/route.js';
-import type { Awaitable } from '../core/values.js';
-import { CacheEvictInterceptor, eviction } from './cache-evict.interceptor.js';
+import type { Declared, Policy } from '../../core/model/policy.js';
+import { ON_LATE_RESULT } from '../../core/model/seams.js';
+import { Step } from '../../core/model/step.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { CALLBACK, either, listOf, TEXT } from '../../util/option-kinds.js';
+import type { Awaitable } from '../../util/values.js';
 import { compileCallNames, compileRouteNames, type NameSource } from './names.js';
+import { CacheEvictInterceptor, EVICT_PLAN, eviction } from './routes/cache-evict.interceptor.js';
 
 const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
@@ -19,14 +20,15 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     const { app, label, method } = route.origin;
     if (!declared[0].onMethod && READS.has(method)) return;
     const evict = eviction(compileRouteNames(sources, route), app, label);
-    route.intercept(Step.Evict, new CacheEvictInterceptor(), evict);
+    route.set(EVICT_PLAN, evict);
+    route.intercept(Step.Evict, new CacheEvictInterceptor());
   },
   onCall(method, declared) {
     const names = compileCallNames(declared.flatMap(sourcesOf), method);
     if (!method.host) return undefined;
     const evict = eviction(names, method.host.app, method.label);
     return async (call, next) => {
-      call.onLateResult = () => void evict(call.args);
+      call.set(ON_LATE_RESULT, () => void evict(call.args));
       const result = await next();
       await evict(call.args);
       return result;

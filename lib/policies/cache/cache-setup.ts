@@ -1,13 +1,13 @@
 import { Keyv } from 'keyv';
-import type { Circuits } from '../core/circuits.js';
-import type { Clock } from '../core/clock.js';
-import type { Log } from '../core/log.js';
-import { checkOptions, COUNT, listOf, PARSED, withMethod } from '../core/options.js';
-import type { StoreCircuit } from '../core/store-circuit.js';
-import { parseSize, type Size } from '../core/units.js';
-import { CacheEngine } from './cache-engine.js';
-import { bareKeyv, CacheStore } from './cache-store.js';
-import { MemoryStore } from './memory.store.js';
+import type { Log } from '../../core/model/log.js';
+import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
+import type { ExternalStores } from '../../stores/external-stores.js';
+import type { Clock } from '../../util/clock.js';
+import { checkOptions, COUNT, listOf, PARSED, withMethod } from '../../util/option-kinds.js';
+import { parseSize, type Size } from '../../util/units.js';
+import { CacheEngine } from './engine/cache-engine.js';
+import { bareKeyv, CacheStore } from './engine/cache-store.js';
+import { MemoryStore } from './engine/memory.store.js';
 
 export interface CacheModuleOptions {
   /** Keyv instances or Keyv stores, nearest first. Default: Redis if set, and else memory. */
@@ -21,14 +21,14 @@ export interface CacheModuleOptions {
 /** One app's cache: the engine, on the store that the options name. */
 export class CacheSetup {
   readonly engine: CacheEngine;
-  readonly circuit?: StoreCircuit;
+  readonly circuit?: CircuitBreaker;
   private readonly memory?: MemoryStore;
 
   constructor(
     options: CacheModuleOptions,
     private readonly clock: Clock,
     log: Log,
-    circuits: Circuits,
+    external: ExternalStores,
     shared?: CacheStore,
   ) {
     const kinds = {
@@ -42,11 +42,11 @@ export class CacheSetup {
       maxBytes = '64mb',
     } = checkOptions('cache', options, kinds);
     const bytes = parseSize(maxBytes, 'cache.maxBytes');
-    const prefix = `${circuits.prefix}cache:`;
+    const prefix = `${external.prefix}cache:`;
     let store = shared;
     if (stores) {
       const probe = (): Promise<unknown> => own.probe(`${prefix}probe`);
-      const own = new CacheStore(stores.map(toKeyv), circuits.open('cache.stores', probe));
+      const own = new CacheStore(stores.map(toKeyv), external.open('cache.stores', probe));
       store = own;
     } else if (!store) {
       this.memory = new MemoryStore(maxEntries, bytes);

@@ -1,20 +1,22 @@
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Exchange } from '../core/exchange.js';
-import { Mistake } from '../core/mistake.js';
-import { replaceResponseArgument } from '../core/nest-internals.js';
-import type { Policy } from '../core/policy.js';
-import type { RequestContext } from '../core/request-context.js';
-import { type Route, Step } from '../core/route.js';
-import type { Duration } from '../core/units.js';
-import { toList } from '../core/values.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Policy } from '../../core/model/policy.js';
+import { TAKES_USER } from '../../core/model/seams.js';
+import { Step } from '../../core/model/step.js';
+import { Exchange } from '../../core/request/exchange.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { replaceResponseArgument } from '../../platform/nest-arguments.js';
+import { Mistake } from '../../util/mistake.js';
+import type { Duration } from '../../util/units.js';
+import { toList } from '../../util/values.js';
 import { CacheSetup } from './cache-setup.js';
-import { CacheInterceptor, type CachePlan } from './cache.interceptor.js';
 import { type CacheOptions, type Options, readOptions } from './cache.options.js';
-import { cachedCall } from './cached-call.js';
-import { joinVary } from './http-caching.js';
+import { cachedCall } from './calls/cached-call.js';
 import { compileRouteNames } from './names.js';
-import { compileIdentity, varyOf } from './request-identity.js';
-import { surroundingsOf } from './surroundings.js';
+import { CACHE_PLAN, CacheInterceptor, type CachePlan } from './routes/cache.interceptor.js';
+import { joinVary } from './routes/http-caching.js';
+import { compileIdentity, varyOf } from './routes/request-identity.js';
+import { SURROUNDINGS, surroundingsOf } from './routes/surroundings.js';
 
 const READS = new Set(['GET', 'HEAD', 'ALL']);
 
@@ -43,11 +45,7 @@ export const CACHE: Policy = {
       // A refresh runs after the response has left, and must get another in its place.
       replaceResponseArgument(controller, key, (context) => Exchange.of(context).response);
     }
-    if (
-      options.shared &&
-      !options.key &&
-      toList(route.plans[Step.Context]).includes('@CurrentUser')
-    ) {
+    if (options.shared && !options.key && route.get(TAKES_USER)) {
       route.warnings.push(
         `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer. ` +
           'Remove shared: true, or add a key that tells callers apart.',
@@ -55,8 +53,9 @@ export const CACHE: Policy = {
     }
     route.needsUser ||= !options.shared;
     const plan = planOf(route, options);
-    route.intercept(Step.Cache, new CacheInterceptor(), plan);
-    route.whenEquipped.push(() => (plan.surroundings = surroundingsOf(route)));
+    route.set(CACHE_PLAN, plan);
+    route.intercept(Step.Cache, new CacheInterceptor());
+    route.whenEquipped.push(() => route.set(SURROUNDINGS, surroundingsOf(route)));
   },
   onCall: (method, [{ value }]) => cachedCall(method, readOptions(value)),
 };
@@ -64,7 +63,6 @@ export const CACHE: Policy = {
 function planOf(route: Route, options: Options): CachePlan {
   return {
     label: route.origin.label,
-    surroundings: { serializers: [], readsBody: true },
     engine: route.origin.app.get(CacheSetup).engine,
     lifetime: options.lifetime,
     names: compileRouteNames([...toList(options.key), ...toList(options.tags)], route),

@@ -1,3 +1,4 @@
+import type { RequestContext } from '../../core/request/request-context.js';
 import {
   CALLBACK,
   checkOptions,
@@ -7,11 +8,10 @@ import {
   listOf,
   PARSED,
   TEXT,
-} from '../core/options.js';
-import type { RequestContext } from '../core/request-context.js';
-import { type Duration, parseDuration } from '../core/units.js';
-import { type Awaitable, isRecord } from '../core/values.js';
-import type { Lifetime } from './cache-engine.js';
+} from '../../util/option-kinds.js';
+import { type Duration, parseDuration } from '../../util/units.js';
+import { type Awaitable, isRecord } from '../../util/values.js';
+import type { Lifetime } from './engine/cache-engine.js';
 
 /** Callbacks get the request's context, or on a provider the method's arguments. */
 export interface CacheOptions<Args extends unknown[] = [RequestContext]> {

@@ -1,11 +1,12 @@
-import type { Exchange } from '../core/exchange.js';
-import type { Method } from '../core/method.js';
-import { Mistake } from '../core/mistake.js';
-import type { Route } from '../core/route.js';
-import { compileTemplate, routeTemplate, type Template } from '../core/template.js';
-import { textOf } from '../core/text.js';
-import { type Awaitable, dig, isObject, isPromise, toList } from '../core/values.js';
-import { unkeyable } from './argument-key.js';
+import type { Method } from '../../core/model/planned-method.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { routeTemplate } from '../../core/request/route-template.js';
+import { Mistake } from '../../util/mistake.js';
+import { compileTemplate, type Template } from '../../util/template.js';
+import { textOf } from '../../util/text.js';
+import { type Awaitable, dig, isObject, isPromise, toList } from '../../util/values.js';
+import { unkeyable } from './calls/argument-key.js';
 
 /** A template, or a function that gives one name or several. */
 export type NameSource = string | ((...args: never[]) => unknown);

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { App } from '../core/app.js';
-import { Mistake, show } from '../core/mistake.js';
+import { App } from '../../core/model/app.js';
+import { Mistake, show } from '../../util/mistake.js';
 import { CacheSetup } from './cache-setup.js';
 
 export interface CacheInfo {

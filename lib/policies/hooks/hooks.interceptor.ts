@@ -8,18 +8,18 @@ import {
   NEVER,
   type Observable,
   of,
-  takeUntil,
   Subject,
+  takeUntil,
 } from 'rxjs';
-import { Exchange } from '../core/exchange.js';
-import { type HttpRequest, rawResponse, setEncodedHeaders, whenOver } from '../core/http.js';
-import { unpack } from '../core/reply.js';
-import type { RequestContext } from '../core/request-context.js';
-import { Step } from '../core/route.js';
-import type { Awaitable } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
-import { dropBodyHeaders } from '../errors/problem.filter.js';
-import { statusOf } from '../errors/status.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { unpack } from '../../core/request/reply.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { dropBodyHeaders } from '../../errors/problem.filter.js';
+import { statusOf } from '../../errors/status.js';
+import { type HttpRequest, rawResponse, setEncodedHeaders, whenOver } from '../../platform/http.js';
+import type { Awaitable } from '../../util/values.js';
 
 export interface Hooks {
   beforeRequest(context: RequestContext): unknown;
@@ -33,10 +33,12 @@ export type HookPlan = Record<
   ReadonlyArray<(request: HttpRequest) => Awaitable<Hooks>>
 >;
 
+export const HOOK_PLAN = new RouteSlot<HookPlan>();
+
 export class HooksInterceptor implements NestInterceptor {
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const exchange = Exchange.of(context);
-    const { beforeRequest, afterRequest } = exchange.plan<HookPlan>(Step.Hooks);
+    const { beforeRequest, afterRequest } = exchange.plan(HOOK_PLAN);
     for (const find of beforeRequest) {
       const answer = await (await find(exchange.request)).beforeRequest(exchange);
       if (answer !== undefined && answer !== null) return send(answer, exchange);
@@ -67,7 +69,7 @@ async function recover(error: unknown, exchange: Exchange): Promise<Observable<u
   const { request, response } = exchange;
   // A hook may set headers for its own answer, so the handler's go first.
   if (!rawResponse(response).headersSent) dropBodyHeaders(response);
-  for (const find of exchange.plan<HookPlan>(Step.ErrorHooks).onError) {
+  for (const find of exchange.plan(HOOK_PLAN).onError) {
     let answer: unknown;
     try {
       answer = await (await find(request)).onError(error, exchange);

@@ -1,16 +1,20 @@
 import type { Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { declare } from '../core/declare.js';
-import { lineage } from '../core/functions.js';
-import type { HttpRequest } from '../core/http.js';
-import { Mistake } from '../core/mistake.js';
-import { ENHANCERS, type InstanceWrapper, isSingleton } from '../core/nest-internals.js';
-import type { Policy } from '../core/policy.js';
-import type { RequestContext } from '../core/request-context.js';
-import { type Route, Step } from '../core/route.js';
-import type { Awaitable } from '../core/values.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Policy } from '../../core/model/policy.js';
+import { RESULT_IS_READ } from '../../core/model/seams.js';
+import { Step } from '../../core/model/step.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { declare } from '../../core/wiring/policy-decorator.js';
+import type { HttpRequest } from '../../platform/http.js';
+import { type InstanceWrapper, isSingleton } from '../../platform/nest-container.js';
+import { hasEnhancers } from '../../platform/nest-enhancers.js';
+import { lineage } from '../../util/classes.js';
+import { Mistake } from '../../util/mistake.js';
+import type { Awaitable } from '../../util/values.js';
 import {
   ErrorHooksInterceptor,
+  HOOK_PLAN,
   type HookPlan,
   type Hooks,
   HooksInterceptor,
@@ -22,6 +26,7 @@ export const VERBS = ['head', 'get', 'post', 'put', 'patch', 'delete', 'options'
 const HOOKS: Policy<true> = {
   name: 'RouteBase',
   step: Step.Hooks,
+  makesRouteClass: true,
   onRoute(route) {
     const { owners } = route;
     const having = (hook: keyof Hooks): HookPlan[keyof Hooks] =>
@@ -32,14 +37,14 @@ const HOOKS: Policy<true> = {
       afterRequest: route.returnsBody ? having('afterRequest').toReversed() : [],
       onError: having('onError').toReversed(),
     };
-    route.plans[Step.Hooks] = plan;
-    route.hasAfterHook = plan.afterRequest.length > 0;
+    route.set(HOOK_PLAN, plan);
+    if (plan.afterRequest.length > 0) route.set(RESULT_IS_READ, true);
     route.needsUser ||= HOOK_NAMES.some((hook) => plan[hook].length > 0);
     if (plan.onError.length > 0) {
-      route.intercept(Step.ErrorHooks, new ErrorHooksInterceptor(), plan);
+      route.intercept(Step.ErrorHooks, new ErrorHooksInterceptor());
     }
-    if (plan.beforeRequest.length > 0 || route.hasAfterHook) {
-      route.intercept(Step.Hooks, new HooksInterceptor(), plan);
+    if (plan.beforeRequest.length > 0 || plan.afterRequest.length > 0) {
+      route.intercept(Step.Hooks, new HooksInterceptor());
     }
     route.whenEquipped.push(() => owners.forEach(checkHooks));
   },
@@ -81,7 +86,7 @@ function checkHooks(owner: InstanceWrapper): void {
   }
   for (const name of HOOK_NAMES) {
     const hook = hookOf(owner, name);
-    if (!hook || !ENHANCERS.some((key) => Reflect.hasMetadata(key, hook))) continue;
+    if (!hook || !hasEnhancers(hook)) continue;
     throw new Mistake(
       `${owner.name} has one of Nest's enhancers on ${name}, where it never runs.`,
       'Move it to the class.',

@@ -1,9 +1,11 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Exchange } from '../core/exchange.js';
-import { CALLBACK, checkOptions, either, withMethod } from '../core/options.js';
-import type { Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
+import type { Policy } from '../../core/model/policy.js';
+import { REQUEST_ID } from '../../core/model/seams.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Step } from '../../core/model/step.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { CALLBACK, checkOptions, either, withMethod } from '../../util/option-kinds.js';
 import { logRequest, type RequestLogger } from './request-log.js';
 
 export interface LogRequestsOptions {
@@ -14,11 +16,13 @@ export interface LogRequestsOptions {
 /** What `log: false` declares. Unlike other policies, it has the module's option to undo. */
 export const SILENT: LogRequestsOptions = { logger: () => {} };
 
+const LOG_PLAN = new RouteSlot<LogRequestsOptions>();
+
 class LogGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean {
     const exchange = Exchange.of(context);
-    const options = exchange.plan<LogRequestsOptions>(Step.Log);
-    if (options !== SILENT || exchange.requestId) logRequest(exchange, options.logger);
+    const options = exchange.plan(LOG_PLAN);
+    if (options !== SILENT || exchange.get(REQUEST_ID)) logRequest(exchange, options.logger);
     return true;
   }
 }
@@ -28,7 +32,7 @@ export const LOG_REQUESTS: Policy<LogRequestsOptions> = {
   step: Step.Log,
   onRoute(route, [{ value }]) {
     const logger = either(CALLBACK, withMethod('log', 'a LoggerService'));
-    route.plans[Step.Log] = checkOptions('@LogRequests', value, { logger });
+    route.set(LOG_PLAN, checkOptions('@LogRequests', value, { logger }));
     route.entry.push(new LogGuard());
   },
 };

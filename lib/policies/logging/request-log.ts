@@ -1,15 +1,16 @@
 import type { HttpServer, LoggerService } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
 import onHeaders from 'on-headers';
-import type { App } from '../core/app.js';
-import { userIdOf } from '../core/authentication.js';
-import { onEveryRequest } from '../core/every-request.js';
-import { Exchange } from '../core/exchange.js';
-import { rawResponse, whenOver } from '../core/http.js';
-import { Log, millisecondsSince } from '../core/log.js';
-import { Settings } from '../core/settings.js';
-import { logText } from '../core/text.js';
-import { dig } from '../core/values.js';
+import type { App } from '../../core/model/app.js';
+import { Log, millisecondsSince } from '../../core/model/log.js';
+import { CACHE_OUTCOME, REQUEST_ID } from '../../core/model/seams.js';
+import { WorkSlot } from '../../core/model/slots.js';
+import { Auth, userIdOf } from '../../core/request/authentication.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { matchedPattern } from '../../platform/adapter-routing.js';
+import { onEveryRequest } from '../../platform/every-request.js';
+import { rawResponse, whenOver } from '../../platform/http.js';
+import { logText } from '../../util/text.js';
 
 const SANE_ID = /^[\w.:@=+/-]{1,128}$/;
 /** What nginx logs for a client that left. */
@@ -31,18 +32,18 @@ export interface RequestRecord {
 
 export type RequestLogger = LoggerService | ((record: RequestRecord) => unknown);
 
-/** The requests that are being logged. Undefined stands for the module's logger. */
-const loggers = new WeakMap<Exchange, RequestLogger | undefined>();
+/** Where a request's record goes, if not to the module's logger. */
+const LOGGER = new WorkSlot<RequestLogger | undefined>();
 
 /** Begins a request's record. A second call only changes where it goes. */
 export function logRequest(exchange: Exchange, logger?: RequestLogger): void {
-  loggers.set(exchange, logger);
-  if (exchange.requestId) return;
+  exchange.set(LOGGER, logger);
+  if (exchange.get(REQUEST_ID)) return;
   const started = performance.now();
   const offered = exchange.headers['x-request-id'];
   const requestId = typeof offered === 'string' && SANE_ID.test(offered) ? offered : randomUUID();
   const raw = rawResponse(exchange.response);
-  exchange.requestId = requestId;
+  exchange.set(REQUEST_ID, requestId);
   onHeaders(raw, () => {
     raw.setHeader('X-Request-Id', requestId);
     raw.setHeader('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
@@ -66,9 +67,10 @@ async function write(
   exchange: Exchange,
   outcome: Pick<RequestRecord, 'status' | 'durationMs' | 'requestId'>,
 ): Promise<void> {
-  const { app, method, path, cacheOutcome: cache } = exchange;
+  const { app, method, path } = exchange;
+  const cache = exchange.get(CACHE_OUTCOME);
   const route = routeOf(exchange);
-  const userId = userIdOf(exchange, app.get(Settings).auth);
+  const userId = userIdOf(exchange, app.get(Auth));
   const record: RequestRecord = {
     method,
     path: logText(path),
@@ -77,17 +79,12 @@ async function write(
     ...(userId && { userId: logText(userId) }),
     ...(cache && { cache }),
   };
-  const logger = loggers.get(exchange);
+  const logger = exchange.get(LOGGER);
   if (!logger) app.get(Log).info(record);
   else await (typeof logger === 'function' ? logger(record) : logger.log(record));
 }
 
 function routeOf({ route, request }: Exchange): string | undefined {
   // A page's pattern is as Nest has it, and not as the adapter was given it.
-  const pattern =
-    (route?.origin.paths.length === 1 ? route.origin.paths[0] : undefined) ??
-    dig(request, ['routeOptions', 'url']) ??
-    dig(request, ['route', 'path']);
-  // Under a global prefix, this is the route by which Nest answers 404 on Express.
-  return typeof pattern === 'string' && pattern !== '*path' ? pattern : undefined;
+  return route?.origin.paths.length === 1 ? route.origin.paths[0] : matchedPattern(request);
 }

@@ -1,8 +1,8 @@
 import { normalizeIp } from '@nestjs/throttler';
-import type { Exchange } from '../core/exchange.js';
-import { rawRequest } from '../core/http.js';
-import type { Log } from '../core/log.js';
-import { digest } from '../core/text.js';
+import type { Log } from '../../core/model/log.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { rawRequest } from '../../platform/http.js';
+import { digest } from '../../util/text.js';
 
 const WITH_PORT = /^\[(.+)\](?::\d+)?$|^([^:]+):\d+$/;
 const LONGEST_ADDRESS = 64;

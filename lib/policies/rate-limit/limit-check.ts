@@ -1,9 +1,9 @@
-import { at } from '../core/mistake.js';
-import { digest, textOf } from '../core/text.js';
-import { andThen, type Awaitable } from '../core/values.js';
-import { RateLimitExceededException } from '../errors/exceptions.js';
-import { parseRate, type Rate } from './rate.js';
+import { RateLimitExceededException } from '../../errors/exceptions.js';
+import { at } from '../../util/mistake.js';
+import { digest, textOf } from '../../util/text.js';
+import { andThen, type Awaitable } from '../../util/values.js';
 import type { RateLimiter } from './rate-limiter.js';
+import { parseRate, type Rate } from './rate.js';
 import type { Verdict } from './sliding-window.js';
 
 /** One declared limit. `Args` is what its callbacks get. */

@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import { LRUCache } from 'lru-cache';
-import { LOG_CONTEXT } from '../core/log.js';
+import { LOG_CONTEXT } from '../../core/model/log.js';
 import { SlidingWindow, type Verdict } from './sliding-window.js';
 
 export interface MemoryRateLimitStorageOptions {

@@ -1,13 +1,14 @@
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Log } from '../core/log.js';
-import { Mistake } from '../core/mistake.js';
-import { SKIP_THROTTLE } from '../core/nest-internals.js';
-import type { Declared, Policy } from '../core/policy.js';
-import type { RequestContext } from '../core/request-context.js';
-import { type Route, Step } from '../core/route.js';
-import { andThen } from '../core/values.js';
-import { hasCallback, type Limit, limitCheck } from './limits.js';
-import { RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
+import { Log } from '../../core/model/log.js';
+import type { Route } from '../../core/model/planned-route.js';
+import type { Declared, Policy } from '../../core/model/policy.js';
+import { Step } from '../../core/model/step.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { skipsThrottle } from '../../platform/nest-metadata.js';
+import { Mistake } from '../../util/mistake.js';
+import { andThen } from '../../util/values.js';
+import { hasCallback, type Limit, limitCheck } from './limit-check.js';
+import { LIMIT_PLAN, RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
 import {
   type Options,
   type RateLimitOptions,
@@ -46,7 +47,8 @@ export const RATE_LIMIT: Policy<Written> = {
     route.needsUser ||= limits.some(hasCallback);
     // In both places, since the module's `perIp` may differ between apps that share this class.
     route.entry.push(RateLimitGuard);
-    route.guard(Step.Limits, RateLimitGuard, plan);
+    route.set(LIMIT_PLAN, plan);
+    route.guard(Step.Limits, RateLimitGuard);
   },
   onCall({ host, label }, declared) {
     const limits = toLimits(
@@ -67,16 +69,16 @@ export const RATE_LIMIT: Policy<Written> = {
 
 /** `@SkipThrottle()` lifts a limit, unless the limit is declared nearer. */
 function isSkipped(route: Route, { name }: Options, { onMethod }: Declared<unknown>): boolean {
-  const flagOn = (target: object): boolean | undefined =>
-    (name ? Reflect.getMetadata(SKIP_THROTTLE + name, target) : undefined) ??
-    Reflect.getMetadata(`${SKIP_THROTTLE}default`, target);
-  return flagOn(route.handler) ?? (!onMethod && flagOn(route.origin.controller) === true);
+  return (
+    skipsThrottle(route.handler, name) ??
+    (!onMethod && skipsThrottle(route.origin.controller, name) === true)
+  );
 }
 
 /** Says once which routes any one caller can use up for all the others. */
 export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
   const shared = routes
-    .filter(({ plans }) => (plans[Step.Limits] as RateLimitPlan | undefined)?.sharedByDefault)
+    .filter((route) => route.get(LIMIT_PLAN)?.sharedByDefault)
     .map(({ origin }) => `${origin.method} ${origin.paths[0]} (${origin.label})`);
   if (shared.length === 0) return;
   log.warn(

@@ -1,11 +1,11 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { Exchange } from '../core/exchange.js';
-import { setHeader } from '../core/http.js';
-import type { Log } from '../core/log.js';
-import { Step } from '../core/route.js';
-import type { Awaitable } from '../core/values.js';
+import type { Log } from '../../core/model/log.js';
+import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { setHeader } from '../../platform/http.js';
+import type { Awaitable } from '../../util/values.js';
 import { clientAddress } from './client-address.js';
-import { retryAfter, type Visitor } from './limits.js';
+import { retryAfter, type Visitor } from './limit-check.js';
 import type { Rate } from './rate.js';
 import type { Verdict } from './sliding-window.js';
 
@@ -21,12 +21,17 @@ export interface RateLimitPlan {
   readonly log: Log;
 }
 
+export const LIMIT_PLAN = new RouteSlot<RateLimitPlan>();
+
+/** What the headers say is left. */
+const REMAINING = new WorkSlot<number>();
+
 /** The guard behind `@RateLimit`. In a test, `overrideGuard(RateLimitGuard)` replaces it. */
 @Injectable()
 export class RateLimitGuard implements CanActivate {
   canActivate(context: ExecutionContext): Awaitable<boolean> {
     const exchange = Exchange.of(context);
-    const { early, late, log } = exchange.plan<RateLimitPlan>(Step.Limits);
+    const { early, late, log } = exchange.plan(LIMIT_PLAN);
     const check = exchange.entered ? late : early;
     if (!check) return true;
     return check({
@@ -41,8 +46,8 @@ export class RateLimitGuard implements CanActivate {
 function report(exchange: Exchange, verdict: Verdict, { count }: Rate): void {
   const { isBlocked, totalHits, timeToExpire } = verdict;
   const remaining = isBlocked ? 0 : Math.max(0, count - totalHits);
-  if (remaining > exchange.remaining) return;
-  exchange.remaining = remaining;
+  if (remaining > (exchange.get(REMAINING) ?? Infinity)) return;
+  exchange.set(REMAINING, remaining);
   const { response } = exchange;
   const reset = String(isBlocked ? retryAfter(verdict) : timeToExpire);
   setHeader(response, 'X-RateLimit-Limit', String(count));

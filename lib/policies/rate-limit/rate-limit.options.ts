@@ -1,9 +1,9 @@
-import { Mistake } from '../core/mistake.js';
-import { CALLBACK, checkOptions, FLAG, PARSED, TEXT } from '../core/options.js';
-import type { RequestContext } from '../core/request-context.js';
-import { digest } from '../core/text.js';
-import { type Awaitable, isRecord } from '../core/values.js';
-import type { Limit } from './limits.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, FLAG, PARSED, TEXT } from '../../util/option-kinds.js';
+import { digest } from '../../util/text.js';
+import { type Awaitable, isRecord } from '../../util/values.js';
+import type { Limit } from './limit-check.js';
 import { parseRate } from './rate.js';
 
 /** Such as `'5/min'`, or a function that picks one per request. */

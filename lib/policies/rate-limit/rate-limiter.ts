@@ -1,12 +1,12 @@
 import { type ThrottlerStorage, ThrottlerStorageService } from '@nestjs/throttler';
-import type { Circuits } from '../core/circuits.js';
-import type { Clock } from '../core/clock.js';
-import type { Log } from '../core/log.js';
-import { checkOptions, COUNT, FLAG, kind, withMethod } from '../core/options.js';
-import type { StoreCircuit } from '../core/store-circuit.js';
-import { digest } from '../core/text.js';
-import type { Awaitable } from '../core/values.js';
-import { ApiException } from '../errors/api.exception.js';
+import type { Log } from '../../core/model/log.js';
+import { ApiException } from '../../errors/api.exception.js';
+import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
+import type { ExternalStores } from '../../stores/external-stores.js';
+import type { Clock } from '../../util/clock.js';
+import { checkOptions, COUNT, FLAG, kind, withMethod } from '../../util/option-kinds.js';
+import { digest } from '../../util/text.js';
+import type { Awaitable } from '../../util/values.js';
 import { MemoryRateLimitStorage } from './memory-rate-limit.storage.js';
 import type { Rate } from './rate.js';
 import type { Verdict } from './sliding-window.js';
@@ -25,7 +25,7 @@ export interface RateLimitModuleOptions {
 /** A storage outside this object's memory, and the circuit that guards it. */
 export interface SharedCounter {
   readonly storage: ThrottlerStorage;
-  readonly circuit: StoreCircuit;
+  readonly circuit: CircuitBreaker;
 }
 
 /** Counts hits for routes and providers alike, and decides what a failing storage means. */
@@ -38,7 +38,7 @@ export class RateLimiter {
     readonly options: RateLimitModuleOptions,
     private readonly clock: Clock,
     private readonly log: Log,
-    private readonly circuits: Circuits,
+    private readonly external: ExternalStores,
     redis?: SharedCounter,
   ) {
     const { storage } = checkOptions('rateLimit', options, {
@@ -50,14 +50,14 @@ export class RateLimiter {
       ),
     });
     const probe = async (): Promise<unknown> =>
-      storage?.increment(`${circuits.prefix}probe`, 1000, 1000, 1000, 'default');
-    this.shared = storage ? { storage, circuit: circuits.open('rateLimit.storage', probe) } : redis;
+      storage?.increment(`${external.prefix}probe`, 1000, 1000, 1000, 'default');
+    this.shared = storage ? { storage, circuit: external.open('rateLimit.storage', probe) } : redis;
     // To these, a block of zero means none. Others would fail on it, or reset the count.
     const shared = this.shared?.storage;
     this.blocks = !(shared && ('slides' in shared || shared instanceof ThrottlerStorageService));
   }
 
-  get circuit(): StoreCircuit | undefined {
+  get circuit(): CircuitBreaker | undefined {
     return this.shared?.circuit;
   }
 
@@ -65,7 +65,7 @@ export class RateLimiter {
   hit(budget: string, rate: Rate): Awaitable<Verdict | undefined> {
     if (!this.shared) return this.hitLocally(budget, rate);
     const { storage, circuit } = this.shared;
-    const key = `${this.circuits.prefix}limit:${digest(budget)}`;
+    const key = `${this.external.prefix}limit:${digest(budget)}`;
     const blockFor = this.blocks ? rate.window : 0;
     return circuit
       .run(() => storage.increment(key, rate.window, rate.count, blockFor, 'default'))

@@ -1,5 +1,5 @@
-import { Mistake, show } from '../core/mistake.js';
-import { timeUnit } from '../core/units.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { timeUnit } from '../../util/units.js';
 
 export interface Rate {
   readonly count: number;

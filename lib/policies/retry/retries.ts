@@ -1,6 +1,6 @@
 import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';
-import { LONGEST_TIMER } from '../core/units.js';
-import { isCallersFault } from '../errors/status.js';
+import { isCallersFault } from '../../errors/status.js';
+import { LONGEST_TIMER } from '../../util/units.js';
 
 export interface Retries {
   readonly attempts: number;

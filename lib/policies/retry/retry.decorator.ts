@@ -1,13 +1,13 @@
 import { defer, lastValueFrom } from 'rxjs';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Mistake } from '../core/mistake.js';
-import { CALLBACK, checkOptions, COUNT, FLAG, kind, PARSED } from '../core/options.js';
-import type { Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
-import { parseTime } from '../core/units.js';
-import type { Awaitable } from '../core/values.js';
+import type { Policy } from '../../core/model/policy.js';
+import { Step } from '../../core/model/step.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, COUNT, FLAG, kind, PARSED } from '../../util/option-kinds.js';
+import { parseTime } from '../../util/units.js';
+import type { Awaitable } from '../../util/values.js';
 import { type Retries, withRetries } from './retries.js';
-import { RetryInterceptor } from './retry.interceptor.js';
+import { RETRY_PLAN, RetryInterceptor } from './retry.interceptor.js';
 
 export interface RetryOptions {
   /** Runs in all, the first included. Default: 3. */
@@ -33,7 +33,8 @@ export const RETRY: Policy<RetryOptions> = {
     const retries = retriesOf(value);
     const { method } = route.origin;
     if (value.unsafe || !UNSAFE_METHODS.has(method)) {
-      route.intercept(Step.Retry, new RetryInterceptor(), retries);
+      route.set(RETRY_PLAN, retries);
+      route.intercept(Step.Retry, new RetryInterceptor());
     } else if (onMethod) {
       throw new Mistake(
         `@Retry on ${method} may do the handler's work twice.`,

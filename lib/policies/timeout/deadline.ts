@@ -1,6 +1,7 @@
 import { Observable } from 'rxjs';
-import type { Work } from '../core/work.js';
-import { DeadlineException } from '../errors/status.js';
+import { ON_LATE_RESULT } from '../../core/model/seams.js';
+import type { Work } from '../../core/model/work.js';
+import { DeadlineException } from '../../errors/status.js';
 
 export interface Deadline {
   readonly ms: number;
@@ -35,7 +36,7 @@ export function withDeadline<T>(
     const subscription = source.subscribe({
       next(value) {
         if (!isLate()) last = [value];
-        else work.onLateResult?.(value);
+        else work.get(ON_LATE_RESULT)?.(value);
       },
       error(error: unknown) {
         if (!isLate()) subscriber.error(error);
@@ -48,7 +49,7 @@ export function withDeadline<T>(
     });
     return () => {
       clearTimeout(timer);
-      if (!(late && work.onLateResult)) subscription.unsubscribe();
+      if (!(late && work.get(ON_LATE_RESULT))) subscription.unsubscribe();
     };
   });
 }

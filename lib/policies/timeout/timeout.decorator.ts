@@ -1,14 +1,14 @@
 import { defer, lastValueFrom } from 'rxjs';
-import { contextParameter } from '../core/context.decorators.js';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Mistake } from '../core/mistake.js';
-import { checkOptions, PARSED, statusFrom } from '../core/options.js';
-import type { Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
-import { type Duration, LONGEST_TIMER, parseDuration } from '../core/units.js';
-import { isRecord } from '../core/values.js';
+import type { Policy } from '../../core/model/policy.js';
+import { Step } from '../../core/model/step.js';
+import { contextParameter } from '../../core/wiring/parameter-decorator.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { Mistake } from '../../util/mistake.js';
+import { checkOptions, PARSED, statusFrom } from '../../util/option-kinds.js';
+import { type Duration, LONGEST_TIMER, parseDuration } from '../../util/units.js';
+import { isRecord } from '../../util/values.js';
 import { type Deadline, withDeadline } from './deadline.js';
-import { TimeoutInterceptor } from './timeout.interceptor.js';
+import { TIMEOUT_PLAN, TimeoutInterceptor } from './timeout.interceptor.js';
 
 export interface TimeoutOptions {
   duration: Duration;
@@ -23,8 +23,10 @@ export const TIMEOUT: Policy<Written> = {
   step: Step.Timeout,
   onRoute(route, [{ value, onMethod }]) {
     const deadline = deadlineOf(value);
-    if (!route.isEventStream) route.intercept(Step.Timeout, new TimeoutInterceptor(), deadline);
-    else if (onMethod) {
+    if (!route.isEventStream) {
+      route.set(TIMEOUT_PLAN, deadline);
+      route.intercept(Step.Timeout, new TimeoutInterceptor());
+    } else if (onMethod) {
       throw new Mistake('@Timeout is on an event stream.', `Use rxjs's timeout() in the stream.`);
     }
   },
@@ -57,4 +59,8 @@ export function Timeout(
 }
 
 /** Injects an `AbortSignal` that fires at the deadline, or when the client leaves. */
-export const RequestSignal = contextParameter('@RequestSignal', false, ({ signal }) => signal);
+export const RequestSignal = contextParameter(
+  '@RequestSignal',
+  () => {},
+  ({ signal }) => signal,
+);

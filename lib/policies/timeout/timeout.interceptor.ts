@@ -1,12 +1,14 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { Exchange } from '../core/exchange.js';
-import { Step } from '../core/route.js';
-import { withDeadline } from './deadline.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { type Deadline, withDeadline } from './deadline.js';
+
+export const TIMEOUT_PLAN = new RouteSlot<Deadline>();
 
 export class TimeoutInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
-    return withDeadline(next.handle(), exchange.plan(Step.Timeout), exchange);
+    return withDeadline(next.handle(), exchange.plan(TIMEOUT_PLAN), exchange);
   }
 }

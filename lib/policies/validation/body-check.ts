@@ -1,6 +1,6 @@
-import type { RequestContext } from '../core/request-context.js';
-import { type Awaitable, isRecord } from '../core/values.js';
-import { failInto, type InputError, invalidInput, missing } from '../errors/input-errors.js';
+import type { RequestContext } from '../../core/request/request-context.js';
+import { failInto, type InputError, invalidInput, missing } from '../../errors/input-errors.js';
+import { type Awaitable, isRecord } from '../../util/values.js';
 
 export const JSON_TYPES = {
   string: ['text', (value: unknown) => typeof value === 'string'],

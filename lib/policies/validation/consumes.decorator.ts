@@ -1,28 +1,32 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { Observable } from 'rxjs';
+import type { Policy } from '../../core/model/policy.js';
+import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Step } from '../../core/model/step.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import {
   hasBody,
   MEDIA_TYPE,
   mediaMatcher,
   mediaTypeOf,
   unsupportedMediaType,
-} from '../body/media-type.js';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Exchange } from '../core/exchange.js';
-import { Mistake, show } from '../core/mistake.js';
-import { listOf } from '../core/options.js';
-import type { Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
+} from '../../input/body/media-type.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { listOf } from '../../util/option-kinds.js';
 
 export interface ConsumesPlan {
   readonly types: readonly string[];
   readonly matches: (type: string) => boolean;
 }
 
+export const CONSUMES_PLAN = new RouteSlot<ConsumesPlan>();
+
 class ConsumesInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
-    const { types, matches } = exchange.plan<ConsumesPlan>(Step.Consumes);
+    const { types, matches } = exchange.plan(CONSUMES_PLAN);
     const type = mediaTypeOf(exchange.request);
     if ((type || hasBody(exchange.request)) && !matches(type)) throw unsupportedMediaType(types);
     return next.handle();
@@ -43,7 +47,9 @@ export const CONSUMES: Policy<readonly string[]> = {
     }
     const plan: ConsumesPlan = { types, matches: mediaMatcher(types) };
     route.readsBody = true;
-    route.intercept(Step.Consumes, new ConsumesInterceptor(), plan);
+    route.set(MEDIA_TYPE_IS_CHECKED, true);
+    route.set(CONSUMES_PLAN, plan);
+    route.intercept(Step.Consumes, new ConsumesInterceptor());
   },
 };
 

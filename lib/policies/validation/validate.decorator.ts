@@ -1,13 +1,15 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { jsonBodyReader } from '../body/json-body.js';
-import { declare, type PolicyDecorator } from '../core/declare.js';
-import { Exchange } from '../core/exchange.js';
-import { Mistake } from '../core/mistake.js';
-import { CALLBACK, checkOptions, kind, listOf, TEXT } from '../core/options.js';
-import type { Policy } from '../core/policy.js';
-import { Step } from '../core/route.js';
-import { isRecord } from '../core/values.js';
+import type { Policy } from '../../core/model/policy.js';
+import { BODY_IS_VALIDATED } from '../../core/model/seams.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Step } from '../../core/model/step.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { jsonBodyReader } from '../../input/body/json-body.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, kind, listOf, TEXT } from '../../util/option-kinds.js';
+import { isRecord } from '../../util/values.js';
 import { bodyCheck, JSON_TYPES, type ValidateOptions } from './body-check.js';
 
 export interface ValidatePlan {
@@ -15,10 +17,12 @@ export interface ValidatePlan {
   readonly check: (exchange: Exchange) => Promise<void>;
 }
 
+export const VALIDATE_PLAN = new RouteSlot<ValidatePlan>();
+
 class ValidateInterceptor implements NestInterceptor {
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const exchange = Exchange.of(context);
-    await exchange.plan<ValidatePlan>(Step.Validate).check(exchange);
+    await exchange.plan(VALIDATE_PLAN).check(exchange);
     return next.handle();
   }
 }
@@ -49,8 +53,10 @@ export const VALIDATE: Policy<ValidateOptions> = {
       options,
       check: (exchange) => check(bodyOf(exchange.request), exchange),
     };
+    route.set(BODY_IS_VALIDATED, true);
     route.needsUser ||= validator !== undefined;
-    route.intercept(Step.Validate, new ValidateInterceptor(), plan);
+    route.set(VALIDATE_PLAN, plan);
+    route.intercept(Step.Validate, new ValidateInterceptor());
   },
 };
 

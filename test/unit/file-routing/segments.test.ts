@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { patternOf, segmentsOfPattern } from '../../lib/file-routing/segments.js';
-import { UrlTree } from '../../lib/file-routing/url-tree.js';
-import { holds } from '../support/property.js';
+import { patternOf, segmentsOfPattern } from '../../../lib/file-routing/segments.js';
+import { UrlTree } from '../../../lib/file-routing/url-tree.js';
+import { holds } from '../../support/property.js';
 
 it('writes any folder name so that it reads back as that text', () => {
   holds(fc.array(fc.string({ minLength: 1 }).filter((name) => !name.includes('/'))), (names) => {

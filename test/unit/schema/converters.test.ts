@@ -1,12 +1,8 @@
 import fc from 'fast-check';
-import { parseJson } from '../../lib/body/decode.js';
-import { nestsDeeperThan } from '../../lib/body/json-body.js';
-import { CONVERTERS } from '../../lib/params/converters.js';
-import { parseUrlEncoded } from '../../lib/params/fields.js';
-import { holds } from '../support/property.js';
+import { CONVERTERS } from '../../../lib/schema/converters.js';
+import { holds } from '../../support/property.js';
 
 const convert = (type, text) => CONVERTERS[type].convert(text);
-const text = fc.string({ unit: 'binary' });
 
 it('reads an integer exactly, or not at all', () => {
   holds(fc.bigInt({ min: -(2n ** 54n), max: 2n ** 54n }), fc.nat(3), (number, zeros) => {
@@ -82,34 +78,4 @@ it('reads only days that exist', () => {
       ).toBe(exists);
     },
   );
-});
-
-it('reads what URLSearchParams writes', () => {
-  holds(fc.array(fc.tuple(fc.constantFrom('a', 'ë &', '__proto__'), text)), (pairs) => {
-    const written = new URLSearchParams(pairs);
-    const fields = parseUrlEncoded(written.toString(), 1000);
-    expect([...fields].map(([name, { values }]) => [name, values])).toEqual(
-      [...new Set(written.keys())].map((name) => [name, written.getAll(name)]),
-    );
-  });
-});
-
-it('reads JSON in UTF-8 and UTF-16, with or without a mark', () => {
-  holds(text, fc.constantFrom('', '\ufeff'), (value, mark) => {
-    const written = mark + JSON.stringify({ value });
-    for (const bytes of [
-      Buffer.from(written),
-      Buffer.from(written, 'utf16le'),
-      Buffer.from(written, 'utf16le').swap16(),
-    ]) {
-      expect(parseJson(bytes)).toEqual({ value });
-    }
-  });
-});
-
-it('measures depth', () => {
-  holds(fc.array(fc.boolean()), fc.nat(10), (levels, limit) => {
-    const value = levels.reduce((inner, isList) => (isList ? [0, inner] : { inner }), 1);
-    expect(nestsDeeperThan(value, limit)).toBe(levels.length > limit);
-  });
 });

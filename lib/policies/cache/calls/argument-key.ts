@@ -1,5 +1,5 @@
-import { lineage } from '../core/functions.js';
-import { Mistake } from '../core/mistake.js';
+import { lineage } from '../../../util/classes.js';
+import { Mistake } from '../../../util/mistake.js';
 
 /** The source of a class whose state its keys do not show. */
 const HIDES_STATE = /\[native code\]|\.#[\w$]|classPrivateField|__privateGet/;

@@ -1,14 +1,14 @@
 import { parse, stringify } from 'devalue';
-import { messageOf } from '../core/log.js';
-import type { Method, Stage } from '../core/method.js';
-import { at, Mistake } from '../core/mistake.js';
-import { dig, toList } from '../core/values.js';
+import { messageOf } from '../../../core/model/log.js';
+import type { Method, Stage } from '../../../core/model/planned-method.js';
+import { at, Mistake } from '../../../util/mistake.js';
+import { dig, toList } from '../../../util/values.js';
+import { CacheSetup } from '../cache-setup.js';
+import type { Options } from '../cache.options.js';
+import type { Filled } from '../engine/cache-engine.js';
+import type { Snapshot } from '../engine/entry.js';
+import { compileCallNames } from '../names.js';
 import { argumentKey } from './argument-key.js';
-import type { Filled } from './cache-engine.js';
-import { CacheSetup } from './cache-setup.js';
-import type { Options } from './cache.options.js';
-import type { Snapshot } from './entry.js';
-import { compileCallNames } from './names.js';
 
 const REDUCERS = {
   Buffer: (value: unknown) => Buffer.isBuffer(value) && [value.toString('base64')],

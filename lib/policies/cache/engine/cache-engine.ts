@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Clock } from '../core/clock.js';
-import type { Log } from '../core/log.js';
-import { within } from '../core/store-circuit.js';
-import { digest } from '../core/text.js';
-import { isCallersFault } from '../errors/status.js';
+import type { Log } from '../../../core/model/log.js';
+import { isCallersFault } from '../../../errors/status.js';
+import type { Clock } from '../../../util/clock.js';
+import { digest } from '../../../util/text.js';
+import { within } from '../../../util/within.js';
 import type { CacheStore, Unlock } from './cache-store.js';
 import { Clears } from './clears.js';
 import { type Entry, isEntry, type Snapshot } from './entry.js';

@@ -1,7 +1,7 @@
 import { type Cache, createCache } from 'cache-manager';
 import { Keyv } from 'keyv';
 import { randomBytes } from 'node:crypto';
-import type { StoreCircuit } from '../core/store-circuit.js';
+import type { CircuitBreaker } from '../../../stores/circuit-breaker.js';
 import { type Entry, isToken } from './entry.js';
 
 /** A token that expires invalidates its entries. Where it cannot be renewed it lives this long. */
@@ -32,7 +32,7 @@ export class CacheStore {
 
   constructor(
     stores: Keyv[],
-    readonly circuit?: StoreCircuit,
+    readonly circuit?: CircuitBreaker,
     private readonly atomics?: Atomics,
   ) {
     this.entries = createCache({ stores });

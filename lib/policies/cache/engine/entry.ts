@@ -1,5 +1,5 @@
-import type { HeaderMap } from '../core/http.js';
-import { isRecord } from '../core/values.js';
+import type { HeaderMap } from '../../../platform/http.js';
+import { isRecord } from '../../../util/values.js';
 
 const KINDS = ['json', 'text', 'bytes', 'scalar', 'value'] as const;
 

@@ -1,13 +1,14 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { from, lastValueFrom, type Observable } from 'rxjs';
-import { detachedResponse, hasOwnJson, setsCookie } from '../core/adapter-internals.js';
-import { Exchange } from '../core/exchange.js';
-import { rawResponse, setHeader, whenOver } from '../core/http.js';
-import { Step } from '../core/route.js';
-import { isPromise } from '../core/values.js';
-import type { Answer, CacheEngine, Filled, Lifetime } from './cache-engine.js';
+import { CACHE_OUTCOME, OTHERS_WAIT } from '../../../core/model/seams.js';
+import { RouteSlot } from '../../../core/model/slots.js';
+import { Exchange } from '../../../core/request/exchange.js';
+import { detachedResponse, hasOwnJson, setsCookie } from '../../../platform/adapter-responses.js';
+import { rawResponse, setHeader, whenOver } from '../../../platform/http.js';
+import { isPromise } from '../../../util/values.js';
+import type { Answer, CacheEngine, Filled, Lifetime } from '../engine/cache-engine.js';
+import type { Namer } from '../names.js';
 import { addVary, matchesEtag } from './http-caching.js';
-import type { Namer } from './names.js';
 import {
   applyHead,
   type Head,
@@ -17,7 +18,7 @@ import {
   restoreBody,
   snapshotOf,
 } from './response-snapshot.js';
-import { serialize, type Surroundings } from './surroundings.js';
+import { CACHED_BODY, serialize, SURROUNDINGS } from './surroundings.js';
 
 export interface CachePlan {
   readonly label: string;
@@ -27,10 +28,11 @@ export interface CachePlan {
   readonly identity: (exchange: Exchange, names: unknown[]) => string | undefined;
   readonly vary: string;
   readonly cacheControl: string;
-  surroundings: Surroundings;
   /** Whether the body is handed on as a value. Found on the first request, from the adapter. */
   asValue?: boolean;
 }
+
+export const CACHE_PLAN = new RouteSlot<CachePlan>();
 
 export class CacheInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
@@ -51,7 +53,7 @@ class CachedRequest {
     private readonly exchange: Exchange,
     private readonly handler: Observable<unknown>,
   ) {
-    this.plan = exchange.plan(Step.Cache);
+    this.plan = exchange.plan(CACHE_PLAN);
   }
 
   async answer(): Promise<unknown> {
@@ -61,7 +63,7 @@ class CachedRequest {
     // An entry that lacks one of its names could not be cleared.
     const identity = names.includes(undefined) ? undefined : plan.identity(exchange, names);
     const { statusCode } = exchange.response;
-    exchange.cacheOutcome = 'MISS';
+    exchange.set(CACHE_OUTCOME, 'MISS');
     if (identity === undefined) return this.send({ ...(await this.fill()), outcome: 'MISS' });
     const answer = await plan.engine.get({
       label: plan.label,
@@ -69,7 +71,7 @@ class CachedRequest {
       names: names as string[],
       lifetime: plan.lifetime,
       fill: (isAwaited) => {
-        exchange.isAwaited = isAwaited;
+        exchange.set(OTHERS_WAIT, isAwaited);
         return this.fill();
       },
       refresh: () => this.refresh(statusCode),
@@ -82,7 +84,7 @@ class CachedRequest {
     const before = (this.before = headOf(response));
     const result = await lastValueFrom(this.handler);
     if (isStream(result) || rawResponse(response).headersSent) return { result };
-    const { surroundings } = this.plan;
+    const surroundings = this.exchange.plan(SURROUNDINGS);
     const value = await serialize(surroundings, this.context, result);
     const snapshot = snapshotOf(value, surroundings.serializers.length > 0, before, response);
     const status = response.statusCode;
@@ -100,7 +102,7 @@ class CachedRequest {
   private send({ outcome, snapshot, result }: Answer): unknown {
     const { exchange, plan } = this;
     const { response } = exchange;
-    exchange.cacheOutcome = outcome;
+    exchange.set(CACHE_OUTCOME, outcome);
     if (rawResponse(response).headersSent) return result;
     if (outcome === 'STALE' && this.before) resetHead(response, this.before);
     if (snapshot) applyHead(response, snapshot);
@@ -111,12 +113,12 @@ class CachedRequest {
     }
     if (!snapshot) return result;
 
-    plan.asValue ??= plan.surroundings.readsBody || hasOwnJson(response);
+    plan.asValue ??= exchange.plan(SURROUNDINGS).readsBody || hasOwnJson(response);
     const offered = exchange.headers['if-none-match'];
     if (offered && snapshot.status < 300 && matchesEtag(offered, response.getHeader('etag'))) {
       response.statusCode = 304;
       if (!plan.asValue) return undefined;
     }
-    return (exchange.cachedBody = restoreBody(snapshot, response, plan.asValue));
+    return exchange.set(CACHED_BODY, restoreBody(snapshot, response, plan.asValue));
   }
 }

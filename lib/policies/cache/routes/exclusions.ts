@@ -1,6 +1,6 @@
 import { TransformationType } from 'class-transformer';
-import { transformerMetadata } from '../core/class-transformer-metadata.js';
-import { isObject, isRecord } from '../core/values.js';
+import { transformerMetadata } from '../../../platform/class-transformer-metadata.js';
+import { isObject, isRecord } from '../../../util/values.js';
 
 type IsShown = (field: string) => boolean;
 

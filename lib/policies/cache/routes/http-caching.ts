@@ -1,4 +1,4 @@
-import { type HttpResponse, setHeader } from '../core/http.js';
+import { type HttpResponse, setHeader } from '../../../platform/http.js';
 
 /** Whether an `If-None-Match` header names `etag`, by the weak comparison. */
 export function matchesEtag(ifNoneMatch: string | undefined, etag: unknown): boolean {

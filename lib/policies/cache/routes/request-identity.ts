@@ -1,10 +1,9 @@
 import { unescape } from 'node:querystring';
-import { userIdOf } from '../core/authentication.js';
-import type { Exchange } from '../core/exchange.js';
-import { queryStringOf } from '../core/http.js';
-import type { Route } from '../core/route.js';
-import { Settings } from '../core/settings.js';
-import type { Options } from './cache.options.js';
+import type { Route } from '../../../core/model/planned-route.js';
+import { Auth, userIdOf } from '../../../core/request/authentication.js';
+import type { Exchange } from '../../../core/request/exchange.js';
+import { queryStringOf } from '../../../platform/http.js';
+import type { Options } from '../cache.options.js';
 
 const CREDENTIALS = ['Authorization', 'Cookie', 'X-API-Key'];
 
@@ -33,7 +32,7 @@ export function compileIdentity(
   { vary = [], shared }: Options,
 ): (exchange: Exchange, names: unknown[]) => string | undefined {
   const { app, label, paths, variant } = route.origin;
-  const { auth } = app.get(Settings);
+  const auth = app.get(Auth);
   const id = JSON.stringify([label, paths[0], variant]);
   const headers = [...vary, ...(shared ? [] : CREDENTIALS)].map((name) => name.toLowerCase());
   const inputs = route.inputs.filter(({ source }) => source === 'header' || source === 'cookie');

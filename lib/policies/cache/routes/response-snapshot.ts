@@ -1,8 +1,13 @@
 import { StreamableFile } from '@nestjs/common';
-import { type HeaderMap, type HeaderValue, type HttpResponse, setHeader } from '../core/http.js';
-import { digest } from '../core/text.js';
-import { isObject } from '../core/values.js';
-import type { Snapshot } from './entry.js';
+import {
+  type HeaderMap,
+  type HeaderValue,
+  type HttpResponse,
+  setHeader,
+} from '../../../platform/http.js';
+import { digest } from '../../../util/text.js';
+import { isObject } from '../../../util/values.js';
+import type { Snapshot } from '../engine/entry.js';
 import { withoutExcluded } from './exclusions.js';
 
 type Body = Pick<Snapshot, 'kind' | 'body'>;

@@ -7,17 +7,17 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { from, lastValueFrom, mergeAll, mergeMap, type Observable, of } from 'rxjs';
-import { Exchange } from '../core/exchange.js';
+import type { Route } from '../../../core/model/planned-route.js';
+import { RESULT_IS_READ } from '../../../core/model/seams.js';
+import { RouteSlot, WorkSlot } from '../../../core/model/slots.js';
+import { Exchange } from '../../../core/request/exchange.js';
 import {
   enhancerIn,
-  FASTIFY_SCHEMA,
   globalInterceptors,
-  type Interceptor,
-  keys,
-  listUnder,
-} from '../core/nest-internals.js';
-import { type Route, Step } from '../core/route.js';
-import { dig } from '../core/values.js';
+  interceptorsOn,
+} from '../../../platform/nest-enhancers.js';
+import { reshapesResult } from '../../../platform/nest-metadata.js';
+import { dig } from '../../../util/values.js';
 
 type Serialize = (context: ExecutionContext, value: unknown) => Observable<unknown>;
 
@@ -29,23 +29,25 @@ export interface Surroundings {
   readonly readsBody: boolean;
 }
 
+export const SURROUNDINGS = new RouteSlot<Surroundings>();
+/** The body that the cache handed on. The app's serializers have already shaped it. */
+export const CACHED_BODY = new WorkSlot<unknown>();
+
 const adopted = new WeakMap<NestInterceptor, Serialize>();
 
 export function surroundingsOf(route: Route): Surroundings {
   const { app, controller, module } = route.origin;
   const ours = new Set(route.interceptors.map(({ constructor }) => constructor));
   const local = [controller, route.handler]
-    .flatMap((target) => listUnder<Interceptor>(keys.INTERCEPTORS_METADATA, target))
+    .flatMap((target) => interceptorsOn(target))
     .filter((interceptor) => !ours.has(interceptor.constructor))
     .map((interceptor) => enhancerIn(module, interceptor));
   const others = [...globalInterceptors(app.get(ApplicationConfig)), ...local];
   const serializers = others.filter(isSerializer);
-  const shapesBody = [keys.RENDER_METADATA, keys.REDIRECT_METADATA, FASTIFY_SCHEMA].some((key) =>
-    Reflect.hasMetadata(key, route.handler),
-  );
+  const shapesBody = reshapesResult(route.handler) || route.get(RESULT_IS_READ);
   return {
     serializers: serializers.map((each) => adopted.get(each) ?? adopt(each)).toReversed(),
-    readsBody: shapesBody || route.hasAfterHook || others.length > serializers.length,
+    readsBody: shapesBody || others.length > serializers.length,
   };
 }
 
@@ -74,10 +76,12 @@ function adopt(serializer: NestInterceptor): Serialize {
     from(Promise.resolve(intercept(context, { handle: () => of(value) }))).pipe(mergeAll());
   serializer.intercept = (context: ExecutionContext, next: CallHandler) => {
     const exchange = Exchange.find(context);
-    if (!exchange?.plan(Step.Cache)) return intercept(context, next);
+    if (!exchange?.route?.get(SURROUNDINGS)) return intercept(context, next);
     return next
       .handle()
-      .pipe(mergeMap((body) => (body === exchange.cachedBody ? of(body) : run(context, body))));
+      .pipe(
+        mergeMap((body) => (body === exchange.get(CACHED_BODY) ? of(body) : run(context, body))),
+      );
   };
   adopted.set(serializer, run);
   return run;

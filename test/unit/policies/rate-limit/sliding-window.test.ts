@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { SlidingWindow } from '../../lib/rate-limit/sliding-window.js';
-import { holds } from '../support/property.js';
+import { SlidingWindow } from '../../../../lib/policies/rate-limit/sliding-window.js';
+import { holds } from '../../../support/property.js';
 
 const limits = fc.integer({ min: 1, max: 20 });
 const windows = fc.constantFrom(50, 1000, 1234, 60_000, 2_592_000_000);

@@ -1,0 +1,27 @@
+// All that one policy tells another. They cannot import each other, so they meet here.
+
+import { RouteSlot, WorkSlot } from './slots.js';
+
+/** From hooks to the cache: something looks at the result on its way out. */
+export const RESULT_IS_READ = new RouteSlot<true>();
+
+/** From `@CurrentUser()` to the cache: the answer may depend on the caller. */
+export const TAKES_USER = new RouteSlot<true>();
+
+/** From `@Consumes` to the body's readers: the media type has been checked. */
+export const MEDIA_TYPE_IS_CHECKED = new RouteSlot<true>();
+
+/** From `@Validate` to pages: Nest's `@Body()` needs no pipe here. */
+export const BODY_IS_VALIDATED = new RouteSlot<true>();
+
+/** From the cache to signals and retries: whether others wait, so that this client may leave. */
+export const OTHERS_WAIT = new WorkSlot<() => boolean>();
+
+/** From evictions to deadlines: who wants a result that comes too late for the caller. */
+export const ON_LATE_RESULT = new WorkSlot<(result: unknown) => void>();
+
+/** From the cache to the request log. */
+export const CACHE_OUTCOME = new WorkSlot<'HIT' | 'MISS' | 'STALE'>();
+
+/** From the request log to error bodies and error logs. */
+export const REQUEST_ID = new WorkSlot<string>();

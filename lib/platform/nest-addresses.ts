@@ -1,0 +1,48 @@
+// Nest has no public way to ask where it will mount a handler.
+import type { Type } from '@nestjs/common';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import * as keys from '@nestjs/common/constants.js';
+import { type AnyFunction, toList } from '../util/values.js';
+import type { AppModule } from './nest-container.js';
+
+/** Where Nest will mount a handler: its full paths, and the host and version that narrow them. */
+export function addressOf(
+  controller: Type,
+  handler: AnyFunction,
+  module: AppModule,
+  modules: ModulesContainer,
+  config: ApplicationConfig,
+): { paths: string[]; variant: string } {
+  const versioningOptions = config.getVersioning();
+  const versions = versioningOptions && {
+    versioningOptions,
+    methodVersion: Reflect.getMetadata(keys.VERSION_METADATA, handler),
+    controllerVersion:
+      Reflect.getMetadata(keys.VERSION_METADATA, controller) ?? versioningOptions.defaultVersion,
+  };
+  const mount = {
+    ...versions,
+    globalPrefix: config.getGlobalPrefix(),
+    modulePath:
+      Reflect.getMetadata(keys.MODULE_PATH + modules.applicationId, module.metatype) ??
+      Reflect.getMetadata(keys.MODULE_PATH, module.metatype),
+  };
+  const factory = new RoutePathFactory(config);
+  const method = Reflect.getMetadata(keys.METHOD_METADATA, handler);
+  const pathsOf = (target: object): readonly string[] =>
+    toList(Reflect.getMetadata(keys.PATH_METADATA, target));
+  return {
+    paths: pathsOf(controller).flatMap((ctrlPath) =>
+      pathsOf(handler).flatMap((methodPath) =>
+        factory.create({ ...mount, ctrlPath, methodPath }, method),
+      ),
+    ),
+    variant: [
+      ...toList(Reflect.getMetadata(keys.HOST_METADATA, controller)),
+      ...toList(versions?.methodVersion ?? versions?.controllerVersion),
+    ]
+      .map(String)
+      .join(),
+  };
+}

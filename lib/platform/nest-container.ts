@@ -1,0 +1,65 @@
+// What we read and change in Nest's container of modules, providers and instances.
+
+import type { Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { Module } from '@nestjs/core/injector/module.js';
+import { andThen } from '../util/values.js';
+
+export type { InstanceWrapper };
+export type AppModule = Module;
+
+/** Sets the name by which Nest's own messages know a provider or controller. */
+export function rename(wrapper: InstanceWrapper, name: string): void {
+  Object.assign(wrapper, { name });
+}
+
+/** Lets `app.get(token)` find a controller that is registered as a subclass of it. */
+export function registerAs({ controllers }: AppModule, controller: Type, token: Type): void {
+  if (controllers.has(token)) return;
+  controllers.set(token, Object.assign(controllers.get(controller)!, { token }));
+  controllers.delete(controller);
+}
+
+/** The app's providers and enhancers, without aliases and without Nest's own. */
+export function providersOf(modules: ModulesContainer): InstanceWrapper[] {
+  return [...modules.values()]
+    .filter(({ name }) => name !== 'InternalCoreModule')
+    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+    .filter(({ isAlias }) => !isAlias);
+}
+
+export function isSingleton(wrapper: InstanceWrapper): boolean {
+  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
+}
+
+/** The instances that Nest has made of a provider for the whole life of the app. */
+export function staticInstancesOf(wrapper: InstanceWrapper): unknown[] {
+  if (!wrapper.isDependencyTreeStatic()) return [];
+  if (!wrapper.isTransient) return [wrapper.instance];
+  return wrapper.getStaticTransientInstances().map((each) => each?.instance);
+}
+
+/** Tells `listener` of what a provider's factory returns from now on. */
+export function onFactoryResult(
+  wrapper: InstanceWrapper,
+  listener: (instance: unknown) => void,
+): void {
+  const factory = wrapper.metatype as (...dependencies: unknown[]) => unknown;
+  wrapper.metatype = (...dependencies: unknown[]) =>
+    andThen(factory(...dependencies), (instance) => {
+      listener(instance);
+      return instance;
+    });
+}
+
+export function areInstantiated(modules: ModulesContainer): boolean {
+  return providersOf(modules).every(
+    (each) => each.isTransient || each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
+  );
+}
+
+export function hasStarted(app: object): boolean {
+  return Reflect.get(app, 'isInitialized') === true;
+}

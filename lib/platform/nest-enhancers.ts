@@ -1,0 +1,91 @@
+// Nest has no public way to read or reorder the enhancers that it found.
+import type { CanActivate, ExceptionFilter, NestInterceptor, Type } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import * as keys from '@nestjs/common/constants.js';
+import type { AppModule } from './nest-container.js';
+import { listUnder } from './nest-metadata.js';
+
+export { ExecutionContextHost };
+
+export type Guard = CanActivate | Type<CanActivate>;
+
+export type Interceptor = NestInterceptor | Type<NestInterceptor>;
+
+const ENHANCERS: unknown[] = [
+  keys.GUARDS_METADATA,
+  keys.INTERCEPTORS_METADATA,
+  keys.PIPES_METADATA,
+  keys.EXCEPTION_FILTERS_METADATA,
+];
+
+export function guardsOn(target: object): Guard[] {
+  return listUnder(keys.GUARDS_METADATA, target);
+}
+
+export function setGuards(target: object, guards: Guard[]): void {
+  Reflect.defineMetadata(keys.GUARDS_METADATA, guards, target);
+}
+
+export function interceptorsOn(target: object): Interceptor[] {
+  return listUnder(keys.INTERCEPTORS_METADATA, target);
+}
+
+export function setInterceptors(target: object, interceptors: Interceptor[]): void {
+  Reflect.defineMetadata(keys.INTERCEPTORS_METADATA, interceptors, target);
+}
+
+export function hasEnhancers(target: object): boolean {
+  return ENHANCERS.some((key) => Reflect.hasMetadata(key, target));
+}
+
+/** Whether a pipe stands on one of `targets`, or on the whole app. */
+export function hasPipes(config: ApplicationConfig, ...targets: object[]): boolean {
+  const own = targets.flatMap((target) => listUnder(keys.PIPES_METADATA, target));
+  return own.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0;
+}
+
+/** What says how a layout itself is made, and so is not for its pages. */
+const OWN_TO_LAYOUT: unknown[] = [
+  keys.PARAMTYPES_METADATA,
+  keys.SELF_DECLARED_DEPS_METADATA,
+  keys.OPTIONAL_DEPS_METADATA,
+  keys.PROPERTY_DEPS_METADATA,
+  keys.OPTIONAL_PROPERTY_DEPS_METADATA,
+  keys.SCOPE_OPTIONS_METADATA,
+  keys.INJECTABLE_WATERMARK,
+];
+
+/** Puts a layout's enhancers around the controller's, and its other metadata behind. */
+export function cover(controller: Type, layout: Type): void {
+  for (const key of Reflect.getMetadataKeys(layout)) {
+    if (OWN_TO_LAYOUT.includes(key)) continue;
+    const value = ENHANCERS.includes(key)
+      ? [...new Set([...listUnder(key, layout), ...listUnder(key, controller)])]
+      : (Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, layout));
+    Reflect.defineMetadata(key, value, controller);
+  }
+}
+
+/** The instance that Nest will run for an enhancer, which a test may have overridden. */
+export function enhancerIn<T extends object>(module: AppModule, enhancer: T | Type<T>): T {
+  if (typeof enhancer !== 'function') return enhancer;
+  return module.injectables.get(enhancer)?.instance as T;
+}
+
+export function hasGlobalGuards(config: ApplicationConfig): boolean {
+  return config.getGlobalGuards().length + config.getGlobalRequestGuards().length > 0;
+}
+
+export function globalInterceptors(config: ApplicationConfig): object[] {
+  return [...config.getGlobalInterceptors(), ...config.getGlobalRequestInterceptors()];
+}
+
+export function addFirstGlobalGuard(config: ApplicationConfig, guard: CanActivate): void {
+  config.getGlobalGuards().unshift(guard);
+}
+
+/** Nest tries global filters from the last to the first. */
+export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
+  config.getGlobalFilters().unshift(filter);
+}

@@ -1,0 +1,29 @@
+// The adapters hand on their body parser's error as the cause of a plain one.
+
+import { dig, isObject } from '../util/values.js';
+import type { HttpRequest } from './http.js';
+
+const BAD_JSON = new Set<unknown>([
+  'entity.parse.failed',
+  'FST_ERR_CTP_INVALID_JSON_BODY',
+  'FST_ERR_CTP_EMPTY_JSON_BODY',
+]);
+
+export type ParserFailure = { kind: 'json' | 'fields' } | { kind: 'size'; limit: unknown };
+
+/** Why an adapter's body parser refused a request, if `cause` is its error. */
+export function parserFailure(cause: unknown, request: HttpRequest): ParserFailure | undefined {
+  if (!isObject(cause)) return undefined;
+  const isJson = request.headers['content-type']?.toLowerCase().includes('json');
+  if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) return { kind: 'json' };
+  if (cause.type === 'parameters.too.many') return { kind: 'fields' };
+  if (cause.type !== 'entity.too.large' && cause.code !== 'FST_ERR_CTP_BODY_TOO_LARGE') {
+    return undefined;
+  }
+  return { kind: 'size', limit: cause.limit };
+}
+
+/** The most bytes that Fastify reads on the request's route. */
+export function routeBodyLimit(request: HttpRequest): unknown {
+  return dig(request, ['routeOptions', 'bodyLimit']);
+}
