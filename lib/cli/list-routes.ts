@@ -10,8 +10,8 @@ import {
 import { inspect } from 'node:util';
 import { type InForce, policiesOf } from '../core/model/declaration-registry.js';
 import { Step } from '../core/model/step.js';
+import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
-import { guardsOn } from '../platform/nest-enhancers.js';
 import { versionOn } from '../platform/nest-metadata.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
@@ -78,7 +78,7 @@ function rowsOf(
   const inForce = policiesOf(controller, key, mount?.layouts).filter(
     ([{ step }]) => !UNLISTED.has(step),
   );
-  const own = [controller, handler].flatMap((target) => guardsOn(target));
+  const own = [controller, handler].flatMap((target) => appGuardsOn(target));
   const guards = [
     ...globalGuards,
     ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor).name),

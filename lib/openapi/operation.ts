@@ -1,7 +1,7 @@
 import type { Route } from '../core/model/planned-route.js';
 import { httpCodeOf } from '../platform/nest-metadata.js';
 import { hasApiBodySchema } from '../platform/swagger-metadata.js';
-import { CACHE_PLAN } from '../policies/cache/routes/cache.interceptor.js';
+import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { ROUTE_INFO } from '../policies/route.decorator.js';
 import type { Components, Schema } from './components.js';
 import { failuresOf } from './failures.js';

@@ -15,16 +15,26 @@ export function setsCookie(response: HttpResponse): boolean {
   return waiting instanceof Map && waiting.size > 0;
 }
 
+/** Whether middleware has put a function of its own in the way of this response's JSON. */
+export function interceptsJson(response: HttpResponse): boolean {
+  return Object.hasOwn(response, 'json');
+}
+
 /** Whether the app has told the framework to write JSON in a way of its own. */
 export function hasOwnJson(response: HttpResponse): boolean {
   const fastify = dig(response, ['server']);
   if (isObject(fastify)) {
-    const hooks = dig(underSymbol(fastify, 'fastify.hooks'), ['preSerialization', 'length']);
-    return Boolean(hooks || underSymbol(fastify, 'fastify.replySerializerDefault'));
+    const route = underSymbol(Reflect.get(response, 'request'), 'fastify.context');
+    const hooks = dig(route, ['preSerialization', 'length']) || dig(route, ['schema', 'response']);
+    return Boolean(
+      hooks ||
+      underSymbol(response, 'fastify.reply.serializer') ||
+      underSymbol(fastify, 'fastify.replySerializerDefault'),
+    );
   }
   const settings = dig(response, ['app', 'settings']);
   return (
-    Object.hasOwn(response, 'json') ||
+    (Object.hasOwn(Object.getPrototypeOf(response), 'json') && settings !== undefined) ||
     ['json replacer', 'json spaces', 'json escape'].some((name) => dig(settings, [name]))
   );
 }

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { headerText } from '../util/text.js';
-import { toList } from '../util/values.js';
+import { isObject, toList } from '../util/values.js';
 
 export type HeaderValue = string | number | readonly string[];
 
@@ -70,9 +70,6 @@ export function setEncodedHeaders(response: HttpResponse, headers: HeaderMap): v
   }
 }
 
-/** Calls back once the response has ended or its client has left. */
-export function whenOver(response: HttpResponse, callback: () => void): void {
-  const raw = rawResponse(response);
-  if (raw.closed) callback();
-  else raw.once('close', callback);
+export function isResponse(value: unknown): boolean {
+  return isObject(value) && typeof value.getHeaders === 'function';
 }

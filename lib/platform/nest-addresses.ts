@@ -1,10 +1,12 @@
 // Nest has no public way to ask where it will mount a handler.
-import type { Type } from '@nestjs/common';
+import { type Type, VersioningType } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import * as keys from '@nestjs/common/constants.js';
 import { type AnyFunction, toList } from '../util/values.js';
+import type { HttpRequest } from './http.js';
 import type { AppModule } from './nest-container.js';
+import { versionOn } from './nest-metadata.js';
 
 /** Where Nest will mount a handler: its full paths, and the host and version that narrow them. */
 export function addressOf(
@@ -45,4 +47,20 @@ export function addressOf(
       .map(String)
       .join(),
   };
+}
+
+/** What the router picks a handler's version by, if that is not the URL. */
+export function versionSourceOf(
+  controller: Type,
+  handler: AnyFunction,
+  config: ApplicationConfig,
+): { header?: string; isOneValue: boolean; read(request: HttpRequest): unknown } | undefined {
+  const options = config.getVersioning();
+  if (!options || options.type === VersioningType.URI) return undefined;
+  const version = versionOn(handler) ?? versionOn(controller) ?? options.defaultVersion;
+  if (version === undefined) return undefined;
+  const isOneValue = typeof version === 'string';
+  if (options.type === VersioningType.CUSTOM) return { isOneValue, read: options.extractor };
+  const header = options.type === VersioningType.HEADER ? options.header : 'Accept';
+  return { header, isOneValue, read: ({ headers }) => headers[header.toLowerCase()] };
 }

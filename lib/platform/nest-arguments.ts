@@ -12,6 +12,7 @@ export interface Argument {
   readonly data?: unknown;
   readonly pipes?: readonly unknown[];
   readonly schema?: unknown;
+  readonly factory?: (data: unknown, context: ExecutionContext) => unknown;
 }
 
 /** Marks the parameter that `appendResponseArgument` adds. */
@@ -86,4 +87,12 @@ export function writesOwnResponse(type: Type, key: string): boolean {
         argument.type === RouteParamtypes.RESPONSE || argument.type === RouteParamtypes.NEXT,
     )
   );
+}
+
+/** What a decorator made with `createParamDecorator` computes. */
+export function factoryOf(
+  argument: Argument,
+): ((context: ExecutionContext) => unknown) | undefined {
+  const { factory, data } = argument;
+  return factory && ((context) => factory(data, context));
 }

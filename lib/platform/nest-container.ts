@@ -1,7 +1,7 @@
 // What we read and change in Nest's container of modules, providers and instances.
 
 import type { Type } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
+import { type LazyModuleLoader, ModuleRef, type ModulesContainer } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
@@ -62,4 +62,19 @@ export function areInstantiated(modules: ModulesContainer): boolean {
 
 export function hasStarted(app: object): boolean {
   return Reflect.get(app, 'isInitialized') === true;
+}
+
+/** What a provider of `module` gets when it injects `ModuleRef`. */
+export function refOf(module: AppModule): ModuleRef {
+  return module.getProviderByKey<ModuleRef>(ModuleRef).instance;
+}
+
+/** Nest tells nobody that it has loaded a lazy module. If `listener` throws, the load rejects. */
+export function afterLazyLoad(loader: LazyModuleLoader, listener: () => void): void {
+  const load = loader.load.bind(loader);
+  loader.load = async (...args) => {
+    const ref = await load(...args);
+    listener();
+    return ref;
+  };
 }

@@ -2,7 +2,9 @@
 import type { CanActivate, ExceptionFilter, NestInterceptor, Type } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
+import { dig } from '../util/values.js';
 import type { AppModule } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
 
@@ -88,4 +90,16 @@ export function addFirstGlobalGuard(config: ApplicationConfig, guard: CanActivat
 /** Nest tries global filters from the last to the first. */
 export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
   config.getGlobalFilters().unshift(filter);
+}
+
+/** Whether it is one of Nest's two serializers. A subclass may shape a body for each caller. */
+export function isStockSerializer(interceptor: object): interceptor is NestInterceptor {
+  return (
+    // A request-scoped one has no instance to run.
+    dig(interceptor, ['reflector']) !== undefined &&
+    // Nest 11 has only the first.
+    ['ClassSerializerInterceptor', 'StandardSchemaSerializerInterceptor'].some(
+      (name) => interceptor.constructor === Reflect.get(common, name),
+    )
+  );
 }

@@ -60,8 +60,8 @@ export function sendsEvents(handler: object): boolean {
 
 /** Whether a template, a redirect or a response schema takes what the handler returns. */
 export function reshapesResult(handler: object): boolean {
-  return [keys.RENDER_METADATA, keys.REDIRECT_METADATA, FASTIFY_SCHEMA].some((key) =>
-    Reflect.hasMetadata(key, handler),
+  return (
+    redirects(handler) || rendersTemplate(handler) || Reflect.hasMetadata(FASTIFY_SCHEMA, handler)
   );
 }
 
@@ -82,4 +82,30 @@ export function unfilledConstructorOf(type: Type): Type | undefined {
   return listUnder(keys.SELF_DECLARED_DEPS_METADATA, owner).length < owner.length
     ? owner
     : undefined;
+}
+
+const MESSAGE_MARKS = ['microservices:handler_type', 'websockets:message_mapping'];
+const RESOLVER_MARKS = [
+  'graphql:resolver_name',
+  'graphql:resolver_type',
+  'graphql:resolve_property',
+  'graphql:resolve_reference',
+];
+
+/** Whether a microservice or a gateway calls this method. */
+export function handlesMessages(method: object): boolean {
+  return MESSAGE_MARKS.some((key) => Reflect.hasMetadata(key, method));
+}
+
+/** Whether GraphQL calls this method. */
+export function resolvesFields(method: object): boolean {
+  return RESOLVER_MARKS.some((key) => Reflect.hasMetadata(key, method));
+}
+
+export function redirects(handler: object): boolean {
+  return Reflect.hasMetadata(keys.REDIRECT_METADATA, handler);
+}
+
+export function rendersTemplate(handler: object): boolean {
+  return Reflect.hasMetadata(keys.RENDER_METADATA, handler);
 }

@@ -34,6 +34,8 @@ export function connect(url: string, options: ioredis.RedisOptions): ioredis.Red
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: 0,
     retryStrategy: (attempt: number) => Math.min(attempt * 50, 500),
+    // The server has become a replica, and the URL may by now lead to the new primary.
+    reconnectOnError: ({ message }: Error) => /READONLY|MASTERDOWN/.test(message),
     // A frozen server never closes its end, and would keep the process from exiting.
     disconnectTimeout: 100,
     ...(options as object),

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Atomics, Unlock } from '../policies/cache/engine/cache-store.js';
 import { type Entry, isToken } from '../policies/cache/engine/entry.js';
-import type { CircuitBreaker } from '../stores/circuit-breaker.js';
 import { type RedisClient, script } from './client.js';
 import { decodeEntry, encodeEntry } from './entry-codec.js';
 
@@ -31,10 +30,7 @@ return 0`);
 
 /** A Keyv store on ioredis, with the atomic steps that make instances act as one. */
 export class RedisCacheStore implements Atomics {
-  constructor(
-    private readonly client: RedisClient,
-    private readonly circuit: CircuitBreaker,
-  ) {}
+  constructor(private readonly client: RedisClient) {}
 
   async get(key: string): Promise<unknown> {
     return (await this.getMany([key]))[0];
@@ -74,7 +70,7 @@ export class RedisCacheStore implements Atomics {
     const holder = randomUUID();
     if (Number(await takeLock(this.client, key, holder)) !== 1) return undefined;
     const expireIn = (ms: number): void =>
-      void this.circuit.run(() => expireLock(this.client, key, holder, ms)).catch(() => {});
+      void expireLock(this.client, key, holder, ms).catch(() => {});
     const renewal = setInterval(expireIn, LOCK_LIFE / 3, LOCK_LIFE).unref();
     return () => {
       clearInterval(renewal);

@@ -4,15 +4,21 @@ import { SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
 import { keyPrefix } from '../stores/external-stores.js';
 import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 
-// `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, hits, leavesAt, …].
+// `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, …].
+// Named throttlers may share a key, so for them it is an object of such lists. The first name to
+// meet a bare list takes it over.
 const hit = script(`
 local window, limit, blockFor = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000) + tonumber(ARGV[4])
 
 local readable, old = pcall(cjson.decode, redis.pcall('GET', KEYS[1]))
+local name, named = ARGV[5], {}
+if readable and type(old) == 'table' and old[1] == nil then named, old = old, old[name] end
 if not readable or type(old) ~= 'table' or #old % 2 == 0 then old = { 0 } end
 local function within(value, most) return type(value) == 'number' and value > 0 and value <= most end
+
+if within(old[1], now) then old = { 0 } end
 
 local state, total = { within(old[1], now + 2 * blockFor) and old[1] or 0 }, 0
 for at = 2, #old, 2 do
@@ -37,11 +43,16 @@ else
 end
 if not refused or (not blocked and blockFor > 0) then
   local ends = math.max(state[1], state[#state - 1] or 0)
-  redis.call('SET', KEYS[1], cjson.encode(state), 'PX', string.format('%d', math.max(ends - now, 1)))
+  local life, value = math.max(ends - now, 1), state
+  if name ~= '' then
+    named[name] = state
+    life, value = math.max(life, redis.call('PTTL', KEYS[1])), named
+  end
+  redis.call('SET', KEYS[1], cjson.encode(value), 'PX', string.format('%d', life))
 end
 
 local freeAt, left, at = state[1], total, 2
-while refused and left >= limit and state[at] do
+while refused and state[1] == 0 and left >= limit and state[at] do
   freeAt, left, at = math.max(freeAt, state[at]), left - state[at + 1], at + 2
 end
 return {
@@ -80,7 +91,13 @@ export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShu
     this.prefix = options.clock ? '' : `${keyPrefix(options.namespace)}limit:`;
   }
 
-  async increment(key: string, ttl: number, limit: number, blockDuration = 0): Promise<Verdict> {
+  async increment(
+    key: string,
+    ttl: number,
+    limit: number,
+    blockDuration = 0,
+    throttlerName = 'default',
+  ): Promise<Verdict> {
     const offset = this.options.clock?.offset ?? 0;
     const answer = await hit(
       this.client,
@@ -89,6 +106,7 @@ export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShu
       limit,
       blockDuration,
       offset,
+      this.options.clock ? '' : throttlerName,
     ).catch((error: Error) => {
       throw withoutCommand(error);
     });

@@ -44,7 +44,7 @@ export class RedisStores implements OnApplicationShutdown {
     const probe = (): Promise<unknown> =>
       Promise.all([touch(unqueued, key), store.getMany([key, `${key}:other`])]);
     const circuit = (this.circuit = external.open('Redis', probe));
-    const store = new RedisCacheStore(unqueued, circuit);
+    const store = new RedisCacheStore(unqueued);
     this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit };
     this.cache = new CacheStore([bareKeyv(store)], circuit, store);
   }

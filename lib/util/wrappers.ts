@@ -1,3 +1,4 @@
+import type { Type } from '@nestjs/common';
 import type { AnyFunction } from './values.js';
 
 const originals = new WeakMap<AnyFunction, AnyFunction>();
@@ -36,4 +37,10 @@ export function twin(original: AnyFunction): AnyFunction {
   return disguise(function (this: unknown, ...args: never[]): unknown {
     return original.apply(this, args);
   }, original);
+}
+
+/** Whether a class has written a method of its own in place of the one that it inherits. */
+export function overrides({ prototype }: Type, key: string): boolean {
+  const inherited = Object.getPrototypeOf(prototype)?.[key];
+  return Object.hasOwn(prototype, key) && undisguised(prototype[key]) !== undisguised(inherited);
 }

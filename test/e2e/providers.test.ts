@@ -140,12 +140,13 @@ describe.each(TARGETS.filter(([name]) => name.startsWith('fastify')))(
       await until(async () => (await service.user({ id: 1 })) === 4);
     });
 
-    it('keep dates, maps and bigints, or say that a result cannot be stored', async () => {
-      const { service } = await prices();
+    it('keep dates, maps and bigints, and hand on a result that cannot be stored', async () => {
+      const { service, logger } = await prices();
       service.result = { nested: new Prices() };
-      await expect(service.value()).rejects.toThrow(
-        /^Prices.value: its result.nested cannot be stored/,
-      );
+      expect(await service.value()).toBe(service.result);
+      expect(logger.at('warn')).toEqual([
+        expect.stringMatching(/^Prices.value: .* its result.nested.hold.open is a function/),
+      ]);
       const make = () => ({
         at: new Date(5),
         map: new Map([[1n, new Set([undefined])]]),

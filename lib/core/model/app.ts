@@ -1,5 +1,5 @@
-import { type Abstract, Injectable, Scope, type Type } from '@nestjs/common';
-import { type ContextId, ContextIdFactory, ModuleRef } from '@nestjs/core';
+import { type Abstract, type HttpServer, Injectable, Scope, type Type } from '@nestjs/common';
+import { type ContextId, ContextIdFactory, HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import type { HttpRequest } from '../../platform/http.js';
 
 export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
@@ -16,6 +16,10 @@ export class App {
   get<T>(token: Token<T>): T {
     if (!this.found.has(token)) this.found.set(token, this.moduleRef.get(token, { strict: false }));
     return this.found.get(token) as T;
+  }
+
+  get adapter(): HttpServer {
+    return this.get(HttpAdapterHost).httpAdapter;
   }
 
   /** The instance that serves `request`, from `module` if given and else from anywhere. */

@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { isController } from '../../platform/nest-metadata.js';
 import { lineage } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
+import { overrides } from '../../util/wrappers.js';
 import type { Declared, Policy } from './policy.js';
 
 interface Declaration extends Declared<unknown> {
@@ -35,7 +36,7 @@ export function firstDeclaration(type: object, key?: string): Declaration | unde
 export function policiesOf(type: Type, key: string, layouts: readonly Type[] = []): InForce[] {
   const levels = [
     ...[...layouts, type].flatMap(lineage).map((owner) => recorded.get(owner)?.get(undefined)),
-    ...lineage(type).map((owner) => recorded.get(owner)?.get(key)),
+    ...methodLevels(type, key),
   ];
   const inForce = new Map<Policy, Declaration[]>();
   for (const level of levels) {
@@ -51,6 +52,25 @@ export function policiesOf(type: Type, key: string, layouts: readonly Type[] = [
     }
   }
   return [...inForce].toSorted(([a], [b]) => a.step - b.step);
+}
+
+/** An override is new code. It keeps a parent's gates, but not what the parent lifted. */
+function methodLevels(type: Type, key: string): Array<Declaration[] | undefined> {
+  const owners = lineage(type) as Type[];
+  const author = owners.findLastIndex((owner) => overrides(owner, key));
+  return owners.map((owner, place) =>
+    recorded
+      .get(owner)
+      ?.get(key)
+      ?.filter(({ policy, value }) => place >= author || value !== false || !policy.isGate),
+  );
+}
+
+/** The policies that are on for a method. */
+export function activePolicies(type: Type, key: string, layouts?: readonly Type[]): Policy[] {
+  return policiesOf(type, key, layouts).flatMap(([policy, declared]) =>
+    declared.length > 0 ? policy : [],
+  );
 }
 
 const routeClasses = new WeakMap<Type, boolean>();

@@ -12,3 +12,9 @@ export interface Mount {
 }
 
 export const mounts = new WeakMap<Type, Mount>();
+
+/** How messages name a method: `Class.method`, and for a page its file. */
+export function labelOf(type: Type, key: string): string {
+  const mount = mounts.get(type);
+  return `${type.name}.${key}${mount ? ` (${mount.file})` : ''}`;
+}

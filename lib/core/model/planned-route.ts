@@ -3,7 +3,7 @@ import type { HttpRequest } from '../../platform/http.js';
 import { writesOwnResponse } from '../../platform/nest-arguments.js';
 import type { AppModule, InstanceWrapper } from '../../platform/nest-container.js';
 import type { Guard } from '../../platform/nest-enhancers.js';
-import { sendsEvents } from '../../platform/nest-metadata.js';
+import { redirects, rendersTemplate, sendsEvents } from '../../platform/nest-metadata.js';
 import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';
@@ -59,8 +59,18 @@ export class Route extends Slots<'route'> {
   /** Whether a parameter of ours reads the request. */
   injects = false;
 
+  readonly isEventStream: boolean;
+  /** Whether what the handler returns is the body, and not events or nothing. */
+  readonly returnsBody: boolean;
+  readonly redirects: boolean;
+  readonly rendersTemplate: boolean;
+
   constructor(readonly origin: RouteOrigin) {
     super();
+    this.isEventStream = sendsEvents(this.handler);
+    this.returnsBody = !this.isEventStream && !writesOwnResponse(origin.controller, origin.key);
+    this.redirects = redirects(this.handler);
+    this.rendersTemplate = rendersTemplate(this.handler);
   }
 
   get handler(): AnyFunction {
@@ -73,18 +83,13 @@ export class Route extends Slots<'route'> {
     return [...(mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout)), wrapper];
   }
 
-  get isEventStream(): boolean {
-    return sendsEvents(this.handler);
-  }
-
-  /** Whether what the handler returns is the body, and not events or nothing. */
-  get returnsBody(): boolean {
-    return !this.isEventStream && !writesOwnResponse(this.origin.controller, this.origin.key);
-  }
-
   /** Whether anything of ours runs on its requests. */
   get needsExchange(): boolean {
-    return this.injects || this.entry.length + this.guards.length + this.interceptors.length > 0;
+    return (
+      this.injects ||
+      (this.isDeclared && this.redirects) ||
+      this.entry.length + this.guards.length + this.interceptors.length > 0
+    );
   }
 
   /** The names of the path parameters. */

@@ -24,6 +24,8 @@ export interface Policy<Value = unknown> {
   readonly combine?: 'stack' | 'add';
   /** Whether a class that has it is for routes, though it is no controller. */
   readonly makesRouteClass?: boolean;
+  /** Whether it decides who gets into `type`. Where such a policy cannot run, nobody does. */
+  isGate?(type: Type): boolean;
   /** Whether its `onCall` looks for the current request. */
   readonly needsRequest?: boolean;
   /** Guard classes that Nest must know of, so that tests can override them. */

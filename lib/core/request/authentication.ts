@@ -8,7 +8,7 @@ import type { RequestContext } from './request-context.js';
 /** How an app finds and reads its callers. */
 export abstract class Auth {
   abstract readonly authenticators: ReadonlyArray<
-    ((context: RequestContext) => unknown) & { challenge?: string }
+    ((context: RequestContext) => unknown) & { challenge?: string; apiKeyHeader?: string }
   >;
   abstract readonly getId: (user: unknown) => unknown;
   abstract readonly getRoles: (user: unknown) => unknown;

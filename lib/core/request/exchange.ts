@@ -1,12 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
-import {
-  type HttpRequest,
-  type HttpResponse,
-  pathOf,
-  rawResponse,
-  whenOver,
-} from '../../platform/http.js';
+import { clientHasLeft, whenOver } from '../../platform/connection.js';
+import { type HttpRequest, type HttpResponse, pathOf } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Route } from '../model/planned-route.js';
@@ -24,6 +19,7 @@ export class Exchange extends Work implements RequestContext {
   entered = false;
 
   #abortReason?: unknown;
+  #isDetached = false;
   #controller?: AbortController;
   #state?: Record<string, unknown>;
 
@@ -107,6 +103,7 @@ export class Exchange extends Work implements RequestContext {
     const controller = (this.#controller = new AbortController());
     if (this.#abortReason) controller.abort(this.#abortReason);
     // The request closes as soon as its body is read. Only the response knows of a disconnect.
+    if (this.#isDetached) return controller.signal;
     whenOver(this.response, () => {
       if (this.aborted) controller.abort();
     });
@@ -122,8 +119,7 @@ export class Exchange extends Work implements RequestContext {
   }
 
   get disconnected(): boolean {
-    const raw = rawResponse(this.response);
-    return raw.destroyed && !raw.writableEnded;
+    return !this.#isDetached && clientHasLeft(this.response);
   }
 
   abort(reason: unknown): void {
@@ -134,6 +130,7 @@ export class Exchange extends Work implements RequestContext {
   /** Carries on behind a response that has left, with `response` in its place. */
   continueWith(response: HttpResponse): void {
     this.response = response;
+    this.#isDetached = true;
     this.#controller = undefined;
   }
 }

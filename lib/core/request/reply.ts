@@ -1,13 +1,15 @@
 import { isObservable, map } from 'rxjs';
+import { replyInstead } from '../../platform/adapter-replies.js';
 import {
   type HeaderMap,
   type HttpResponse,
+  isResponse,
   rawResponse,
   setEncodedHeaders,
 } from '../../platform/http.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { statusFrom } from '../../util/option-kinds.js';
-import { andThen, type AnyFunction, isObject } from '../../util/values.js';
+import { andThen, type AnyFunction } from '../../util/values.js';
 import { disguise } from '../../util/wrappers.js';
 import { Exchange } from './exchange.js';
 
@@ -45,6 +47,11 @@ export function unpack(result: unknown, response: HttpResponse): unknown {
     if (result.status) response.statusCode = result.status;
     if (result.headers) setEncodedHeaders(response, result.headers);
   }
+  const exchange = Exchange.behind(response);
+  // On a @Redirect() route, Nest would put a status of its own in place of this one.
+  if (exchange?.route?.redirects && result.status && Math.floor(result.status / 100) !== 3) {
+    replyInstead(exchange.app.adapter, response, result.body);
+  }
   return result.body;
 }
 
@@ -66,8 +73,4 @@ export function unpacking(handler: AnyFunction, place: number): AnyFunction {
     };
     return andThen(handler.apply(this, args), settle);
   }, handler);
-}
-
-function isResponse(value: unknown): boolean {
-  return isObject(value) && typeof value.getHeaders === 'function';
 }

@@ -5,33 +5,50 @@ import {
   Optional,
   type Type,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { matchedPattern } from '../../platform/adapter-routing.js';
+import { type HttpRequest, isResponse } from '../../platform/http.js';
+import { refOf } from '../../platform/nest-container.js';
 import { enhancerIn } from '../../platform/nest-enhancers.js';
 import { methodNames } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import { andThen, type Awaitable } from '../../util/values.js';
+import { App } from '../model/app.js';
 import { firstDeclaration } from '../model/declaration-registry.js';
+import { Log } from '../model/log.js';
 import type { Route } from '../model/planned-route.js';
 import { Exchange } from '../request/exchange.js';
 import { HandlerIndex } from './handler-index.js';
+import { objectionTo } from './unplanned-call.js';
 
 /**
  * Ties a request to its route, and runs the steps that come ahead of the app's guards. It may
  * stand among the global, the class's and the method's guards; the first of them does the work.
+ * A gate's decorator puts it there, so it also meets the calls that no pass has planned.
  */
 @Injectable()
 export class EntryGuard implements CanActivate {
   private readonly table: HandlerIndex;
 
-  constructor(modules: ModulesContainer, @Optional() table?: HandlerIndex) {
+  /** `module` is where Nest made it. The global one has none. */
+  constructor(
+    modules: ModulesContainer,
+    @Optional() private readonly app: App,
+    @Optional() table?: HandlerIndex,
+    private readonly module?: ModuleRef,
+  ) {
     if (!table) throw moduleIsMissing(modules);
     this.table = table;
   }
 
   canActivate(context: ExecutionContext): Awaitable<boolean> {
-    const route = context.getType() === 'http' && this.table.find(context);
-    if (!route) return true;
     const [request, response] = context.getArgs();
+    // Nest's external context calls itself HTTP too, whatever its arguments are.
+    const mounted =
+      context.getType() === 'http' && isResponse(response) && this.table.find(context);
+    if (!mounted) return this.admitsUnplanned(context);
+    const route = mounted.length === 1 ? mounted[0] : this.pick(mounted, request);
+    if (!route?.needsExchange) return true;
     const exchange = Exchange.open(route.origin.app, request, response);
     if (exchange.route === route) return true;
     exchange.route = route;
@@ -40,6 +57,21 @@ export class EntryGuard implements CanActivate {
       exchange.entered = true;
       return allowed;
     });
+  }
+
+  /** Where the global guard cannot tell the mounts apart, it leaves that to the module's. */
+  private pick(mounted: readonly Route[], request: HttpRequest): Route | undefined {
+    const pattern = matchedPattern(request);
+    const fitting = mounted.filter(({ origin }) =>
+      this.module ? refOf(origin.module) === this.module : origin.paths.includes(pattern!),
+    );
+    return fitting.length === 1 ? fitting[0] : undefined;
+  }
+
+  private admitsUnplanned(context: ExecutionContext): boolean {
+    const objection = objectionTo(context);
+    if (objection) this.app.get(Log).warnOnce(objection);
+    return !objection;
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { appendResponseArgument, dropAppendedArgument } from '../../platform/nest-arguments.js';
 import {
+  type Guard,
   guardsOn,
   interceptorsOn,
   setGuards,
@@ -9,13 +10,16 @@ import {
 import { defineMethod } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
-import { twin } from '../../util/wrappers.js';
+import { disguise, twin } from '../../util/wrappers.js';
 import type { Route } from '../model/planned-route.js';
 import { unpacking } from '../request/reply.js';
 import { EntryGuard } from './entry.guard.js';
+import { markHandler, markOn } from './handler-mark.js';
 
 /** Handlers that carry our enhancers: the class that each was made for, and what it calls. */
 const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
+
+const keysOf = new WeakMap<object, Set<string>>();
 
 /** A handler as it was before any app equipped it. */
 export function unequipped(handler: AnyFunction): AnyFunction {
@@ -33,13 +37,41 @@ export function equip(route: Route): void {
   if (!known || inheritsEnhancers) dropAppendedArgument(controller, key);
   if (!route.isDeclared && !inheritsEnhancers) return;
 
-  if (wrapper.instance && Object.hasOwn(wrapper.instance, key)) {
-    throw new Mistake(
-      'the instance replaces this handler, so Nest would run it without its policies.',
-      `Remove the assignment to this.${key}.`,
-    );
+  if (!known || inheritsEnhancers) writeEnhancers(route);
+  if (wrapper.instance && markOn(wrapper.instance[key]) !== key) throw replaced(key);
+}
+
+/**
+ * For each request, Nest takes a scoped controller's handler from the instance, where its
+ * constructor may have put a bound copy. That gets the enhancers of the handler itself.
+ */
+export function equipInstance(instance: Record<string, unknown>): void {
+  const { prototype, name } = instance.constructor;
+  for (const key of equippedKeys(instance.constructor)) {
+    const own = instance[key] as AnyFunction;
+    if (markOn(own) === key) continue;
+    instance[key] = disguise(twin(own), prototype[key]);
+    if (markOn(instance[key]) !== key) {
+      throw new Mistake(`${name}.${key}: ${replaced(key).message}`);
+    }
   }
-  if (known && !inheritsEnhancers) return;
+}
+
+function equippedKeys(controller: object): Set<string> {
+  let found = keysOf.get(controller);
+  if (!found) keysOf.set(controller, (found = new Set()));
+  return found;
+}
+
+function replaced(key: string): Mistake {
+  return new Mistake(
+    'the instance replaces this handler, so Nest would run it without its policies.',
+    `Remove the assignment to this.${key}, or have what wraps it copy its metadata.`,
+  );
+}
+
+function writeEnhancers(route: Route): void {
+  const { controller, key } = route.origin;
 
   // A function of its own, since a sibling class may inherit the same one under other policies.
   const original = unequipped(route.handler);
@@ -49,16 +81,23 @@ export function equip(route: Route): void {
     : twin(original);
   defineMethod(controller.prototype, key, handler);
   equipped.set(handler, { controller, original });
+  markHandler(handler, key);
+  equippedKeys(controller).add(key);
   if (!route.needsExchange) return;
 
-  const guards = [...guardsOn(original), ...route.guards.flat()];
+  const guards = [...appGuardsOn(original), ...route.guards.flat()];
   setGuards(handler, [EntryGuard, ...guards]);
   const interceptors = interceptorsOn(original);
   const ours = route.interceptors.flat();
   setInterceptors(handler, [...interceptors, ...ours]);
 
-  const classGuards = guardsOn(controller);
-  if (route.entry.length > 0 && classGuards.length > 0 && classGuards[0] !== EntryGuard) {
+  const classGuards = appGuardsOn(controller);
+  if (route.entry.length > 0 && classGuards.length > 0) {
     setGuards(controller, [EntryGuard, ...classGuards]);
   }
+}
+
+/** The app's own guards. */
+export function appGuardsOn(target: object): Guard[] {
+  return guardsOn(target).filter((guard) => guard !== EntryGuard);
 }

@@ -1,20 +1,24 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
 import type { Route } from '../model/planned-route.js';
+import { markOn } from './handler-mark.js';
 
-/** The routes of one app, by controller and handler. */
+/** The routes of one app, by controller and handler. A class in two modules has two for each. */
 @Injectable()
 export class HandlerIndex {
   readonly routes: Route[] = [];
-  private readonly byController = new Map<object, Map<object, Route>>();
+  private readonly byController = new Map<object, Map<unknown, Route[]>>();
 
   add(route: Route): void {
-    const { controller } = route.origin;
-    const handlers = this.byController.get(controller) ?? new Map<object, Route>();
-    this.byController.set(controller, handlers.set(route.handler, route));
+    const { controller, key } = route.origin;
+    const handlers = this.byController.get(controller) ?? new Map<unknown, Route[]>();
+    const mounted = [...(handlers.get(key) ?? []), route];
+    this.byController.set(controller, handlers.set(key, mounted).set(route.handler, mounted));
     this.routes.push(route);
   }
 
-  find(context: ExecutionContext): Route | undefined {
-    return this.byController.get(context.getClass())?.get(context.getHandler());
+  find(context: ExecutionContext): readonly Route[] | undefined {
+    const handlers = this.byController.get(context.getClass());
+    const handler = context.getHandler();
+    return handlers?.get(handler) ?? handlers?.get(markOn(handler));
   }
 }

@@ -10,6 +10,8 @@ export abstract class Owner {
   abstract readonly app: App;
   /** False while Nest is still making the app's providers. */
   abstract isReady(): boolean;
+  /** Gets each instance as soon as Nest has constructed it. */
+  abstract receive(instance: object): void;
   abstract hostOf(instance: object): Host;
 }
 
@@ -23,6 +25,7 @@ export function trackOwner({ prototype }: Type): void {
   Object.defineProperty(prototype, OWNER, {
     set(owner: Owner) {
       owners.set(this, owner);
+      owner.receive(this);
     },
   });
   Inject(Owner)(prototype, OWNER);

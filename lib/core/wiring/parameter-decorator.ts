@@ -7,6 +7,9 @@ import { Step } from '../model/step.js';
 import { Exchange } from '../request/exchange.js';
 import { enlist } from './policy-decorator.js';
 
+/** The data of each parameter that is ours, and not of a decorator of the app's. */
+export const OURS = Symbol('ours');
+
 /** A parameter decorator that records `value` for `policy`, and injects what `read` gives. */
 export function declareParameter<Value>(
   policy: Policy<Value>,
@@ -24,7 +27,7 @@ export function declareParameter<Value>(
     enlist(target.constructor as Type);
     const inject = (_: unknown, context: ExecutionContext): unknown =>
       read(Exchange.of(context), index);
-    createParamDecorator(inject)()(target, key, index);
+    createParamDecorator(inject)(OURS)(target, key, index);
   };
 }
 

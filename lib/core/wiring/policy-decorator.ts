@@ -1,5 +1,5 @@
 import { type Type, UseGuards } from '@nestjs/common';
-import { type Guard, guardsOn } from '../../platform/nest-enhancers.js';
+import { type Guard, guardsOn, setGuards } from '../../platform/nest-enhancers.js';
 import { isController } from '../../platform/nest-metadata.js';
 import { defineMethod, ownWork } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
@@ -23,6 +23,9 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
     const owner = ownerOf(policy.name, target, key, descriptor);
     record(policy, value, owner, key as string | undefined);
     enlist(owner, policy.guards);
+    if (policy.isGate && !policy.makesRouteClass && value !== false) {
+      post(descriptor?.value ?? owner);
+    }
     if (!policy.onCall) return;
     const wrap = (name: string, method: AnyFunction): AnyFunction =>
       wrapMethod(owner, name, method);
@@ -36,6 +39,12 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
       );
     }
   };
+}
+
+/** Has Nest ask us before it calls into `target`, on any transport, whether or not a pass has run. */
+export function post(target: object): void {
+  const guards = guardsOn(target);
+  if (!guards.includes(EntryGuard)) setGuards(target, [EntryGuard, ...guards]);
 }
 
 /** The class that a decorator was put on or in. Anything but a class or its method is refused. */

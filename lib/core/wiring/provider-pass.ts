@@ -1,6 +1,7 @@
 import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import {
+  afterLazyLoad,
   areInstantiated,
   type InstanceWrapper,
   isSingleton,
@@ -8,20 +9,19 @@ import {
   providersOf,
   staticInstancesOf,
 } from '../../platform/nest-container.js';
-import { defineMethod, ownWork } from '../../util/classes.js';
-import { isAsync } from '../../util/wrappers.js';
 import { App } from '../model/app.js';
 import {
-  firstDeclaration,
+  activePolicies,
   hasGuardedProviderClass,
   isRouteClass,
-  policiesOf,
 } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
 import type { Host } from '../model/planned-method.js';
-import type { Policy } from '../model/policy.js';
+import { coverClass, coverFields } from './cover-provider.js';
+import { equipInstance } from './equip-handler.js';
 import { type Owner, setOwner, tracksOwner } from './instance-owner.js';
-import { isWrapped, planOf, wrapMethod } from './wrap-method.js';
+import { checkOtherMethods, postOnMessageHandlers } from './other-methods.js';
+import { stagesOf } from './plan-method.js';
 
 /** Checks the policies on an app's providers, and tells each instance which provider it is. */
 @Injectable()
@@ -33,12 +33,17 @@ export class ProviderPass implements Owner, OnModuleInit {
   private readonly byInstance = new WeakMap<object, Host>();
   /** For classes that are no singletons. */
   private readonly byClass = new Map<unknown, Host>();
-  private readonly checked = new WeakSet<Type>();
+  private readonly seen = new Set<InstanceWrapper>();
+  /** By class: the functions in its fields that its gates cannot reach. */
+  private readonly bareFields = new Map<Type, string[]>();
 
   constructor(
     readonly app: App,
     private readonly modules: ModulesContainer,
-  ) {}
+    loader: LazyModuleLoader,
+  ) {
+    afterLazyLoad(loader, () => this.checkNewProviders());
+  }
 
   /** An app without HTTP has no other moment for it. */
   onModuleInit(): void {
@@ -48,7 +53,32 @@ export class ProviderPass implements Owner, OnModuleInit {
   /** Later calls change nothing. */
   run(): void {
     if (this.done) return;
+    const log = this.app.get(Log);
+    for (const { controllers } of this.modules.values()) {
+      for (const { metatype } of controllers.values()) {
+        if (tracksOwner(metatype?.prototype)) {
+          checkOtherMethods(metatype as Type, (text) => log.warnOnce(text));
+        }
+      }
+    }
+    this.checkNewProviders();
+    this.done = true;
+  }
+
+  receive(instance: object): void {
+    const type = instance.constructor as Type;
+    if (isRouteClass(type)) {
+      postOnMessageHandlers(type);
+      equipInstance(instance as Record<string, unknown>);
+    } else {
+      this.bareFields.set(type, coverFields(instance));
+      if (this.done) this.warnOfUncovered(type);
+    }
+  }
+
+  private checkNewProviders(): void {
     for (const wrapper of providersOf(this.modules)) {
+      if (this.seen.has(wrapper)) continue;
       const isFactory = Array.isArray(wrapper.inject);
       // A factory's class shows only in what it returns, or perhaps in its token.
       const type = isFactory ? wrapper.token : wrapper.metatype;
@@ -60,7 +90,7 @@ export class ProviderPass implements Owner, OnModuleInit {
       this.needsRequest ||= hasGuardedProviderClass();
       onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
     }
-    this.done = true;
+    for (const wrapper of providersOf(this.modules)) this.seen.add(wrapper);
   }
 
   isReady(): boolean {
@@ -86,6 +116,7 @@ export class ProviderPass implements Owner, OnModuleInit {
   private adopt(instance: unknown, wrapper: InstanceWrapper): void {
     if (!tracksOwner(instance) || this.byInstance.has(instance)) return;
     setOwner(instance, this);
+    this.receive(instance);
     this.byInstance.set(instance, this.hostFor(wrapper));
     this.check(instance.constructor as Type, wrapper);
   }
@@ -106,34 +137,26 @@ export class ProviderPass implements Owner, OnModuleInit {
 
   private check(type: Type, wrapper: InstanceWrapper): void {
     if (isRouteClass(type)) return;
-    const { prototype } = type;
-    const hasOwn = (key: string): boolean => firstDeclaration(type, key) !== undefined;
-    const methods = ownWork(prototype, hasOwn).filter((key) => inForce(type, key).length > 0);
-    const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key));
-    for (const key of covered) {
-      // A subclass inherits policies for a method that it adds or overrides, too.
-      if (!isWrapped(type, key)) {
-        defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
-      }
-      planOf(type, key, this.hostFor(wrapper));
-      this.needsRequest ||= inForce(type, key).some(({ needsRequest }) => needsRequest);
-    }
-    if (this.checked.has(type)) return;
-    this.checked.add(type);
-    // A sync helper is no mistake, unless it is left unguarded or the policy covers nothing.
-    for (const key of methods.filter((each) => !covered.includes(each))) {
-      const policy = inForce(type, key).find(
+    for (const key of coverClass(type).covered) stagesOf(type, key, this.hostFor(wrapper));
+    // The empty name stands for what is in a field.
+    this.needsRequest ||= ['', ...coverClass(type).covered].some((key) =>
+      activePolicies(type, key).some(({ needsRequest }) => needsRequest),
+    );
+    this.warnOfUncovered(type);
+  }
+
+  /** A sync helper is no mistake, unless it is left unguarded or the policy covers nothing. */
+  private warnOfUncovered(type: Type): void {
+    const { covered, uncovered } = coverClass(type);
+    for (const key of [...uncovered, ...(this.bareFields.get(type) ?? [])]) {
+      const policy = activePolicies(type, key).find(
         ({ needsRequest }) => needsRequest || covered.length === 0,
       );
       if (!policy) continue;
       const warning = `the class's ${policy.name} does not cover it, as it is not async.`;
-      this.app.get(Log).warn(`${type.name}.${key}: ${warning}`);
+      this.app.get(Log).warnOnce(`${type.name}.${key}: ${warning}`);
     }
   }
-}
-
-function inForce(type: Type, key: string): Policy[] {
-  return policiesOf(type, key).flatMap(([policy, declared]) => (declared.length > 0 ? policy : []));
 }
 
 function nameOf({ host, token }: InstanceWrapper): string {

@@ -49,7 +49,7 @@ export class RoutePass {
       this.table.add(route);
     }
     if (hasGlobalGuards(this.config) && routes.some(({ entry }) => entry.length > 0)) {
-      addFirstGlobalGuard(this.config, new EntryGuard(this.modules, this.table));
+      addFirstGlobalGuard(this.config, new EntryGuard(this.modules, this.app, this.table));
     }
     this.done = true;
     return routes;

@@ -1,12 +1,13 @@
+import { Readable } from 'node:stream';
 import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
+import { bodyReadByHost, hasBody } from '../../platform/connection.js';
 import { rawRequest } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Awaitable } from '../../util/values.js';
 import { Fields, fieldsOfParsed, parseUrlEncoded } from './form-fields.js';
 import {
   charsetOf,
-  hasBody,
   mediaTypeOf,
   MULTIPART,
   unsupportedMediaType,
@@ -26,7 +27,7 @@ export function readForm(
   if (!hasBody(request)) return { fields: new Fields(), files };
   const type = mediaTypeOf(request);
   if (type === URL_ENCODED) {
-    const text = formBytes.get(request)?.toString('latin1');
+    const text = (formBytes.get(request) ?? bodyReadByHost(request))?.toString('latin1');
     const fields =
       text === undefined
         ? fieldsOfParsed(request.body)
@@ -36,8 +37,10 @@ export function readForm(
   if (type !== MULTIPART) {
     throw unsupportedMediaType(sizes.size > 0 ? [MULTIPART] : [URL_ENCODED, MULTIPART]);
   }
-  if (!rawRequest(request).readableDidRead) {
-    return new MultipartReader(exchange, sizes, limits).read();
+  const raw = rawRequest(request);
+  const bytes = bodyReadByHost(request);
+  if (bytes || !raw.readableDidRead) {
+    return new MultipartReader(exchange, sizes, limits).read(bytes ? Readable.from([bytes]) : raw);
   }
   if (sizes.size === 0) return { fields: fieldsOfParsed(request.body), files };
   throw new Mistake(

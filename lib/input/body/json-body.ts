@@ -2,10 +2,11 @@ import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
 import { ApiException } from '../../errors/api.exception.js';
+import { hasBody } from '../../platform/connection.js';
 import type { HttpRequest } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
 import { isObject } from '../../util/values.js';
-import { hasBody, isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
+import { isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
 
 /** JSON that is no object or list. Express apps do not expect that in `request.body`. */
 export const scalarBodies = new WeakMap<HttpRequest, unknown>();

@@ -23,10 +23,6 @@ export function charsetOf({ headers }: HttpRequest): string | undefined {
   return header?.includes(';') ? parse(header).parameters.charset : undefined;
 }
 
-export function hasBody({ headers }: HttpRequest): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
-}
-
 export function isJson(type: string): boolean {
   return type === JSON_TYPE || (type.startsWith('application/') && type.endsWith('+json'));
 }

@@ -5,7 +5,7 @@ import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { tooLarge, tooMany } from '../../errors/input-errors.js';
-import { rawRequest, whenOver } from '../../platform/http.js';
+import { whenOver } from '../../platform/connection.js';
 import { decodeText } from './decode.js';
 import { Fields, plainName } from './form-fields.js';
 import { Spool } from './spool.js';
@@ -42,9 +42,8 @@ export class MultipartReader {
     private readonly limits: Limits,
   ) {}
 
-  read(): Promise<FormContent> {
-    const { request, response } = this.exchange;
-    const raw = rawRequest(request);
+  read(raw: Readable): Promise<FormContent> {
+    const { response } = this.exchange;
     const parser = this.parser();
     return new Promise((resolve, reject) => {
       let stopped = false;
@@ -141,6 +140,7 @@ export class MultipartReader {
   }
 
   private async removeFiles(): Promise<void> {
+    for (const spool of this.spools) spool.unlink();
     await this.queue;
     await Promise.all(this.spools.map((spool) => spool.remove())).catch((error: unknown) =>
       this.exchange.app.get(Log).error('A temporary file could not be removed', error),

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { openAsBlob } from 'node:fs';
+import { openAsBlob, unlinkSync } from 'node:fs';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -26,6 +26,15 @@ export class Spool {
   async finish(): Promise<Blob> {
     await this.file?.close();
     return this.path ? openAsBlob(this.path) : new Blob(this.chunks.splice(0));
+  }
+
+  /** At once, since a function may be frozen as soon as its response has ended. */
+  unlink(): void {
+    try {
+      if (this.path) unlinkSync(this.path);
+    } catch {
+      // It is not made yet, or is open where that forbids it. `remove` follows.
+    }
   }
 
   /** Call it only when no write is under way. */

@@ -4,7 +4,7 @@ import type { Exchange } from '../../core/request/exchange.js';
 import { failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
 import { andThen, type Awaitable, isPromise } from '../../util/values.js';
 import { readForm } from '../body/form.js';
-import type { FileSizes } from '../body/multipart.js';
+import type { FileSizes, FormContent } from '../body/multipart.js';
 import type { Input } from './input.js';
 import { Sent } from './sent.js';
 
@@ -19,27 +19,36 @@ export interface InputPlan {
 
 export const INPUT_PLAN = new RouteSlot<InputPlan>();
 
-/** The declared parameters, by their place, once they are read. */
-const ARGUMENTS = new WorkSlot<Awaitable<unknown[]>>();
+/** The declared parameters by their place, and the match that they were read for. */
+const ARGUMENTS = new WorkSlot<{ plan: InputPlan; params: unknown; all: Awaitable<unknown[]> }>();
+/** A body can be read once, and a second handler may want it too. */
+const FORM = new WorkSlot<Awaitable<FormContent>>();
 
 /** One argument of the handler. All are read at the first call, so that one 422 lists every failure. */
 export function argumentOf(exchange: Exchange, index: number): unknown {
-  let all = exchange.get(ARGUMENTS);
-  if (!all) {
+  const plan = exchange.plan(INPUT_PLAN);
+  const { params } = exchange.request;
+  let read = exchange.get(ARGUMENTS);
+  // After `next()`, the router has matched again.
+  if (read?.plan !== plan || read.params !== params) {
+    let all: Awaitable<unknown[]>;
     try {
-      all = readAll(exchange, exchange.plan(INPUT_PLAN));
+      all = readAll(exchange, plan);
     } catch (error) {
       all = Promise.reject(error);
     }
-    exchange.set(ARGUMENTS, all);
+    read = exchange.set(ARGUMENTS, { plan, params, all });
   }
-  return andThen(all, (values) => values[index]);
+  const { all } = read;
+  return Array.isArray(all) ? all[index] : all.then((values) => values[index]);
 }
 
 function readAll(exchange: Exchange, plan: InputPlan): Awaitable<unknown[]> {
   const sent = new Sent(exchange.request, plan.limits);
   if (!plan.fileSizes) return bind(sent, plan);
-  return andThen(readForm(exchange, plan.fileSizes, plan.limits), (form) => {
+  const reading =
+    exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, plan.fileSizes, plan.limits));
+  return andThen(reading, (form) => {
     sent.form = form;
     return bind(sent, plan);
   });

@@ -1,3 +1,4 @@
+import { Log } from '../../core/model/log.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
@@ -26,6 +27,7 @@ export const REQUIRES: Policy<readonly unknown[]> = {
   name: '@Requires',
   step: Step.Access,
   combine: 'add',
+  isGate: () => true,
   needsRequest: true,
   guards: [RequiresGuard],
   onRoute(route, declared) {
@@ -39,7 +41,12 @@ export const REQUIRES: Policy<readonly unknown[]> = {
     const rules = declared.map(ruleOf);
     return async (_, next) => {
       const exchange = host?.app.get(CurrentRequest).exchange;
-      if (!exchange) throw new ApiException(403, `${label} was called outside a request`);
+      if (!exchange) {
+        host?.app
+          .get(Log)
+          .warnOnce(`${label} was denied: its @Requires found no request, and so no caller.`);
+        throw new ApiException(403, `${label} was called outside a request`);
+      }
       const auth = exchange.app.get(Auth);
       await authenticate(exchange, auth);
       await enforce({ rules, auth }, exchange);

@@ -6,8 +6,9 @@ import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorato
 import { Mistake, show } from '../../util/mistake.js';
 import { CALLBACK, either, listOf, TEXT } from '../../util/option-kinds.js';
 import type { Awaitable } from '../../util/values.js';
+import { eviction } from './eviction.js';
 import { compileCallNames, compileRouteNames, type NameSource } from './names.js';
-import { CacheEvictInterceptor, EVICT_PLAN, eviction } from './routes/cache-evict.interceptor.js';
+import { CacheEvictInterceptor, EVICT_PLAN } from './routes/cache-evict.interceptor.js';
 
 const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
@@ -19,18 +20,24 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     const sources = declared.flatMap(sourcesOf);
     const { app, label, method } = route.origin;
     if (!declared[0].onMethod && READS.has(method)) return;
-    const evict = eviction(compileRouteNames(sources, route), app, label);
+    // A function of the context runs once, when it can read what the handler has left there.
+    const templates = compileRouteNames(
+      sources.filter((source) => typeof source === 'string'),
+      route,
+    );
+    const evict = eviction(templates, compileRouteNames(sources, route), app, label);
     route.set(EVICT_PLAN, evict);
     route.intercept(Step.Evict, new CacheEvictInterceptor());
   },
   onCall(method, declared) {
     const names = compileCallNames(declared.flatMap(sourcesOf), method);
     if (!method.host) return undefined;
-    const evict = eviction(names, method.host.app, method.label);
+    const prepare = eviction(names, names, method.host.app, method.label);
     return async (call, next) => {
-      call.set(ON_LATE_RESULT, () => void evict(call.args));
+      const evict = prepare(call.args);
+      call.set(ON_LATE_RESULT, () => void evict());
       const result = await next();
-      await evict(call.args);
+      await evict();
       return result;
     };
   },

@@ -22,7 +22,8 @@ export interface CacheModuleOptions {
 export class CacheSetup {
   readonly engine: CacheEngine;
   readonly circuit?: CircuitBreaker;
-  private readonly memory?: MemoryStore;
+  private readonly memory: MemoryStore;
+  private readonly hasOuterStore: boolean;
 
   constructor(
     options: CacheModuleOptions,
@@ -43,22 +44,23 @@ export class CacheSetup {
     } = checkOptions('cache', options, kinds);
     const bytes = parseSize(maxBytes, 'cache.maxBytes');
     const prefix = `${external.prefix}cache:`;
+    this.memory = new MemoryStore(maxEntries, bytes);
+    this.hasOuterStore = Boolean(stores ?? shared);
     let store = shared;
     if (stores) {
       const probe = (): Promise<unknown> => own.probe(`${prefix}probe`);
       const own = new CacheStore(stores.map(toKeyv), external.open('cache.stores', probe));
       store = own;
     } else if (!store) {
-      this.memory = new MemoryStore(maxEntries, bytes);
       store = new CacheStore([bareKeyv(this.memory)]);
     }
     this.circuit = store.circuit;
-    this.engine = new CacheEngine(store, prefix, clock, log);
+    this.engine = new CacheEngine(store, this.memory, prefix, clock, log);
   }
 
   /** The entries in this process that can still be served. */
   get size(): number {
-    return this.memory?.count(this.clock.now()) ?? 0;
+    return this.hasOuterStore ? 0 : this.memory.count(this.clock.now());
   }
 }
 

@@ -13,9 +13,9 @@ import { CacheSetup } from './cache-setup.js';
 import { type CacheOptions, type Options, readOptions } from './cache.options.js';
 import { cachedCall } from './calls/cached-call.js';
 import { compileRouteNames } from './names.js';
-import { CACHE_PLAN, CacheInterceptor, type CachePlan } from './routes/cache.interceptor.js';
-import { joinVary } from './routes/http-caching.js';
-import { compileIdentity, varyOf } from './routes/request-identity.js';
+import { CACHE_PLAN, type CachePlan } from './routes/cache-plan.js';
+import { CacheInterceptor } from './routes/cache.interceptor.js';
+import { RequestIdentity } from './routes/request-identity.js';
 import { SURROUNDINGS, surroundingsOf } from './routes/surroundings.js';
 
 const READS = new Set(['GET', 'HEAD', 'ALL']);
@@ -66,8 +66,7 @@ function planOf(route: Route, options: Options): CachePlan {
     engine: route.origin.app.get(CacheSetup).engine,
     lifetime: options.lifetime,
     names: compileRouteNames([...toList(options.key), ...toList(options.tags)], route),
-    identity: compileIdentity(route, options),
-    vary: joinVary(...varyOf(route, options)),
+    identity: new RequestIdentity(route, options),
     cacheControl: options.shared ? 'no-cache' : 'private, no-cache',
   };
 }

@@ -1,5 +1,4 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
 import {
   catchError,
   concatMap,
@@ -13,13 +12,15 @@ import {
 } from 'rxjs';
 import { RouteSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { unpack } from '../../core/request/reply.js';
+import { Reply, unpack } from '../../core/request/reply.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { dropBodyHeaders } from '../../errors/problem.filter.js';
 import { statusOf } from '../../errors/status.js';
-import { type HttpRequest, rawResponse, setEncodedHeaders, whenOver } from '../../platform/http.js';
-import type { Awaitable } from '../../util/values.js';
+import { replyInstead } from '../../platform/adapter-replies.js';
+import { whenOver } from '../../platform/connection.js';
+import { type HttpRequest, rawResponse, setEncodedHeaders } from '../../platform/http.js';
+import { type Awaitable, dig } from '../../util/values.js';
 
 export interface Hooks {
   beforeRequest(context: RequestContext): unknown;
@@ -87,8 +88,14 @@ async function recover(error: unknown, exchange: Exchange): Promise<Observable<u
 /** Hands on a hook's answer, or sends it where Nest would not. */
 function send(answer: unknown, { app, response, route }: Exchange): Observable<unknown> {
   const body = unpack(answer, response);
+  const isForNest = route?.redirects
+    ? dig(body, ['url'])
+    : !(answer instanceof Reply && answer.status);
+  if ((route?.redirects || route?.rendersTemplate) && !isForNest) {
+    replyInstead(app.adapter, response, body);
+  }
   if (route?.returnsBody) return of(body);
-  app.get(HttpAdapterHost).httpAdapter.reply(response, body);
+  app.adapter.reply(response, body);
   if (!route?.isEventStream) return of(undefined);
   // Nest would begin the event stream on a value or on the end, so both wait.
   const over = new Subject<void>();

@@ -1,5 +1,4 @@
 import type { Type } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Policy } from '../../core/model/policy.js';
 import { RESULT_IS_READ } from '../../core/model/seams.js';
@@ -7,7 +6,7 @@ import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
 import type { HttpRequest } from '../../platform/http.js';
-import { type InstanceWrapper, isSingleton } from '../../platform/nest-container.js';
+import { type InstanceWrapper, isSingleton, refOf } from '../../platform/nest-container.js';
 import { hasEnhancers } from '../../platform/nest-enhancers.js';
 import { lineage } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
@@ -27,6 +26,7 @@ const HOOKS: Policy<true> = {
   name: 'RouteBase',
   step: Step.Hooks,
   makesRouteClass: true,
+  isGate: ({ prototype }) => prototype.beforeRequest !== undefined,
   onRoute(route) {
     const { owners } = route;
     const having = (hook: keyof Hooks): HookPlan[keyof Hooks] =>
@@ -63,11 +63,7 @@ function finderOf(
   return (request) =>
     isSingleton(owner)
       ? owner.instance
-      : app.resolve(
-          owner.token as Type<Hooks>,
-          request,
-          module.getProviderByKey<ModuleRef>(ModuleRef).instance,
-        );
+      : app.resolve(owner.token as Type<Hooks>, request, refOf(module));
 }
 
 /** Refuses the ways to write a hook that would leave it, or its guard, without effect. */

@@ -8,8 +8,9 @@ import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { matchedPattern } from '../../platform/adapter-routing.js';
+import { clientHasLeft, whenOver } from '../../platform/connection.js';
 import { onEveryRequest } from '../../platform/every-request.js';
-import { rawResponse, whenOver } from '../../platform/http.js';
+import { rawResponse } from '../../platform/http.js';
 import { logText } from '../../util/text.js';
 
 const SANE_ID = /^[\w.:@=+/-]{1,128}$/;
@@ -49,7 +50,7 @@ export function logRequest(exchange: Exchange, logger?: RequestLogger): void {
     raw.setHeader('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
   });
   whenOver(exchange.response, () => {
-    const status = raw.writableEnded ? raw.statusCode : CLIENT_LEFT;
+    const status = clientHasLeft(exchange.response) ? CLIENT_LEFT : raw.statusCode;
     write(exchange, { status, durationMs: millisecondsSince(started), requestId }).catch(
       (error: unknown) => exchange.app.get(Log).error('A request could not be logged', error),
     );

@@ -37,8 +37,14 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
     });
   }
 
-  async increment(key: string, ttl: number, limit: number, blockDuration = 0): Promise<Verdict> {
-    return this.hit(key, ttl, limit, blockDuration);
+  async increment(
+    key: string,
+    ttl: number,
+    limit: number,
+    blockDuration = 0,
+    throttlerName = 'default',
+  ): Promise<Verdict> {
+    return this.hit(JSON.stringify([throttlerName, key]), ttl, limit, blockDuration);
   }
 
   /** @internal `increment` without the promise. */

@@ -23,6 +23,7 @@ export const RATE_LIMIT: Policy<Written> = {
   name: '@RateLimit',
   step: Step.Limits,
   combine: 'stack',
+  isGate: () => true,
   guards: [RateLimitGuard],
   onRoute(route, declared) {
     const { app, method, paths, variant, label } = route.origin;

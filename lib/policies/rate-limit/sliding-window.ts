@@ -19,6 +19,11 @@ export class SlidingWindow {
   }
 
   hit(now: number, window: number, limit: number, blockFor: number): Verdict {
+    // As in Nest's own storage, a block that has been sat out settles the count.
+    if (this.blockedUntil > 0 && this.blockedUntil <= now) {
+      this.slices = [];
+      this.total = this.blockedUntil = 0;
+    }
     while (this.total > 0 && this.slices[0] <= now) {
       this.slices.shift();
       this.total -= this.slices.shift()!;
@@ -28,7 +33,7 @@ export class SlidingWindow {
     if (!refused) this.add(now + window, window / SLICES);
     else if (!blocked && blockFor > 0) this.blockedUntil = now + blockFor;
 
-    const freeAt = refused ? Math.max(this.blockedUntil, this.whenBelow(limit)) : now;
+    const freeAt = refused ? this.blockedUntil || this.whenBelow(limit) : now;
     return {
       totalHits: refused ? Math.max(this.total, limit) + 1 : this.total,
       timeToExpire: Math.ceil(((this.slices[0] ?? now) - now) / 1000),

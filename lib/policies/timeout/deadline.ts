@@ -17,6 +17,7 @@ export function withDeadline<T>(
   return new Observable((subscriber) => {
     const due = performance.now() + ms;
     let late = false;
+    let hasEmitted = false;
     let last: [T] | undefined;
 
     const expire = (): void => {
@@ -35,6 +36,7 @@ export function withDeadline<T>(
     const timer = setTimeout(expire, ms);
     const subscription = source.subscribe({
       next(value) {
+        hasEmitted = true;
         if (!isLate()) last = [value];
         else work.get(ON_LATE_RESULT)?.(value);
       },
@@ -42,7 +44,7 @@ export function withDeadline<T>(
         if (!isLate()) subscriber.error(error);
       },
       complete() {
-        if (isLate()) return;
+        if (isLate()) return hasEmitted ? undefined : work.get(ON_LATE_RESULT)?.(undefined);
         if (last) subscriber.next(last[0]);
         subscriber.complete();
       },

@@ -7,12 +7,12 @@ import { Step } from '../../core/model/step.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import {
-  hasBody,
   MEDIA_TYPE,
   mediaMatcher,
   mediaTypeOf,
   unsupportedMediaType,
 } from '../../input/body/media-type.js';
+import { hasBody } from '../../platform/connection.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { listOf } from '../../util/option-kinds.js';
 

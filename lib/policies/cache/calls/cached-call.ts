@@ -1,19 +1,14 @@
-import { parse, stringify } from 'devalue';
-import { messageOf } from '../../../core/model/log.js';
 import type { Method, Stage } from '../../../core/model/planned-method.js';
 import { at, Mistake } from '../../../util/mistake.js';
-import { dig, toList } from '../../../util/values.js';
+import { toList } from '../../../util/values.js';
 import { CacheSetup } from '../cache-setup.js';
 import type { Options } from '../cache.options.js';
 import type { Filled } from '../engine/cache-engine.js';
-import type { Snapshot } from '../engine/entry.js';
+import { decodeValue } from '../engine/decode-value.js';
+import { valueSnapshot } from '../engine/entry.js';
 import { compileCallNames } from '../names.js';
+import { warnUncached } from '../warn-uncached.js';
 import { argumentKey } from './argument-key.js';
-
-const REDUCERS = {
-  Buffer: (value: unknown) => Buffer.isBuffer(value) && [value.toString('base64')],
-};
-const REVIVERS = { Buffer: ([text]: [string]) => Buffer.from(text, 'base64') };
 
 /** `@Cache` on a provider's method. */
 export function cachedCall(
@@ -42,25 +37,16 @@ export function cachedCall(
     const found = key ? JSON.stringify(names) : at(label, () => argumentKey(args));
     const fill = async (): Promise<Filled> => {
       const result = await next();
-      return { snapshot: at(label, () => snapshotOf(result)) };
+      const value = valueSnapshot(result);
+      if (typeof value !== 'string') {
+        return { result, snapshot: { ...value, status: 0, headers: {} } };
+      }
+      warnUncached(host.app, label, value);
+      return { result };
     };
     const identity = `${host.id} ${label} ${found}`;
     const lookup = { label, identity, names: names as string[], lifetime, fill, refresh: fill };
-    return parse((await engine.get(lookup)).snapshot!.body, REVIVERS);
+    const { outcome, result, snapshot } = await engine.get(lookup);
+    return outcome === 'MISS' ? result : decodeValue(snapshot!);
   };
-}
-
-function snapshotOf(result: unknown): Snapshot {
-  try {
-    // A store keeps UTF-8, which has no room for half a surrogate pair.
-    const body = stringify(result, REDUCERS).replace(/\p{Surrogate}/gu, (half) =>
-      JSON.stringify(half).slice(1, -1),
-    );
-    return { kind: 'value', body, status: 0, headers: {} };
-  } catch (error) {
-    throw new Mistake(
-      `its result${dig(error, ['path']) ?? ''} cannot be stored: ${messageOf(error)}.`,
-      'Return plain objects, lists, dates, maps, sets and bigints. A class instance would come back as something else.',
-    );
-  }
 }

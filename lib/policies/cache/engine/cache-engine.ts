@@ -1,15 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../../core/model/log.js';
 import { isCallersFault } from '../../../errors/status.js';
 import type { Clock } from '../../../util/clock.js';
 import { digest } from '../../../util/text.js';
-import { within } from '../../../util/within.js';
-import type { CacheStore, Unlock } from './cache-store.js';
+import { TooLateError, within } from '../../../util/within.js';
+import { type CacheStore, PATIENCE, type Unlock } from './cache-store.js';
 import { Clears } from './clears.js';
 import { type Entry, isEntry, type Snapshot } from './entry.js';
+import type { MemoryStore } from './memory.store.js';
 
-/** The longest wait for another caller's fill. After it, a caller does the work itself. */
-const PATIENCE = 30_000;
 const LOCK_POLL = 25;
 
 /** In milliseconds. */
@@ -25,6 +23,8 @@ export interface Filled {
   readonly snapshot?: Snapshot;
   /** Whether the snapshot is for this caller alone. */
   readonly unstorable?: boolean;
+  /** What to store it under, if the run has shown that the answer depends on more. */
+  readonly identity?: string;
 }
 
 export interface Answer extends Filled {
@@ -45,7 +45,7 @@ export interface Lookup {
   refresh(): Promise<Filled>;
 }
 
-interface Slot {
+interface Place {
   readonly lookup: Lookup;
   readonly key: string;
   readonly tokenKeys: string[];
@@ -77,6 +77,8 @@ export class CacheEngine {
 
   constructor(
     private readonly store: CacheStore,
+    /** For entries that hold class instances, and so cannot leave the process. */
+    private readonly local: MemoryStore,
     private readonly prefix: string,
     private readonly clock: Clock,
     private readonly log: Log,
@@ -85,23 +87,31 @@ export class CacheEngine {
     this.clears = new Clears(store, this.keyOfAll);
   }
 
+  /** A fresh entry, if there is one. It fills nothing. */
+  async peek(lookup: Lookup): Promise<Answer | undefined> {
+    const place = this.placeOf(lookup);
+    const entry = (await this.find(place))?.entry;
+    return this.isWithin(entry, place, 0) ? this.served('HIT', entry) : undefined;
+  }
+
   async get(lookup: Lookup): Promise<Answer> {
-    const key = `${this.prefix}entry:${digest(lookup.identity)}`;
-    const slot = { lookup, key, tokenKeys: [this.keyOfAll, ...this.keysOf(lookup.names)] };
-    const found = await this.find(slot);
+    const place = this.placeOf(lookup);
+    const found = await this.find(place);
     const { staleWhileRevalidate, staleIfError } = lookup.lifetime;
-    if (this.isWithin(found?.entry, slot, 0)) return this.served('HIT', found.entry);
-    if (this.isWithin(found?.entry, slot, staleWhileRevalidate)) {
-      void this.refresh(slot, found);
+    if (this.isWithin(found?.entry, place, 0)) return this.served('HIT', found.entry);
+    if (this.isWithin(found?.entry, place, staleWhileRevalidate)) {
+      void this.refresh(place, found);
       return this.served('STALE', found.entry);
     }
     try {
-      const versions = found && (await this.claim(slot, found));
-      return versions ? await this.fillOnce(slot, versions) : await this.fill(slot);
+      const versions = found && (await this.claim(place, found));
+      return versions
+        ? await this.fillOnce(place, versions, performance.now() + PATIENCE)
+        : await this.fill(place);
     } catch (error) {
       // Read again, since a clear may have come while the handler ran.
-      const last = found?.entry && !isCallersFault(error) ? await this.find(slot) : undefined;
-      if (!this.isWithin(last?.entry, slot, staleIfError)) throw error;
+      const last = found?.entry && !isCallersFault(error) ? await this.find(place) : undefined;
+      if (!this.isWithin(last?.entry, place, staleIfError)) throw error;
       this.log.error(`${lookup.label} failed, so a stale answer was sent`, error);
       return this.served('STALE', last.entry);
     }
@@ -110,6 +120,18 @@ export class CacheEngine {
   /** With no names, everything. */
   clear(names?: readonly string[]): Promise<void> {
     return this.clears.clear(names ? this.keysOf(names) : [this.keyOfAll]);
+  }
+
+  private placeOf(lookup: Lookup): Place {
+    return {
+      lookup,
+      key: this.keyOf(lookup.identity),
+      tokenKeys: [this.keyOfAll, ...this.keysOf(lookup.names)],
+    };
+  }
+
+  private keyOf(identity: string): string {
+    return `${this.prefix}entry:${digest(identity)}`;
   }
 
   private keysOf(names: readonly string[]): string[] {
@@ -121,25 +143,26 @@ export class CacheEngine {
     return { outcome, snapshot };
   }
 
-  private isWithin(entry: Entry | undefined, { lookup }: Slot, grace: number): entry is Entry {
+  private isWithin(entry: Entry | undefined, { lookup }: Place, grace: number): entry is Entry {
     return !!entry && this.clock.now() < entry.storedAt + lookup.lifetime.duration + grace;
   }
 
   /** Undefined if the store fails. */
-  private async find({ key, tokenKeys }: Slot): Promise<Found | undefined> {
+  private async find({ key, tokenKeys }: Place): Promise<Found | undefined> {
     try {
       if (this.clears.areOwed) await this.clears.settle();
-      const [entry, ...tokens] = await this.store.read(key, tokenKeys);
-      return {
-        tokens,
-        entry: isEntry(entry) && entry.versions === tokens.join(' ') ? entry : undefined,
-      };
+      const [stored, ...tokens] = await this.store.read(key, tokenKeys);
+      const versions = tokens.join(' ');
+      const [entry] = [stored, this.local.get(key)?.value]
+        .filter((each): each is Entry => isEntry(each) && each.versions === versions)
+        .toSorted((a, b) => b.storedAt - a.storedAt);
+      return { tokens, entry };
     } catch {
       return undefined;
     }
   }
 
-  private claim({ lookup, tokenKeys }: Slot, { tokens }: Found): Promise<string | undefined> {
+  private claim({ lookup, tokenKeys }: Place, { tokens }: Found): Promise<string | undefined> {
     const ttl = ttlOf(lookup.lifetime) + PATIENCE;
     return Promise.all(tokenKeys.map((key, at) => this.store.claim(key, tokens[at], ttl))).then(
       (claimed) => claimed.join(' '),
@@ -148,25 +171,34 @@ export class CacheEngine {
   }
 
   /** Joins the fill that is under way for these versions, or begins one. */
-  private async fillOnce(slot: Slot, versions: string, mayRejoin = true): Promise<Answer> {
-    const id = `${slot.key} ${versions}`;
+  private async fillOnce(
+    place: Place,
+    versions: string,
+    giveUpAt: number,
+    mayRejoin = true,
+  ): Promise<Answer> {
+    const id = `${place.key} ${versions}`;
     const running = this.flights.get(id);
     if (running) {
       running.followers++;
       try {
-        const snapshot = await within(PATIENCE, () => running.shared);
+        const snapshot = await within(giveUpAt - performance.now(), () => running.shared);
         if (snapshot) return this.served('HIT', snapshot);
-      } catch {
+      } catch (error) {
         // The failure may be the first caller's own. One of the others gets a second try.
         if (this.flights.get(id) === running) this.flights.delete(id);
-        if (mayRejoin) return this.fillOnce(slot, versions, false);
+        if (mayRejoin && !(error instanceof TooLateError)) {
+          return this.fillOnce(place, versions, giveUpAt, false);
+        }
       }
-      return this.fill(slot, versions);
+      return this.fill(place, versions);
     }
-    const answer = this.lead(slot, versions, () => flight.followers > 0).finally(() => {
+    const answer = this.lead(place, versions, giveUpAt, () => flight.followers > 0).finally(() => {
       if (this.flights.get(id) === flight) this.flights.delete(id);
     });
-    const shared = answer.then(({ snapshot, unstorable }) => (unstorable ? undefined : snapshot));
+    const shared = answer.then(({ snapshot, unstorable, identity }) =>
+      unstorable || identity ? undefined : snapshot,
+    );
     const flight: Flight = { shared, followers: 0 };
     shared.catch(() => {});
     this.flights.set(id, flight);
@@ -174,60 +206,66 @@ export class CacheEngine {
   }
 
   /** Fills for all instances, or waits for the one that does. */
-  private async lead(slot: Slot, versions: string, isAwaited: () => boolean): Promise<Answer> {
-    const giveUpAt = performance.now() + PATIENCE;
+  private async lead(
+    place: Place,
+    versions: string,
+    giveUpAt: number,
+    isAwaited: () => boolean,
+  ): Promise<Answer> {
     for (;;) {
-      const unlock = await this.lock(slot, versions);
+      const unlock = await this.lock(place, versions);
       try {
-        const found = await this.find(slot);
-        if (this.isWithin(found?.entry, slot, 0)) return this.served('HIT', found.entry);
+        const found = await this.find(place);
+        if (this.isWithin(found?.entry, place, 0)) return this.served('HIT', found.entry);
         if (unlock || !found || performance.now() > giveUpAt) {
-          return await this.fill(slot, versions, isAwaited);
+          return await this.fill(place, versions, isAwaited);
         }
       } finally {
         unlock?.();
       }
-      await sleep(LOCK_POLL);
+      await new Promise((resolve) => setTimeout(resolve, LOCK_POLL));
     }
   }
 
-  private lock({ key }: Slot, versions: string): Promise<Unlock | undefined> {
+  private lock({ key }: Place, versions: string): Promise<Unlock | undefined> {
     return this.store.lock(`${this.prefix}lock:${digest(key + versions)}`).catch(() => undefined);
   }
 
   /** Without `versions`, nothing is stored. */
-  private async fill(slot: Slot, versions?: string, isAwaited = () => false): Promise<Answer> {
+  private async fill(place: Place, versions?: string, isAwaited = () => false): Promise<Answer> {
     this.misses++;
-    const filled = await slot.lookup.fill(isAwaited);
-    const stored = versions !== undefined && (await this.keep(slot, versions, filled));
+    const filled = await place.lookup.fill(isAwaited);
+    const stored = versions !== undefined && (await this.keep(place, versions, filled));
     return { ...filled, outcome: 'MISS', unstorable: !stored };
   }
 
-  private async keep(slot: Slot, versions: string, filled: Filled): Promise<boolean> {
+  private async keep(place: Place, versions: string, filled: Filled): Promise<boolean> {
     if (!filled.snapshot || filled.unstorable) return false;
-    const ttl = ttlOf(slot.lookup.lifetime);
+    const ttl = ttlOf(place.lookup.lifetime);
     const storedAt = this.clock.now();
     const entry = { ...filled.snapshot, versions, storedAt, expiresAt: storedAt + ttl };
     // An entry that a clear has overtaken is harmless, but could replace a newer one.
-    if ((await this.find(slot))?.tokens.join(' ') !== versions) return false;
-    await this.store.write(slot.key, entry, ttl).catch(() => {});
+    if ((await this.find(place))?.tokens.join(' ') !== versions) return false;
+    const key = filled.identity ? this.keyOf(filled.identity) : place.key;
+    if (entry.refs) this.local.set(key, { value: entry });
+    else await this.store.write(key, entry, ttl).catch(() => {});
     return true;
   }
 
-  private async refresh(slot: Slot, found: Found): Promise<void> {
-    if (this.refreshing.has(slot.key)) return;
-    this.refreshing.add(slot.key);
+  private async refresh(place: Place, found: Found): Promise<void> {
+    if (this.refreshing.has(place.key)) return;
+    this.refreshing.add(place.key);
     let unlock: Unlock | undefined;
     try {
-      const versions = await this.claim(slot, found);
-      unlock = versions ? await this.lock(slot, versions) : undefined;
-      if (!versions || !unlock || this.isWithin((await this.find(slot))?.entry, slot, 0)) return;
-      await this.keep(slot, versions, await within(PATIENCE, () => slot.lookup.refresh()));
+      const versions = await this.claim(place, found);
+      unlock = versions ? await this.lock(place, versions) : undefined;
+      if (!versions || !unlock || this.isWithin((await this.find(place))?.entry, place, 0)) return;
+      await this.keep(place, versions, await within(PATIENCE, () => place.lookup.refresh()));
     } catch (error) {
-      this.log.error(`${slot.lookup.label} failed to refresh its cache entry`, error);
+      this.log.error(`${place.lookup.label} failed to refresh its cache entry`, error);
     } finally {
       unlock?.();
-      this.refreshing.delete(slot.key);
+      this.refreshing.delete(place.key);
     }
   }
 }

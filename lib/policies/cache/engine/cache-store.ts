@@ -1,11 +1,15 @@
 import { type Cache, createCache } from 'cache-manager';
 import { Keyv } from 'keyv';
 import { randomBytes } from 'node:crypto';
+import { reliableKeyv } from '../../../platform/keyv.js';
 import type { CircuitBreaker } from '../../../stores/circuit-breaker.js';
 import { type Entry, isToken } from './entry.js';
 
 /** A token that expires invalidates its entries. Where it cannot be renewed it lives this long. */
 const TOKEN_LIFE = 86_400_000;
+
+/** The longest wait for another caller's fill, and so the longest life of its lock. */
+export const PATIENCE = 30_000;
 
 export type Unlock = () => void;
 
@@ -31,17 +35,17 @@ export class CacheStore {
   private failure?: { cause: unknown };
 
   constructor(
-    stores: Keyv[],
+    keyvs: Keyv[],
     readonly circuit?: CircuitBreaker,
     private readonly atomics?: Atomics,
   ) {
-    this.entries = createCache({ stores });
-    this.tokens = stores.length > 1 ? createCache({ stores: stores.slice(-1) }) : this.entries;
     // Both libraries swallow a store's errors, and only tell of them in events.
     const note = (cause: unknown): void => {
       if (cause) this.failure = { cause };
     };
-    for (const store of stores) store.on('error', note);
+    const stores = keyvs.map((keyv) => reliableKeyv(keyv, note));
+    this.entries = createCache({ stores });
+    this.tokens = stores.length > 1 ? createCache({ stores: stores.slice(-1) }) : this.entries;
     for (const cache of new Set([this.entries, this.tokens])) {
       cache.on('mget', ({ error }) => note(error));
     }
@@ -86,7 +90,22 @@ export class CacheStore {
 
   async lock(key: string): Promise<Unlock | undefined> {
     const { atomics } = this;
-    return atomics ? this.guard(() => atomics.lock(key)) : () => {};
+    if (!atomics) return () => {};
+    let taking: Promise<Unlock | undefined> | undefined;
+    const unlock = await this.guard(() => (taking = atomics.lock(key))).catch((error: unknown) => {
+      // The command may still be answered, and then nobody is there to use the lock.
+      taking?.then(
+        (late) => late?.(),
+        () => {},
+      );
+      throw error;
+    });
+    if (!unlock) return undefined;
+    const timer = setTimeout(unlock, PATIENCE).unref();
+    return () => {
+      clearTimeout(timer);
+      unlock();
+    };
   }
 
   /** A write, since a store that is full or read-only still answers reads. */

@@ -1,9 +1,15 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import { unescape } from 'node:querystring';
-import type { Route } from '../../../core/model/planned-route.js';
+import type { NamedInput, Route } from '../../../core/model/planned-route.js';
 import { Auth, userIdOf } from '../../../core/request/authentication.js';
 import type { Exchange } from '../../../core/request/exchange.js';
-import { queryStringOf } from '../../../platform/http.js';
+import { type HeaderValue, queryStringOf } from '../../../platform/http.js';
+import { versionSourceOf } from '../../../platform/nest-addresses.js';
+import { type Awaitable, toList } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
+import { joinVary, namesIn } from './http-caching.js';
+import { type KeyPart, unnamedInputs } from './nest-inputs.js';
 
 const CREDENTIALS = ['Authorization', 'Cookie', 'X-API-Key'];
 
@@ -18,34 +24,91 @@ export function sortQuery(query: string): string {
     .join('&');
 }
 
-/** The request headers that a route's answer depends on. */
-export function varyOf({ inputs }: Route, { vary = [], shared }: Options): string[] {
-  const declared = inputs.flatMap(({ source, name }) =>
-    source === 'header' ? name : source === 'cookie' ? 'Cookie' : [],
-  );
-  return [...declared, ...vary, ...(shared ? [] : CREDENTIALS)];
-}
+/** A handler that builds its `Vary` from the request could name headers without end. */
+const MOST_LEARNED = 32;
 
-/** Tells one cached answer of a route from another. Undefined for a caller who has no id. */
-export function compileIdentity(
-  route: Route,
-  { vary = [], shared }: Options,
-): (exchange: Exchange, names: unknown[]) => string | undefined {
-  const { app, label, paths, variant } = route.origin;
-  const auth = app.get(Auth);
-  const id = JSON.stringify([label, paths[0], variant]);
-  const headers = [...vary, ...(shared ? [] : CREDENTIALS)].map((name) => name.toLowerCase());
-  const inputs = route.inputs.filter(({ source }) => source === 'header' || source === 'cookie');
-  return (exchange, names) => {
-    const { request } = exchange;
-    const caller = shared || !exchange.user ? null : userIdOf(exchange, auth);
+/**
+ * Tells one cached answer of a route from another. The text is part of the stored format, so a
+ * part that most routes lack is added only where it applies.
+ */
+export class RequestIdentity {
+  /** The request headers that the answer is declared to depend on. */
+  readonly vary: string;
+  private readonly id: string;
+  private readonly auth: Auth;
+  private readonly headers: string[];
+  private readonly inputs: NamedInput[];
+  private readonly more: KeyPart[];
+  private readonly known: Set<string>;
+  /** The headers that the handler has named in a `Vary` of its own. */
+  private learned: string[] = [];
+
+  constructor(
+    route: Route,
+    private readonly options: Options,
+  ) {
+    const { app, controller, label, paths, variant } = route.origin;
+    const { vary = [], shared } = options;
+    this.auth = app.get(Auth);
+    this.id = JSON.stringify([label, paths[0], variant]);
+    const keyHeaders = this.auth.authenticators.flatMap(({ apiKeyHeader }) => apiKeyHeader ?? []);
+    const credentials = shared ? [] : joinVary(...CREDENTIALS, ...keyHeaders).split(', ');
+    this.headers = [...vary, ...credentials].map((name) => name.toLowerCase());
+    this.inputs = route.inputs.filter(({ source }) => source === 'header' || source === 'cookie');
+    const version = versionSourceOf(controller, route.handler, app.get(ApplicationConfig));
+    this.more = unnamedInputs(route, options);
+    if (version && !version.isOneValue) this.more.push(({ request }) => version.read(request));
+    const declared = this.inputs.map(({ source, name }) => (source === 'header' ? name : 'Cookie'));
+    this.vary = joinVary(...declared, ...vary, ...credentials, ...toList(version?.header));
+    this.known = new Set(this.headers);
+  }
+
+  /** All but the learned headers. Undefined for a caller who cannot be told from others. */
+  of(
+    exchange: Exchange,
+    context: ExecutionContext,
+    names: unknown[],
+  ): Awaitable<string | undefined> {
+    const { request, response } = exchange;
+    const { shared } = this.options;
+    const caller = shared || !exchange.user ? null : userIdOf(exchange, this.auth);
     if (caller === undefined) return undefined;
     // Session middleware sets a new visitor's cookie as the response leaves, too late to be seen.
     if (!shared && 'session' in request && !request.headers.cookie) return undefined;
     const parts: unknown[] = [request.hostname, exchange.path, sortQuery(queryStringOf(request))];
-    for (const name of headers) parts.push(request.headers[name]);
-    for (const { raw, read } of inputs) parts.push((raw ?? read)(request));
+    for (const name of this.headers) parts.push(request.headers[name]);
+    for (const { raw, read } of this.inputs) parts.push((raw ?? read)(request));
     parts.push(caller, names);
-    return id + JSON.stringify(parts);
-  };
+    const { url, originalUrl = url } = request;
+    if (url !== originalUrl) parts.push({ url, originalUrl });
+    // What middleware, a guard or @Header() has already said that the answer depends on.
+    for (const name of namesIn(response.getHeader('vary'))) {
+      if (name === '*') return undefined;
+      if (name in request.headers && !this.known.has(name)) {
+        parts.push([name, request.headers[name]]);
+      }
+    }
+    if (this.more.length === 0) return this.id + JSON.stringify(parts);
+    const values = this.more.map(async (part) => part(exchange, context));
+    return Promise.all(values).then((settled) => this.id + JSON.stringify([...parts, settled]));
+  }
+
+  /** What the learned headers add to that. */
+  suffix({ headers }: Exchange): string {
+    return this.learned.length > 0
+      ? JSON.stringify(this.learned.map((name) => [name, headers[name]]))
+      : '';
+  }
+
+  /** Takes note of a handler's `Vary`. False if no key can hold what it names. */
+  learn(vary: HeaderValue | undefined): boolean {
+    if (!vary) return true;
+    const names = new Set([
+      ...this.learned,
+      ...namesIn(vary).filter((name) => !this.known.has(name)),
+    ]);
+    if (names.has('*') || names.size > MOST_LEARNED) return false;
+    this.learned = [...names].toSorted();
+    return true;
+  }
 }

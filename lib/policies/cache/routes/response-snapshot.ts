@@ -5,12 +5,10 @@ import {
   type HttpResponse,
   setHeader,
 } from '../../../platform/http.js';
-import { digest } from '../../../util/text.js';
 import { isObject } from '../../../util/values.js';
+import { decodeValue } from '../engine/decode-value.js';
 import type { Snapshot } from '../engine/entry.js';
 import { withoutExcluded } from './exclusions.js';
-
-type Body = Pick<Snapshot, 'kind' | 'body'>;
 
 /** A response's status and headers at one moment. */
 export interface Head {
@@ -23,7 +21,7 @@ export function headOf(response: HttpResponse): Head {
 }
 
 export function applyHead(response: HttpResponse, { status, headers }: Head): void {
-  response.statusCode = status;
+  if (status) response.statusCode = status;
   for (const name in headers) setHeader(response, name, headers[name]);
 }
 
@@ -44,47 +42,41 @@ export function isStream(value: unknown): boolean {
   );
 }
 
-/** Undefined if text cannot stand for `value`. */
-export function snapshotOf(
-  value: unknown,
-  isSerialized: boolean,
-  before: Head,
-  response: HttpResponse,
-): Snapshot | undefined {
-  const body = bodyOf(value, isSerialized);
-  if (!body) return undefined;
-  const { status, headers: after } = headOf(response);
+type Body = Pick<Snapshot, 'kind' | 'body' | 'refs'>;
+
+/** The headers that a handler has set since `before`. */
+export function headersSince(before: Head, response: HttpResponse): Record<string, HeaderValue> {
   const headers: Record<string, HeaderValue> = {};
-  for (const [name, header] of Object.entries(after)) {
+  for (const [name, header] of Object.entries(headOf(response).headers)) {
     if (String(header) === String(before.headers[name]) || name === 'set-cookie') continue;
     headers[name] = Array.isArray(header) ? [...header] : header;
   }
-  if (!after.etag) headers.etag = `"${digest(body.body).slice(0, 27)}"`;
-  return { ...body, status, headers };
+  return headers;
 }
 
-function bodyOf(value: unknown, isSerialized: boolean): Body | undefined {
+/** A value as the adapter would send it. Where text cannot stand for it, it says why. */
+export function sentForm(value: unknown, hidesExcluded: boolean): Body | string {
   if (typeof value === 'string') return { kind: 'text', body: value };
   if (Buffer.isBuffer(value)) return { kind: 'bytes', body: value.toString('base64') };
-  if (ArrayBuffer.isView(value) || Number.isNaN(value)) return undefined;
+  if (ArrayBuffer.isView(value) || Number.isNaN(value)) {
+    return 'the adapters send its result in different ways';
+  }
   try {
-    const body = JSON.stringify(value, isSerialized ? undefined : withoutExcluded) ?? '';
+    const body = JSON.stringify(value, hidesExcluded ? withoutExcluded : undefined) ?? '';
     return { kind: isObject(value) && body ? 'json' : 'scalar', body };
   } catch {
-    // A cycle or a bigint. The adapter reports it, as it would without a cache.
-    return undefined;
+    // The adapter reports it, as it would without a cache.
+    return 'JSON cannot hold its result';
   }
 }
 
-/** The body to hand on. JSON stays text unless something outside wants the value. */
-export function restoreBody(
-  { kind, body }: Snapshot,
-  response: HttpResponse,
-  asValue: boolean,
-): unknown {
+/** The body to hand on. JSON stays text. */
+export function restoreBody(stored: Body, response: HttpResponse): unknown {
+  const { kind, body } = stored;
+  if (kind === 'value') return decodeValue(stored);
   if (kind === 'text') return body;
   if (kind === 'bytes') return Buffer.from(body, 'base64');
-  if (kind !== 'json' || asValue) return body ? JSON.parse(body) : undefined;
+  if (kind === 'scalar') return body ? JSON.parse(body) : undefined;
   if (!response.getHeader('content-type')) {
     setHeader(response, 'content-type', 'application/json; charset=utf-8');
   }

@@ -1,12 +1,6 @@
-import {
-  type CallHandler,
-  ClassSerializerInterceptor,
-  type ExecutionContext,
-  type NestInterceptor,
-  StandardSchemaSerializerInterceptor,
-} from '@nestjs/common';
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { from, lastValueFrom, mergeAll, mergeMap, type Observable, of } from 'rxjs';
+import { lastValueFrom, mergeAll, mergeMap, type Observable } from 'rxjs';
 import type { Route } from '../../../core/model/planned-route.js';
 import { RESULT_IS_READ } from '../../../core/model/seams.js';
 import { RouteSlot, WorkSlot } from '../../../core/model/slots.js';
@@ -15,21 +9,22 @@ import {
   enhancerIn,
   globalInterceptors,
   interceptorsOn,
+  isStockSerializer,
 } from '../../../platform/nest-enhancers.js';
 import { reshapesResult } from '../../../platform/nest-metadata.js';
-import { dig } from '../../../util/values.js';
 
 type Serialize = (context: ExecutionContext, value: unknown) => Observable<unknown>;
 
 /** What stands between a route's cache and the client. */
 export interface Surroundings {
-  /** The app's serializers, innermost first. They run before a body is stored, and not again. */
+  /** Nest's serializers next to the cache, innermost first. They run before a body is stored, and not again. */
   readonly serializers: readonly Serialize[];
   /** Whether anything else wants to see the body as a value. */
   readonly readsBody: boolean;
 }
 
 export const SURROUNDINGS = new RouteSlot<Surroundings>();
+
 /** The body that the cache handed on. The app's serializers have already shaped it. */
 export const CACHED_BODY = new WorkSlot<unknown>();
 
@@ -42,12 +37,17 @@ export function surroundingsOf(route: Route): Surroundings {
     .flatMap((target) => interceptorsOn(target))
     .filter((interceptor) => !ours.has(interceptor.constructor))
     .map((interceptor) => enhancerIn(module, interceptor));
-  const others = [...globalInterceptors(app.get(ApplicationConfig)), ...local];
-  const serializers = others.filter(isSerializer);
-  const shapesBody = reshapesResult(route.handler) || route.get(RESULT_IS_READ);
+  const outside = [...globalInterceptors(app.get(ApplicationConfig)), ...local].toReversed();
+  // A serializer behind anything else gets what that makes of the value, so it cannot run early.
+  const isHooked = Boolean(route.get(RESULT_IS_READ));
+  const serializers: Serialize[] = [];
+  for (const each of isHooked ? [] : outside) {
+    if (!isStockSerializer(each)) break;
+    serializers.push(adopted.get(each) ?? adopt(each));
+  }
   return {
-    serializers: serializers.map((each) => adopted.get(each) ?? adopt(each)).toReversed(),
-    readsBody: shapesBody || others.length > serializers.length,
+    serializers,
+    readsBody: isHooked || reshapesResult(route.handler) || outside.length > serializers.length,
   };
 }
 
@@ -60,15 +60,6 @@ export async function serialize(
   return value;
 }
 
-function isSerializer(interceptor: object): interceptor is NestInterceptor {
-  return (
-    // A request-scoped one has no instance to run here.
-    dig(interceptor, ['reflector']) !== undefined &&
-    (interceptor instanceof ClassSerializerInterceptor ||
-      interceptor instanceof StandardSchemaSerializerInterceptor)
-  );
-}
-
 /** Makes a serializer pass over a body that it has already shaped on its way into the cache. */
 function adopt(serializer: NestInterceptor): Serialize {
   const intercept = serializer.intercept.bind(serializer);
@@ -76,7 +67,9 @@ function adopt(serializer: NestInterceptor): Serialize {
     from(Promise.resolve(intercept(context, { handle: () => of(value) }))).pipe(mergeAll());
   serializer.intercept = (context: ExecutionContext, next: CallHandler) => {
     const exchange = Exchange.find(context);
-    if (!exchange?.route?.get(SURROUNDINGS)) return intercept(context, next);
+    if (!exchange?.route?.get(SURROUNDINGS)?.serializers.includes(run)) {
+      return intercept(context, next);
+    }
     return next
       .handle()
       .pipe(

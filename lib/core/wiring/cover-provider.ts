@@ -1,0 +1,67 @@
+// A decorator can wrap only what its own class has. This covers what a subclass or a constructor adds.
+
+import type { Type } from '@nestjs/common';
+import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
+import { defineMethod, lineage, ownWork } from '../../util/classes.js';
+import { at } from '../../util/mistake.js';
+import type { AnyFunction } from '../../util/values.js';
+import { isAsync, isAsyncFunction } from '../../util/wrappers.js';
+import { activePolicies, firstDeclaration } from '../model/declaration-registry.js';
+import type { Policy } from '../model/policy.js';
+import { isWrapped, wrapField, wrapMethod } from './wrap-method.js';
+
+/** The methods of a provider that its policies run on, and those that they cannot reach. */
+export interface Coverage {
+  readonly covered: readonly string[];
+  readonly uncovered: readonly string[];
+}
+
+const coverages = new WeakMap<Type, Coverage>();
+const sources = new WeakMap<object, string>();
+
+export function coverClass(type: Type): Coverage {
+  let coverage = coverages.get(type);
+  if (coverage) return coverage;
+  const { prototype } = type;
+  const hasOwn = (key: string): boolean => firstDeclaration(type, key) !== undefined;
+  const policies = (key: string): Policy[] =>
+    at(`${type.name}.${key}`, () => activePolicies(type, key));
+  // Outsiders call these, so a gate must hold there. If it cannot, the plan says so.
+  const isGated = (key: string): boolean =>
+    (handlesMessages(prototype[key]) || resolvesFields(prototype[key])) &&
+    policies(key).some(({ isGate }) => isGate);
+  const methods = ownWork(prototype, hasOwn).filter((key) => policies(key).length > 0);
+  const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key) || isGated(key));
+  for (const key of covered) {
+    if (!isWrapped(type, key)) defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
+  }
+  coverage = { covered, uncovered: methods.filter((key) => !covered.includes(key)) };
+  coverages.set(type, coverage);
+  return coverage;
+}
+
+/** Wraps the functions that the class writes into fields, and gives those that are not async. */
+export function coverFields(instance: object): string[] {
+  const type = instance.constructor as Type;
+  const { covered } = coverClass(type);
+  const uncovered: string[] = [];
+  for (const key of Object.keys(instance)) {
+    const field: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value;
+    if (typeof field !== 'function') continue;
+    const bound = /^bound (.+)/.exec(field.name)?.[1];
+    if (bound && covered.includes(bound)) {
+      // It may have been bound before the method was wrapped.
+      Reflect.set(instance, key, type.prototype[bound].bind(instance));
+    } else if (isWrittenIn(type, field) && activePolicies(type, key).some(({ isGate }) => isGate)) {
+      if (!isAsyncFunction(field) && !covered.includes(key)) uncovered.push(key);
+      else Reflect.set(instance, key, wrapField(instance, key, field as AnyFunction));
+    }
+  }
+  return uncovered;
+}
+
+/** What was injected, or put there by a test, is not the class's own work. */
+function isWrittenIn(type: Type, field: object): boolean {
+  if (!sources.has(type)) sources.set(type, lineage(type).join());
+  return sources.get(type)!.includes(Function.prototype.toString.call(field));
+}

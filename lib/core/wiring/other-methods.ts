@@ -1,0 +1,58 @@
+import type { Type } from '@nestjs/common';
+import { handlesMessages, httpMethodOf } from '../../platform/nest-metadata.js';
+import { methodNames } from '../../util/classes.js';
+import { at, Mistake } from '../../util/mistake.js';
+import { firstDeclaration, policiesOf } from '../model/declaration-registry.js';
+import { labelOf, mounts } from '../model/page-mount.js';
+import { Step } from '../model/step.js';
+import { post } from './policy-decorator.js';
+
+/**
+ * Checks a controller's methods that are no HTTP handlers, where no policy can run. It throws for a
+ * policy that is written on one and for a gate over a message handler, and warns of the rest.
+ */
+export function checkOtherMethods(controller: Type, warn: (message: string) => void): void {
+  const { prototype } = controller;
+  for (const key of methodNames(prototype)) {
+    const label = labelOf(controller, key);
+    const takesMessages = handlesMessages(prototype[key]);
+    if (httpMethodOf(prototype[key]) && !takesMessages) continue;
+    const inForce = at(label, () => policiesOf(controller, key, mounts.get(controller)?.layouts));
+    const active = inForce.filter(([, declared]) => declared.length > 0);
+    const gate = active.find(([policy]) => policy.isGate?.(controller))?.[0];
+    if (takesMessages && gate) {
+      throw new Mistake(
+        `${label}: it takes messages, and ${gate.name} covers HTTP requests alone, so anyone could call it.`,
+        'Move it to a controller of its own with a guard, or lift the rule: @Public(), @Route({ rateLimit: false }).',
+      );
+    }
+    if (httpMethodOf(prototype[key])) continue;
+    const written = takesMessages
+      ? active.find(
+          ([{ step }, declared]) => step !== Step.Info && declared.some(({ onMethod }) => onMethod),
+        )?.[0]
+      : firstDeclaration(controller, key)?.policy;
+    if (written) {
+      throw new Mistake(
+        `${label}: ${written.name} is on a controller's method that is not an HTTP handler.`,
+        `Add @Get() or its kin, or @Route({ method }), or move the method to a provider.`,
+      );
+    }
+    const skipped = active.find(([{ onCall }]) => onCall)?.[0];
+    if (takesMessages && skipped) {
+      warn(`${label}: the class's ${skipped.name} skips it, as it takes messages.`);
+    }
+  }
+}
+
+const posted = new WeakSet<Type>();
+
+/** A hybrid app takes messages before it is checked, and a hook has no decorator to post a guard. */
+export function postOnMessageHandlers(controller: Type): void {
+  if (posted.has(controller)) return;
+  posted.add(controller);
+  const { prototype } = controller;
+  for (const key of methodNames(prototype)) {
+    if (handlesMessages(prototype[key])) post(prototype[key]);
+  }
+}

@@ -1,0 +1,37 @@
+import type { ExecutionContext, Type } from '@nestjs/common';
+import { methodNames } from '../../util/classes.js';
+import type { AnyFunction } from '../../util/values.js';
+import { undisguised } from '../../util/wrappers.js';
+import { activePolicies, isRouteClass } from '../model/declaration-registry.js';
+import { mounts } from '../model/page-mount.js';
+import { markOn } from './handler-mark.js';
+import { isWrapped } from './wrap-method.js';
+
+const verdicts = new WeakMap<object, WeakMap<object, string | null>>();
+
+/** Why a call that Nest makes with no plan of ours must be denied. Null if no gate is in its way. */
+export function objectionTo(context: ExecutionContext): string | null {
+  const [type, handler] = [context.getClass(), context.getHandler()];
+  let known = verdicts.get(type);
+  if (!known) verdicts.set(type, (known = new WeakMap()));
+  if (!known.has(handler)) known.set(handler, judge(type, handler as AnyFunction));
+  return known.get(handler)!;
+}
+
+function judge(type: Type, handler: AnyFunction): string | null {
+  const names = methodNames(type.prototype);
+  const key =
+    markOn(handler) ??
+    names.find((name) => undisguised(type.prototype[name]) === undisguised(handler)) ??
+    names.find((name) => name === handler.name.replace(/^bound /, ''));
+  if (key && !isRouteClass(type) && isWrapped(type, key)) return null;
+  // A function that cannot be told could be any of the methods.
+  const gate = (key ? [key] : names)
+    .flatMap((name) => activePolicies(type, name, mounts.get(type)?.layouts))
+    .find((policy) => policy.isGate?.(type));
+  if (!gate) return null;
+  return (
+    `${type.name}.${key ?? handler.name} was denied: it is under ${gate.name}, ` +
+    'which runs on an HTTP route or an async method of a provider, and this call is neither.'
+  );
+}

@@ -1,0 +1,41 @@
+// Nest hands a result to the adapter after every interceptor, and offers no hook there.
+
+import type { HttpServer } from '@nestjs/common';
+import type { HttpResponse } from './http.js';
+
+type LastWord = (body: unknown) => unknown;
+
+const lastWords = new WeakMap<HttpResponse, LastWord>();
+const diverted = new WeakMap<HttpResponse, unknown>();
+const watched = new WeakSet<HttpServer>();
+
+/** Has `change` give the body that is sent, from the one that Nest is about to send. */
+export function onReply(adapter: HttpServer, response: HttpResponse, change: LastWord): void {
+  watch(adapter);
+  lastWords.set(response, change);
+}
+
+/** Has `body` sent where Nest would redirect, or render a template. */
+export function replyInstead(adapter: HttpServer, response: HttpResponse, body: unknown): void {
+  watch(adapter);
+  diverted.set(response, body);
+}
+
+function watch(adapter: HttpServer): void {
+  if (watched.has(adapter)) return;
+  watched.add(adapter);
+  const reply = adapter.reply.bind(adapter);
+  adapter.reply = (response, body, status) => {
+    // A filter's answer comes with its status, and a route's does not.
+    const change = status === undefined && lastWords.get(response);
+    return reply(response, change ? change(body) : body, status);
+  };
+  for (const name of ['redirect', 'render'] as const) {
+    const original: (response: HttpResponse, ...rest: never[]) => unknown =
+      adapter[name].bind(adapter);
+    adapter[name] = (response: HttpResponse, ...rest: unknown[]) =>
+      diverted.has(response)
+        ? reply(response, diverted.get(response))
+        : original(response, ...(rest as never[]));
+  }
+}

@@ -1,0 +1,78 @@
+// What HTTP/1.1, HTTP/2 and the Lambda wrappers tell in different ways. `on-finished` and
+// `stream.finished` each miss one of them: a cancelled stream, or a response that waits its turn.
+import type { ServerResponse } from 'node:http';
+import type { Http2Stream } from 'node:http2';
+import { Socket } from 'node:net';
+import { dig } from '../util/values.js';
+import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
+
+/** One listener for each connection, however many responses wait on it. */
+const waiting = new WeakMap<Socket, Set<() => void>>();
+
+function streamOf(raw: object): Http2Stream | undefined {
+  return (raw as { stream?: Http2Stream }).stream;
+}
+
+/** The connection of a pipelined response that has not had its turn. Only that learns of a close. */
+function queuedOn(raw: ServerResponse): Socket | undefined {
+  const socket: unknown = !streamOf(raw) && !raw.socket && raw.req?.socket;
+  return socket instanceof Socket ? socket : undefined;
+}
+
+/** Whether the client went away before the response was ended. */
+export function clientHasLeft(response: HttpResponse): boolean {
+  const raw = rawResponse(response);
+  const stream = streamOf(raw);
+  if (stream) return stream.aborted || (stream.destroyed && !raw.finished);
+  // An answer to a request that was cut short is ended too, into a connection that is gone.
+  const socket = raw.req?.socket;
+  const isGone = socket instanceof Socket && socket.destroyed;
+  return raw.writableEnded ? isGone && !raw.req.complete : raw.destroyed || isGone;
+}
+
+/** Calls back once, when the response has been sent or its client has left. */
+export function whenOver(response: HttpResponse, callback: () => void): void {
+  const raw = rawResponse(response);
+  const socket = queuedOn(raw);
+  const isOver =
+    streamOf(raw)?.destroyed ?? (raw.writableFinished || raw.destroyed || socket?.destroyed);
+  if (isOver) return callback();
+  const others = socket && listenersOf(socket);
+  const end = (): void => {
+    raw.off('finish', end).off('close', end);
+    others?.delete(end);
+    // A wrapper finishes from within `end()`, which has yet to mark the response as ended.
+    queueMicrotask(callback);
+  };
+  // A wrapper's response never closes, and one whose client left never finishes.
+  raw.on('finish', end).on('close', end);
+  others?.add(end);
+}
+
+function listenersOf(socket: Socket): Set<() => void> {
+  const known = waiting.get(socket);
+  if (known) return known;
+  const listeners = new Set<() => void>();
+  waiting.set(socket, listeners);
+  socket.once('close', () => listeners.forEach((listener) => listener()));
+  return listeners;
+}
+
+export function hasBody(request: HttpRequest): boolean {
+  const { headers } = request;
+  if (headers['transfer-encoding'] !== undefined) return true;
+  if (headers['content-length'] !== undefined) return Number(headers['content-length']) > 0;
+  const stream = streamOf(rawRequest(request));
+  if (!stream) return Boolean(bodyReadByHost(request)?.length);
+  // HTTP/2 needs no length, and a stream that stays open may still end with no bytes.
+  return (
+    !stream.endAfterHeaders && (headers['content-type'] !== undefined || stream.readableLength > 0)
+  );
+}
+
+/** A functions host reads the body before the app sees the request, and keeps the bytes here. */
+export function bodyReadByHost(request: HttpRequest): Buffer | undefined {
+  return [request, rawRequest(request)]
+    .flatMap((each) => [dig(each, ['rawBody']), dig(each, ['body'])])
+    .find((each) => Buffer.isBuffer(each));
+}

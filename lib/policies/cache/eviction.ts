@@ -1,0 +1,33 @@
+import type { App } from '../../core/model/app.js';
+import { Log } from '../../core/model/log.js';
+import { CacheSetup } from './cache-setup.js';
+import type { Namer } from './names.js';
+
+/** Called before a write. It gives the step that clears afterwards, which never rejects. */
+export type Eviction<Args> = (args: Args) => () => Promise<void>;
+
+/** A write may blank an id or assign one, so the names of `early` count as they were, too. */
+export function eviction<Args>(
+  early: Namer<Args>,
+  late: Namer<Args>,
+  app: App,
+  label: string,
+): Eviction<Args> {
+  const { engine } = app.get(CacheSetup);
+  return (args) => {
+    const namesBy = async (namer: Namer<Args>): Promise<Array<string | undefined>> => namer(args);
+    const before = Promise.allSettled([namesBy(early)]);
+    return async () => {
+      const results = [...(await before), ...(await Promise.allSettled([namesBy(late)]))];
+      const names = results
+        .flatMap((each) => (each.status === 'fulfilled' ? each.value : []))
+        .filter((name) => name !== undefined);
+      try {
+        if (names.length > 0) await engine.clear([...new Set(names)]);
+        if (results[1].status === 'rejected') throw results[1].reason;
+      } catch (error) {
+        app.get(Log).error(`${label} could not clear the cache`, error);
+      }
+    };
+  };
+}

@@ -1,0 +1,18 @@
+import { RouteSlot } from '../../../core/model/slots.js';
+import type { Exchange } from '../../../core/request/exchange.js';
+import type { CacheEngine, Lifetime } from '../engine/cache-engine.js';
+import type { Namer } from '../names.js';
+import type { RequestIdentity } from './request-identity.js';
+
+export interface CachePlan {
+  readonly label: string;
+  readonly engine: CacheEngine;
+  readonly lifetime: Lifetime;
+  readonly names: Namer<[Exchange]>;
+  readonly identity: RequestIdentity;
+  readonly cacheControl: string;
+  /** Whether the app writes JSON in a way of its own. Only a request's response can tell. */
+  hasOwnJson?: boolean;
+}
+
+export const CACHE_PLAN = new RouteSlot<CachePlan>();

@@ -1,0 +1,217 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { identity as unchanged, lastValueFrom, type Observable, takeLast, toArray } from 'rxjs';
+import { CACHE_OUTCOME, OTHERS_WAIT } from '../../../core/model/seams.js';
+import type { Exchange } from '../../../core/request/exchange.js';
+import { onReply } from '../../../platform/adapter-replies.js';
+import {
+  detachedResponse,
+  hasOwnJson,
+  interceptsJson,
+  setsCookie,
+} from '../../../platform/adapter-responses.js';
+import { whenOver } from '../../../platform/connection.js';
+import { rawResponse, setHeader } from '../../../platform/http.js';
+import { Mistake } from '../../../util/mistake.js';
+import { dig, isPromise } from '../../../util/values.js';
+import type { Answer, Filled, Lookup } from '../engine/cache-engine.js';
+import { valueSnapshot } from '../engine/entry.js';
+import { warnUncached } from '../warn-uncached.js';
+import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
+import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
+import {
+  applyHead,
+  type Head,
+  headersSince,
+  headOf,
+  isStream,
+  resetHead,
+  restoreBody,
+  sentForm,
+} from './response-snapshot.js';
+import { CACHED_BODY, serialize, type Surroundings, SURROUNDINGS } from './surroundings.js';
+
+/** All that a handler's observable emitted, where that was not one value. */
+export class Emissions {
+  constructor(readonly values: unknown[]) {}
+}
+
+/** One request's way through the cache. */
+export class CachedRequest {
+  private readonly plan: CachePlan;
+  private readonly surroundings: Surroundings;
+  private readonly hasOwnJson: boolean;
+  /** Whether anything outside looks at the result, so that it is kept as a value and not as text. */
+  private readonly asValue: boolean;
+  /** The response as it was before the handler ran, if it did. */
+  private before?: Head;
+
+  constructor(
+    private readonly context: ExecutionContext,
+    private readonly exchange: Exchange,
+    private readonly handler: Observable<unknown>,
+  ) {
+    const { response } = exchange;
+    this.plan = exchange.plan(CACHE_PLAN);
+    this.surroundings = exchange.plan(SURROUNDINGS);
+    this.hasOwnJson = (this.plan.hasOwnJson ??= hasOwnJson(response)) || interceptsJson(response);
+    this.asValue = this.surroundings.readsBody || this.hasOwnJson;
+  }
+
+  async answer(): Promise<unknown> {
+    const { exchange, plan } = this;
+    const naming = plan.names([exchange]);
+    const names = isPromise(naming) ? await naming : naming;
+    exchange.set(CACHE_OUTCOME, 'MISS');
+    // An entry that lacks one of its names could not be cleared.
+    const identifying = names.includes(undefined)
+      ? undefined
+      : plan.identity.of(exchange, this.context, names);
+    const identity = isPromise(identifying)
+      ? await identifying.catch((error) => this.untold(error))
+      : identifying;
+    if (identity === undefined) return this.send({ ...(await this.fill()), outcome: 'MISS' });
+    return this.send(
+      await this.ask(this.asValue ? `${identity} value` : identity, names as string[]),
+    );
+  }
+
+  /** A parameter's own error is left for the handler's turn. */
+  private untold(error: unknown): undefined {
+    if (error instanceof Mistake) {
+      this.warn('it takes a parameter that cannot name an entry. Give it a key');
+    }
+    return undefined;
+  }
+
+  private async ask(base: string, names: string[]): Promise<Answer> {
+    const { exchange } = this;
+    const { label, lifetime, engine, identity } = this.plan;
+    const { statusCode } = exchange.response;
+    const suffix = identity.suffix(exchange);
+    const lookup = (method: string): Lookup => {
+      const keyed = (filled: Filled): Filled => {
+        const now = identity.suffix(exchange);
+        return now === suffix ? filled : { ...filled, identity: base + now + method };
+      };
+      return {
+        label,
+        names,
+        lifetime,
+        identity: base + suffix + method,
+        fill: (isAwaited) => {
+          exchange.set(OTHERS_WAIT, isAwaited);
+          return this.fill().then(keyed);
+        },
+        refresh: () => this.refresh(statusCode).then(keyed),
+      };
+    };
+    // A GET's entry serves HEAD, but a handler may leave the body out for HEAD.
+    const isBorrowed = exchange.method === 'HEAD' && exchange.route!.origin.method !== 'HEAD';
+    const answer = isBorrowed
+      ? ((await engine.peek(lookup(''))) ?? (await engine.get(lookup(' HEAD'))))
+      : await engine.get(lookup(''));
+    const vary = answer.outcome === 'MISS' ? undefined : answer.snapshot?.headers.vary;
+    if (!vary) return answer;
+    // The entry may have been stored by an instance that did not heed its Vary.
+    if (!identity.learn(vary)) return { ...(await this.fill()), outcome: 'MISS' };
+    return identity.suffix(exchange) === suffix ? answer : this.ask(base, names);
+  }
+
+  private async fill(): Promise<Filled> {
+    const { exchange, asValue, surroundings } = this;
+    const { response } = exchange;
+    const before = (this.before = headOf(response));
+    const notes = asValue ? notesOn(exchange) : [];
+    const values = await lastValueFrom(
+      this.handler.pipe(surroundings.readsBody ? unchanged : takeLast(1), toArray()),
+    );
+    if (values.length !== 1) {
+      if (values.length > 1) this.warn('its observable emitted several values');
+      return { result: new Emissions(values) };
+    }
+    if (isStream(values[0]) || rawResponse(response).headersSent) return { result: values[0] };
+    const result = await serialize(surroundings, this.context, values[0]);
+    exchange.set(CACHED_BODY, result);
+    const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));
+    const body = hasLeftNotes
+      ? 'the handler left values in state or locals, which a hit would lack'
+      : asValue
+        ? valueSnapshot(result)
+        : sentForm(result, surroundings.serializers.length === 0);
+    const status = response.statusCode;
+    const isSuccess = status < 300 && status !== 206;
+    if (typeof body === 'string') {
+      if (isSuccess) this.warn(body);
+      return { result };
+    }
+    const headers = headersSince(before, response);
+    if (!asValue && !response.getHeader('etag')) headers.etag = etagOf(body.body);
+    // A status that something outside has set belongs to this request alone.
+    const snapshot = { ...body, headers, status: asValue && status === before.status ? 0 : status };
+    return {
+      result,
+      snapshot,
+      unstorable: !isSuccess || setsCookie(response) || !this.plan.identity.learn(headers.vary),
+    };
+  }
+
+  private async refresh(status: number): Promise<Filled> {
+    const { request, response } = this.exchange;
+    await new Promise<void>((resolve) => whenOver(response, resolve));
+    this.exchange.continueWith(detachedResponse(request, response));
+    this.exchange.response.statusCode = status;
+    return this.fill();
+  }
+
+  private send({ outcome, snapshot, result }: Answer): unknown {
+    const { exchange, plan } = this;
+    const { response } = exchange;
+    exchange.set(CACHE_OUTCOME, outcome);
+    if (rawResponse(response).headersSent) return result;
+    if (outcome === 'STALE' && this.before) resetHead(response, this.before);
+    const vary = response.getHeader('vary');
+    if (snapshot) applyHead(response, snapshot);
+    setHeader(response, 'x-cache', outcome);
+    if (vary && snapshot?.headers.vary) addVary(response, String(vary));
+    addVary(response, plan.identity.vary);
+    if (!response.getHeader('cache-control')) {
+      setHeader(response, 'cache-control', plan.cacheControl);
+    }
+    if (!snapshot) return result;
+    if (this.asValue) {
+      if (!this.hasOwnJson) onReply(exchange.app.adapter, response, (body) => this.tagged(body));
+      return exchange.set(
+        CACHED_BODY,
+        outcome === 'MISS' ? result : restoreBody(snapshot, response),
+      );
+    }
+    const etag = storedEtag(snapshot);
+    if (etag !== snapshot.headers.etag) setHeader(response, 'etag', etag!);
+    return exchange.set(
+      CACHED_BODY,
+      answersNotModified(exchange) ? undefined : restoreBody(snapshot, response),
+    );
+  }
+
+  /** What is outside may change the body, so its ETag waits for the one that is sent. */
+  private tagged(body: unknown): unknown {
+    const { response } = this.exchange;
+    const sent = isStream(body) || response.statusCode > 299 ? '' : sentForm(body, false);
+    if (typeof sent === 'string') return body;
+    if (!response.getHeader('etag')) setHeader(response, 'etag', etagOf(sent.body));
+    return answersNotModified(this.exchange) ? undefined : restoreBody(sent, response);
+  }
+
+  private warn(reason: string): void {
+    warnUncached(this.exchange.app, this.plan.label, reason);
+  }
+}
+
+/** What a handler can leave for a hook or a template, beside its result. */
+function notesOn({ state, response }: Exchange): unknown[] {
+  return [state, dig(response, ['locals']) ?? {}].flatMap((each) => Object.entries(each).flat());
+}
+
+function isSameList(a: unknown[], b: unknown[]): boolean {
+  return a.length === b.length && a.every((item, index) => item === b[index]);
+}
