@@ -1,6 +1,5 @@
 import type { Type } from '@nestjs/common';
 import {
-  APP_GUARD,
   ApplicationConfig,
   InitializeOnPreviewAllowlist,
   ModulesContainer,
@@ -12,6 +11,7 @@ import { type InForce, policiesOf } from '../core/model/declaration-registry.js'
 import { Step } from '../core/model/step.js';
 import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
+import { globalGuardNames } from '../platform/nest-enhancers.js';
 import { versionOn } from '../platform/nest-metadata.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
@@ -59,12 +59,7 @@ export async function listRoutes(
   const container = app.get(ModulesContainer);
   const config = new ApplicationConfig();
   if (prefix) config.setGlobalPrefix(prefix);
-  const globalGuards = [...container.values()]
-    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
-    .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `));
-  const globalNames = globalGuards.map(
-    ({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD,
-  );
+  const globalNames = globalGuardNames(container);
   return [...findHandlers(container, config)]
     .flatMap((found) => rowsOf(found, globalNames))
     .toSorted((a, b) => a.url.localeCompare(b.url, 'en'));

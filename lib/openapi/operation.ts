@@ -6,7 +6,7 @@ import { ROUTE_INFO } from '../policies/route.decorator.js';
 import type { Components, Schema } from './components.js';
 import { failuresOf } from './failures.js';
 import { defaultTagOf } from './naming.js';
-import { type Parameter, type RequestBody, requestOf } from './request.js';
+import { describeRequest, type Parameter, type RequestBody } from './request.js';
 import { securityOf } from './security.js';
 
 /** The members of an OpenAPI operation that we fill in. */
@@ -45,7 +45,7 @@ export function describeOperation(
     operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
   }
 
-  const { parameters, body } = requestOf(route, parts.components);
+  const { parameters, body } = describeRequest(route, parts.components);
   const inPath = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => name);
   operation.parameters = mergeParameters([
     ...inPath.map((name) => ({ name, in: 'path', schema: { type: 'string' } })),

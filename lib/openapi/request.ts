@@ -88,7 +88,7 @@ function fieldsOf(route: Route, components: Components): Parameter[] {
   });
 }
 
-export function requestOf(
+export function describeRequest(
   route: Route,
   components: Components,
 ): { parameters: Parameter[]; body?: RequestBody } {

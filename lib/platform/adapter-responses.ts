@@ -32,7 +32,8 @@ export function hasOwnJson(response: HttpResponse): boolean {
       underSymbol(fastify, 'fastify.replySerializerDefault'),
     );
   }
-  const settings = dig(response, ['app', 'settings']);
+  // Express's app is a function.
+  const settings: unknown = Reflect.get(response, 'app')?.settings;
   return (
     (Object.hasOwn(Object.getPrototypeOf(response), 'json') && settings !== undefined) ||
     ['json replacer', 'json spaces', 'json escape'].some((name) => dig(settings, [name]))

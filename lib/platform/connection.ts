@@ -34,8 +34,10 @@ export function clientHasLeft(response: HttpResponse): boolean {
 export function whenOver(response: HttpResponse, callback: () => void): void {
   const raw = rawResponse(response);
   const socket = queuedOn(raw);
-  const isOver =
-    streamOf(raw)?.destroyed ?? (raw.writableFinished || raw.destroyed || socket?.destroyed);
+  // A wrapper's response has a stand-in for a socket, and never counts as finished.
+  const isSent =
+    raw.writableFinished || (raw.writableEnded && !!raw.socket && !(raw.socket instanceof Socket));
+  const isOver = streamOf(raw)?.destroyed ?? (isSent || raw.destroyed || socket?.destroyed);
   if (isOver) return callback();
   const others = socket && listenersOf(socket);
   const end = (): void => {

@@ -73,3 +73,8 @@ export function setEncodedHeaders(response: HttpResponse, headers: HeaderMap): v
 export function isResponse(value: unknown): boolean {
   return isObject(value) && typeof value.getHeaders === 'function';
 }
+
+/** Fastify and Node name a response's request differently. */
+export function requestOf(response: HttpResponse): HttpRequest {
+  return Reflect.get(response, response.raw ? 'request' : 'req');
+}

@@ -1,6 +1,6 @@
 // Nest has no public way to read or reorder the enhancers that it found.
 import type { CanActivate, ExceptionFilter, NestInterceptor, Type } from '@nestjs/common';
-import type { ApplicationConfig } from '@nestjs/core';
+import { APP_GUARD, type ApplicationConfig, type ModulesContainer } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
@@ -102,4 +102,12 @@ export function isStockSerializer(interceptor: object): interceptor is NestInter
       (name) => interceptor.constructor === Reflect.get(common, name),
     )
   );
+}
+
+/** The guards that modules provide as `APP_GUARD`. Nest registers each under a token of its own. */
+export function globalGuardNames(modules: ModulesContainer): string[] {
+  return [...modules.values()]
+    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+    .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `))
+    .map(({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD);
 }

@@ -8,7 +8,7 @@ import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';
 import { Slots } from './slots.js';
-import type { Step } from './step.js';
+import { Step } from './step.js';
 
 /** A named value of the request that a handler declares. Cache keys and templates read these. */
 export interface NamedInput {
@@ -103,10 +103,15 @@ export class Route extends Slots<'route'> {
   }
 
   guard(step: Step, guard: Type<CanActivate> | CanActivate): void {
-    this.guards[step] = guard;
+    this.guards[free(this.guards, step)] = guard;
   }
 
   intercept(step: Step, interceptor: NestInterceptor): void {
-    this.interceptors[step] = interceptor;
+    this.interceptors[free(this.interceptors, step)] = interceptor;
   }
+}
+
+function free(taken: readonly unknown[], step: Step): Step {
+  if (taken[step]) throw new Error(`Two policies share the step ${Step[step]}. Give each its own.`);
+  return step;
 }

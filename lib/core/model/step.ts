@@ -1,4 +1,7 @@
-/** The fixed order of work. The app's own guards run between `Log` and `Authentication`. */
+/**
+ * The order in which policies plan, and in which their guards, and then their interceptors, run.
+ * The app's own guards run after a route's `entry`, and before all of these.
+ */
 export enum Step {
   Info,
   Context,

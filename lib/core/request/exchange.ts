@@ -1,7 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
 import { clientHasLeft, whenOver } from '../../platform/connection.js';
-import { type HttpRequest, type HttpResponse, pathOf } from '../../platform/http.js';
+import { type HttpRequest, type HttpResponse, pathOf, requestOf } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Route } from '../model/planned-route.js';
@@ -42,9 +42,9 @@ export class Exchange extends Work implements RequestContext {
     return exchanges.get(context.getArgByIndex(0));
   }
 
-  /** The exchange that `response` belongs to. Fastify and Node name its request differently. */
+  /** The exchange that `response` belongs to. */
   static behind(response: HttpResponse): Exchange | undefined {
-    return exchanges.get(Reflect.get(response, response.raw ? 'request' : 'req'));
+    return exchanges.get(requestOf(response));
   }
 
   /** The exchange of a route that declares something. */

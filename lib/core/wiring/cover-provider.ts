@@ -1,6 +1,7 @@
 // A decorator can wrap only what its own class has. This covers what a subclass or a constructor adds.
 
 import type { Type } from '@nestjs/common';
+import { setGuards } from '../../platform/nest-enhancers.js';
 import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
 import { defineMethod, lineage, ownWork } from '../../util/classes.js';
 import { at } from '../../util/mistake.js';
@@ -8,6 +9,7 @@ import type { AnyFunction } from '../../util/values.js';
 import { isAsync, isAsyncFunction } from '../../util/wrappers.js';
 import { activePolicies, firstDeclaration } from '../model/declaration-registry.js';
 import type { Policy } from '../model/policy.js';
+import { appGuardsOn } from './equip-handler.js';
 import { isWrapped, wrapField, wrapMethod } from './wrap-method.js';
 
 /** The methods of a provider that its policies run on, and those that they cannot reach. */
@@ -30,10 +32,16 @@ export function coverClass(type: Type): Coverage {
   const isGated = (key: string): boolean =>
     (handlesMessages(prototype[key]) || resolvesFields(prototype[key])) &&
     policies(key).some(({ isGate }) => isGate);
-  const methods = ownWork(prototype, hasOwn).filter((key) => policies(key).length > 0);
+  const all = ownWork(prototype, hasOwn);
+  const methods = all.filter((key) => policies(key).length > 0);
   const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key) || isGated(key));
   for (const key of covered) {
     if (!isWrapped(type, key)) defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
+  }
+  // GraphQL refuses a guard that a factory's module lacks, and the wrappers need none.
+  const resolvers = all.map((key) => prototype[key]).filter(resolvesFields);
+  for (const target of resolvers.length > 0 ? [type, ...resolvers] : []) {
+    setGuards(target, appGuardsOn(target));
   }
   coverage = { covered, uncovered: methods.filter((key) => !covered.includes(key)) };
   coverages.set(type, coverage);

@@ -1,4 +1,5 @@
 import { Inject, Optional, type Type } from '@nestjs/common';
+import { isObject } from '../../util/values.js';
 import type { App } from '../model/app.js';
 import type { Host } from '../model/planned-method.js';
 
@@ -11,12 +12,21 @@ export abstract class Owner {
   /** False while Nest is still making the app's providers. */
   abstract isReady(): boolean;
   /** Gets each instance as soon as Nest has constructed it. */
-  abstract receive(instance: object): void;
+  abstract receive(known: object, constructed: object): void;
   abstract hostOf(instance: object): Host;
 }
 
 const OWNER = Symbol('owner');
-const owners = new WeakMap<object, Owner>();
+const BELONGING = Symbol('belonging');
+
+/** `known` is the instance as Nest has it, which instrumentation may have made a proxy or an heir. */
+interface Belonging {
+  readonly owner: Owner;
+  readonly known: object;
+}
+
+/** For an instance that is frozen. */
+const belongings = new WeakMap<object, Belonging>();
 
 /** Has Nest tell each instance of a class, in any scope, which app made it. */
 export function trackOwner({ prototype }: Type): void {
@@ -24,8 +34,7 @@ export function trackOwner({ prototype }: Type): void {
   // A setter, so that the instance gets no field that printing or comparing would show.
   Object.defineProperty(prototype, OWNER, {
     set(owner: Owner) {
-      owners.set(this, owner);
-      owner.receive(this);
+      setOwner(this, owner);
     },
   });
   Inject(Owner)(prototype, OWNER);
@@ -36,12 +45,33 @@ export function tracksOwner(instance: unknown): instance is object {
   return typeof instance === 'object' && instance !== null && OWNER in instance;
 }
 
-/** For an instance that Nest did not construct. */
-export function setOwner(instance: object, owner: Owner): void {
-  owners.set(instance, owner);
+/** Also for an instance that Nest did not construct. */
+export function setOwner(known: object, owner: Owner): void {
+  // A property, since that passes through a proxy to the object that its methods are bound to.
+  const value = { owner, known };
+  const instance = constructed(known);
+  if (!Reflect.defineProperty(instance, BELONGING, { value, configurable: true })) {
+    belongings.set(known, value);
+  }
+  owner.receive(known, instance);
+}
+
+function constructed(instance: object): object {
+  const parent = Object.getPrototypeOf(instance);
+  return parent && !Object.hasOwn(parent, 'constructor') ? constructed(parent) : instance;
+}
+
+function belongingOf(instance: unknown): Belonging | undefined {
+  const found =
+    isObject(instance) && (Reflect.get(instance, BELONGING) ?? belongings.get(instance));
+  return found && found.owner.isReady() ? found : undefined;
+}
+
+export function hostOfInstance(instance: unknown): Host | undefined {
+  const found = belongingOf(instance);
+  return found?.owner.hostOf(found.known);
 }
 
 export function ownerOfInstance(instance: unknown): Owner | undefined {
-  const owner = owners.get(instance as object);
-  return owner?.isReady() ? owner : undefined;
+  return belongingOf(instance)?.owner;
 }

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { handlesMessages, httpMethodOf } from '../../platform/nest-metadata.js';
+import { handlesMessages, httpMethodOf, resolvesFields } from '../../platform/nest-metadata.js';
 import { methodNames } from '../../util/classes.js';
 import { at, Mistake } from '../../util/mistake.js';
 import { firstDeclaration, policiesOf } from '../model/declaration-registry.js';
@@ -11,11 +11,16 @@ import { post } from './policy-decorator.js';
  * Checks a controller's methods that are no HTTP handlers, where no policy can run. It throws for a
  * policy that is written on one and for a gate over a message handler, and warns of the rest.
  */
-export function checkOtherMethods(controller: Type, warn: (message: string) => void): void {
+export function checkOtherMethods(
+  controller: Type,
+  warn: (message: string) => void,
+  only: (method: object) => boolean = () => true,
+): void {
   const { prototype } = controller;
   for (const key of methodNames(prototype)) {
     const label = labelOf(controller, key);
-    const takesMessages = handlesMessages(prototype[key]);
+    if (!only(prototype[key])) continue;
+    const takesMessages = handlesMessages(prototype[key]) || resolvesFields(prototype[key]);
     if (httpMethodOf(prototype[key]) && !takesMessages) continue;
     const inForce = at(label, () => policiesOf(controller, key, mounts.get(controller)?.layouts));
     const active = inForce.filter(([, declared]) => declared.length > 0);

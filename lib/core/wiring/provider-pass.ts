@@ -9,6 +9,7 @@ import {
   providersOf,
   staticInstancesOf,
 } from '../../platform/nest-container.js';
+import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
 import { App } from '../model/app.js';
 import {
   activePolicies,
@@ -65,11 +66,11 @@ export class ProviderPass implements Owner, OnModuleInit {
     this.done = true;
   }
 
-  receive(instance: object): void {
+  receive(known: object, instance: object): void {
     const type = instance.constructor as Type;
     if (isRouteClass(type)) {
       postOnMessageHandlers(type);
-      equipInstance(instance as Record<string, unknown>);
+      equipInstance(known as Record<string, unknown>);
     } else {
       this.bareFields.set(type, coverFields(instance));
       if (this.done) this.warnOfUncovered(type);
@@ -116,7 +117,6 @@ export class ProviderPass implements Owner, OnModuleInit {
   private adopt(instance: unknown, wrapper: InstanceWrapper): void {
     if (!tracksOwner(instance) || this.byInstance.has(instance)) return;
     setOwner(instance, this);
-    this.receive(instance);
     this.byInstance.set(instance, this.hostFor(wrapper));
     this.check(instance.constructor as Type, wrapper);
   }
@@ -136,7 +136,14 @@ export class ProviderPass implements Owner, OnModuleInit {
   }
 
   private check(type: Type, wrapper: InstanceWrapper): void {
-    if (isRouteClass(type)) return;
+    if (isRouteClass(type)) {
+      const warn = (text: string): void => this.app.get(Log).warnOnce(text);
+      return checkOtherMethods(
+        type,
+        warn,
+        (method) => handlesMessages(method) || resolvesFields(method),
+      );
+    }
     for (const key of coverClass(type).covered) stagesOf(type, key, this.hostFor(wrapper));
     // The empty name stands for what is in a field.
     this.needsRequest ||= ['', ...coverClass(type).covered].some((key) =>

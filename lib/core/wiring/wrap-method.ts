@@ -5,7 +5,7 @@ import type { AnyFunction } from '../../util/values.js';
 import { disguise } from '../../util/wrappers.js';
 import { isRouteClass } from '../model/declaration-registry.js';
 import { Call } from '../model/planned-method.js';
-import { ownerOfInstance } from './instance-owner.js';
+import { hostOfInstance } from './instance-owner.js';
 import { stagesOf } from './plan-method.js';
 
 /** A call whose policies have run, and those that it is a part of. */
@@ -81,7 +81,7 @@ function run(
   args: unknown[],
   proceed: () => unknown,
 ): unknown {
-  const stages = stagesOf(type, key, instance && ownerOfInstance(instance)?.hostOf(instance));
+  const stages = stagesOf(type, key, hostOfInstance(instance));
   const call = new Call(args);
   const from = async (index: number): Promise<unknown> =>
     index < stages.length ? stages[index](call, () => from(index + 1)) : proceed();

@@ -37,9 +37,10 @@ function list(places: number[], read: Read, begin: Begin): unknown[] {
     items.length = places[1];
     for (let at = 2; at < places.length; at += 2) items[places[at]] = read(places[at + 1]);
   } else {
-    for (const place of places)
+    for (const place of places) {
       if (place === HOLE) items.length++;
       else items.push(read(place));
+    }
   }
   return items;
 }

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { isObject } from '../../../util/values.js';
 import { CONSTANTS, type Encoded, UnkeepableError } from './value-format.js';
 

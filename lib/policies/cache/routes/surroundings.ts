@@ -1,6 +1,6 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { lastValueFrom, mergeAll, mergeMap, type Observable } from 'rxjs';
+import { from, lastValueFrom, mergeAll, mergeMap, type Observable, of } from 'rxjs';
 import type { Route } from '../../../core/model/planned-route.js';
 import { RESULT_IS_READ } from '../../../core/model/seams.js';
 import { RouteSlot, WorkSlot } from '../../../core/model/slots.js';
