@@ -1,4 +1,5 @@
--- Arguments: a JSON body or "", how many clients, how many URLs, and after how many answers to stop.
+-- Arguments: a JSON body or "", how many clients, how many URLs, and after how many answers to
+-- stop, or 0 to go on until wrk is interrupted.
 local requests, sent, answered = {}, 0, 0
 
 function init(args)

@@ -74,4 +74,5 @@ const app = await NestFactory.create(module, await adapterFor('fastify', { trust
   logger: ['error'],
 });
 await app.listen(0, '127.0.0.1');
-console.log(await app.getUrl());
+process.on('disconnect', () => process.exit());
+process.send({ url: await app.getUrl() });

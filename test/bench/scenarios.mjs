@@ -1,44 +1,61 @@
-const USER = JSON.stringify({ name: 'Someone', email: 'someone@example.com', age: 36 });
+export function orderOf(count, { wrong = false } = {}) {
+  const lines = Array.from({ length: count }, (_, index) => ({
+    sku: `SKU-${100_000 + index}`,
+    name: `Product number ${index}`,
+    quantity: wrong ? 0 : 1 + (index % 5),
+    price: 9.5 + (index % 100),
+  }));
+  const address = { street: '1 High Street', city: 'Leeds', postcode: 'LS1 1AA' };
+  return JSON.stringify({ email: 'someone@example.com', address, lines });
+}
 
-/** `like` names the scenario whose code the other servers run. `target` is over stock, on Fastify. */
+const user = (age) => JSON.stringify({ name: 'Someone', email: 'someone@example.com', age });
+const LIMITED = { 'x-ratelimit-limit': '1000' };
+
+export const TOKEN = 'Bearer bench';
+
+/**
+ * What is sent. Every server but the floor must refuse `wrong`, and ours and stock must answer with
+ * the headers in `shows`. `clients` is how many addresses take turns.
+ */
+export const LOADS = {
+  bare: { path: '/' },
+  params: { path: '/7?page=2&limit=20&q=lamp', wrong: { path: '/7?page=0&limit=20&q=lamp' } },
+  dto: { path: '/', body: user(36), wrong: { body: user(-1) } },
+  order: { path: '/', body: orderOf(50), wrong: { body: orderOf(50, { wrong: true }) } },
+  entities: { path: '/' },
+  cached: { path: '/', clients: 5000, shows: { ...LIMITED, 'x-cache': 'HIT' } },
+  hot: { path: '/', shows: { 'x-ratelimit-limit': '1000000' } },
+  everything: {
+    path: '/',
+    body: user(36),
+    token: TOKEN,
+    clients: 5000,
+    shows: LIMITED,
+    wrong: { token: 'Bearer other' },
+  },
+  redis: { path: '/', clients: 5000, shows: { ...LIMITED, 'x-cache': 'HIT' } },
+};
+
+/**
+ * A scenario runs the load of its own name, or the one in `like`. Those with one load are measured
+ * together, against the same other servers. `target` is a share of the floor, on Fastify.
+ */
 export const SCENARIOS = {
-  bare: { title: 'A route with no policy', path: '/', target: 0.97 },
-  file: { title: 'The same as a file route', path: '/', like: 'bare', target: 0.9 },
-  params: {
-    title: 'A path integer and three query parameters',
-    path: '/7?page=2&limit=20&q=lamp',
-    target: 1.25,
-  },
-  dto: { title: 'A three-field body, by a DTO', path: '/', body: USER, target: 1 },
-  zod: { title: 'The same, by a Zod schema', path: '/', body: USER, like: 'dto', target: 1.25 },
-  cached: {
-    title: 'A per-IP limit and a cached 15 KB list',
-    path: '/',
-    clients: 5000,
-    target: 1.6,
-  },
-  hot: { title: 'One key at 1,000,000 an hour', path: '/', target: 5 },
-  redis: {
-    title: 'The limited and cached list, on Redis',
-    path: '/',
-    clients: 5000,
-    like: 'cached',
-    target: 1.3,
-  },
+  bare: { title: 'No policy', target: 0.97 },
+  file: { title: 'No policy, as a file route', like: 'bare' },
+  telemetry: { title: 'No policy, with telemetry', like: 'bare' },
+  params: { title: 'Four parameters', target: 0.92 },
+  dto: { title: 'A three-field DTO', target: 0.85 },
+  'dto-zod': { title: 'The three fields, by Zod', like: 'dto' },
+  order: { title: 'An order with 50 nested lines', target: 0.7 },
+  'order-zod': { title: 'The order, by Zod', like: 'order' },
+  entities: { title: '100 entities with a hidden field', target: 0.8 },
+  'entities-zod': { title: 'The entities, by Zod', like: 'entities' },
+  cached: { title: 'A per-IP limit and a 15 KB cache hit', target: 0.85 },
+  hot: { title: 'One busy key', target: 0.9 },
+  everything: { title: 'Everything on' },
+  redis: { title: 'The limit and the cache hit, on Redis' },
 };
 
-export const LIST = Array.from({ length: 128 }, (_, id) => ({
-  id,
-  name: `Product number ${id}`,
-  price: 100 + id * 7,
-  inStock: id % 3 > 0,
-  tags: ['kitchen', 'sale'],
-  sku: `SKU-${100_000 + id}-EU-01`,
-}));
-
-export const HANDLERS = {
-  bare: () => ({ hello: 'world' }),
-  params: (id, page, limit, q) => ({ id, page, limit, q }),
-  dto: ({ name, email, age }) => ({ name, email, age }),
-  cached: () => LIST,
-};
+export const loadOf = (name) => SCENARIOS[name].like ?? name;

@@ -60,7 +60,7 @@ function timeOf(file) {
 export function startUp() {
   const rows = [1000, 2000].map((count) => {
     writeApps(count);
-    const rounds = Array.from({ length: 5 }, () => ['pages.js', 'by-hand.js'].map(timeOf));
+    const rounds = Array.from({ length: 3 }, () => ['pages.js', 'by-hand.js'].map(timeOf));
     const [pages, byHand] = [0, 1].map((kind) => median(rounds.map((round) => round[kind])));
     return [
       count.toLocaleString('en'),

@@ -1,89 +1,103 @@
-import assert from 'node:assert/strict';
-import { startRedis } from '../support/redis.mjs';
-import { SCENARIOS } from './scenarios.mjs';
-import { here, load, median, printTable, startServer } from './tools.mjs';
+import { measure } from './measure.mjs';
+import { loadOf, SCENARIOS } from './scenarios.mjs';
+import { idOf } from './servers.mjs';
+import { median, printTable } from './tools.mjs';
 
-const WARM_UP = 4;
+const ABSENT = 'n/a';
 
-async function answerOf({ url, kind }, { body, clients }) {
-  const init = body && { method: 'POST', body, headers: { 'content-type': 'application/json' } };
-  const response = await fetch(url, init);
-  if (clients && (kind === 'ours' || kind === 'stock')) {
-    assert.equal(response.headers.get('x-cache'), 'HIT');
-    assert.equal(response.headers.get('x-ratelimit-limit'), '1000');
-  }
-  return { status: response.status, text: await response.text() };
+/** The cells of one scenario, from its repeats, each a list of rounds. */
+function cellsOf(name, repeats) {
+  const has = (kind) => idOf(kind, name) in repeats[0][0];
+  const over = (kind, base) => (round) => round[idOf(kind, name)] / round[idOf(base, name)];
+  const ratio = (kind, base) =>
+    has(kind) && has(base) ? median(repeats.flat().map(over(kind, base))).toFixed(2) : ABSENT;
+  return {
+    ratio,
+    /** With the lowest and the highest of the repeats' own medians. */
+    spread(kind, base) {
+      if (repeats.length === 1 || !has(kind) || !has(base)) return ratio(kind, base);
+      const each = repeats.map((rounds) => median(rounds.map(over(kind, base))));
+      const [low, high] = [Math.min(...each), Math.max(...each)].map((end) => end.toFixed(2));
+      return `${ratio(kind, base)} (${low} to ${high})`;
+    },
+    rate(kind) {
+      if (!has(kind)) return ABSENT;
+      const rate = median(repeats.flat().map((round) => round[idOf(kind, name)]));
+      return Number(rate.toPrecision(3)).toLocaleString('en');
+    },
+    target() {
+      const { target } = SCENARIOS[name];
+      if (!target) return '';
+      return target.toFixed(2) + (Number(ratio('ours', 'floor')) < target ? ', missed' : '');
+    },
+  };
 }
 
-/** The rate of each kind of server in each round. */
-async function measure(adapter, name, { kinds, rounds, profile }) {
-  const scenario = SCENARIOS[name];
-  const redis = name === 'redis' ? await startRedis() : undefined;
-  const servers = [];
-  try {
-    for (const kind of kinds) {
-      const flags =
-        profile && kind === 'ours' ? ['--cpu-prof', `--cpu-prof-name=${name}.cpuprofile`] : [];
-      const server = await startServer(
-        ...flags,
-        here('server.mjs'),
-        kind,
-        adapter,
-        name,
-        ...(redis ? [redis.url] : []),
-      );
-      servers.push({ ...server, kind, url: server.url + scenario.path, rates: [] });
-    }
-    for (const { url } of servers) await load(url, WARM_UP, scenario);
-    const answers = await Promise.all(servers.map((server) => answerOf(server, scenario)));
-    for (const answer of answers) {
-      assert.deepEqual(answer, answers[0], `The servers differ on ${name}`);
-    }
-    for (let round = 0; round < rounds; round++) {
-      for (const server of round % 2 ? servers.toReversed() : servers) {
-        server.rates.push(await load(server.url, 1, scenario));
-      }
-    }
-    return Object.fromEntries(servers.map(({ kind, rates }) => [kind, rates]));
-  } finally {
-    await Promise.all([...servers, redis].map((each) => each?.stop()));
-  }
+/** Each column: the server that it needs, its heading, and its cell. */
+const cpuColumns = (adapter) => [
+  ['ours', 'Ours', ({ spread }) => spread('ours', 'floor')],
+  [adapter === 'fastify' && 'ours', 'Target', ({ target }) => target()],
+  ['against', 'Other build', ({ ratio }) => ratio('against', 'floor')],
+  ['against', 'Ours over it', ({ spread }) => spread('ours', 'against')],
+  ['stock', 'Stock', ({ ratio }) => ratio('stock', 'floor')],
+  ['stock', 'Ours over stock', ({ ratio }) => ratio('ours', 'stock')],
+  ['plain', 'Plain Fastify', ({ ratio }) => ratio('plain', 'floor')],
+  ['control', 'Control', ({ spread }) => spread('control', 'floor')],
+  ['floor', 'Floor, requests', ({ rate }) => rate('floor')],
+];
+
+const WALL_COLUMNS = [
+  ['ours', 'Ours', ({ rate }) => rate('ours')],
+  ['against', 'Other build', ({ rate }) => rate('against')],
+  ['against', 'Ours over it', ({ spread }) => spread('ours', 'against')],
+  ['stock', 'Stock', ({ rate }) => rate('stock')],
+  ['stock', 'Ours over stock', ({ spread }) => spread('ours', 'stock')],
+  ['plain', 'Plain Fastify', ({ rate }) => rate('plain')],
+];
+
+function printRounds(rounds) {
+  const ids = Object.keys(rounds[0]);
+  const rows = rounds.map((round, at) => [`${at + 1}`, ...ids.map((id) => round[id].toFixed(0))]);
+  printTable(['Round', ...ids], rows);
 }
 
-const whole = (rate) => (Math.round(rate / 100) * 100).toLocaleString('en');
-const times = (ratio) => `${ratio.toFixed(2)}x`;
-
-export async function throughput(adapter, names, options) {
-  const others = options.quick ? [] : ['floor', ...(adapter === 'fastify' ? ['plain'] : [])];
-  const rows = [];
-  let drift = '';
-  for (const name of names) {
-    const rates = await measure(adapter, name, { ...options, kinds: ['ours', 'stock', ...others] });
-    // Round by round, since a machine's speed drifts.
-    const ratios = (kind) => rates[kind].map((rate, round) => rate / rates.stock[round]);
-    const { title, target } = SCENARIOS[name];
-    rows.push([
-      title,
-      whole(median(rates.ours)),
-      whole(median(rates.stock)),
-      `${times(median(ratios('ours')))} (${Math.min(...ratios('ours')).toFixed(2)} to ${Math.max(...ratios('ours')).toFixed(2)})`,
-      ...(adapter === 'fastify' ? [times(target)] : []),
-      ...others.map((kind) => times(median(ratios(kind)))),
-    ]);
-    if (name !== 'hot') continue;
-    const ends = (kind) => `${whole(rates[kind][0])} and ${whole(rates[kind].at(-1))}`;
-    drift = `One key, in the first and the last round: ours ${ends('ours')}, stock ${ends('stock')}.\n`;
+async function table(caption, names, allColumns, options) {
+  if (names.length === 0) return;
+  const results = Object.fromEntries(names.map((name) => [loadOf(name), []]));
+  // Repeats go round the scenarios, so that a bad minute spoils at most one repeat of each.
+  for (let repeat = 1; repeat <= options.repeats; repeat++) {
+    for (const [load, repeats] of Object.entries(results)) {
+      const group = names.filter((name) => loadOf(name) === load);
+      console.error(`${options.adapter}, ${repeat} of ${options.repeats}: ${group.join(', ')}`);
+      const profile = options.profile && repeat === options.repeats;
+      repeats.push(await measure(group, { ...options, profile }));
+      if (options.verbose) printRounds(repeats.at(-1));
+    }
   }
+  const columns = allColumns.filter(([kind]) => options.kinds.includes(kind));
+  console.log(`On ${options.adapter}, ${caption}. Repeats: ${options.repeats}.\n`);
   printTable(
-    [
-      adapter,
-      'Ours',
-      'Stock',
-      'Ours over stock',
-      ...(adapter === 'fastify' ? ['Target'] : []),
-      ...others,
-    ],
-    rows,
+    ['Scenario', ...columns.map(([, heading]) => heading)],
+    names.map((name) => {
+      const cells = cellsOf(name, results[loadOf(name)]);
+      return [SCENARIOS[name].title, ...columns.map(([, , cell]) => cell(cells))];
+    }),
   );
-  if (drift) console.log(drift);
+}
+
+export async function throughput(names, options) {
+  await table(
+    'in requests per second of CPU time, as a share of the floor',
+    names.filter((name) => name !== 'redis'),
+    cpuColumns(options.adapter),
+    options,
+  );
+  // The floor has no store to wait for.
+  const kinds = options.kinds.filter((kind) => kind !== 'floor' && kind !== 'control');
+  await table(
+    'in requests per second of the clock',
+    names.filter((name) => name === 'redis'),
+    WALL_COLUMNS,
+    { ...options, kinds },
+  );
 }

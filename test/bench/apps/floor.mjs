@@ -1,11 +1,12 @@
 // What Nest itself costs: a guard, an interceptor and pipes that do next to nothing.
 import { Body, Get, Header, Param, Post, Query, UseGuards, UseInterceptors } from '@nestjs/common';
 import { of } from 'rxjs';
-import { HANDLERS, LIST } from '../scenarios.mjs';
 import { controllerOf, moduleOf } from './common.mjs';
+import { HANDLERS, LIST, ROWS } from './data.mjs';
 
 const text = JSON.stringify(LIST);
 const guard = UseGuards({ canActivate: () => true });
+const interceptor = UseInterceptors({ intercept: (_, next) => next.handle() });
 const [number, same] = [{ transform: (value) => Number(value) }, { transform: (value) => value }];
 
 const CONTROLLERS = {
@@ -17,6 +18,8 @@ const CONTROLLERS = {
       [Param('id', number), Query('page', number), Query('limit', number), Query('q', same)],
     ),
   dto: () => controllerOf(HANDLERS.dto, [Post()], [Body(same)]),
+  order: () => controllerOf(HANDLERS.order, [Post()], [Body(same)]),
+  entities: () => controllerOf(() => ROWS, [Get(), interceptor]),
   cached: () =>
     controllerOf(HANDLERS.cached, [
       Get(),
@@ -25,8 +28,10 @@ const CONTROLLERS = {
       UseInterceptors({ intercept: () => of(text) }),
     ]),
   hot: () => controllerOf(HANDLERS.bare, [Get(), guard]),
+  everything: () => controllerOf(HANDLERS.everything, [Post(), guard, interceptor], [Body(same)]),
+  redis: () => CONTROLLERS.cached(),
 };
 
-export default function floor(scenario) {
-  return moduleOf({ controllers: [CONTROLLERS[scenario]()] });
+export default function floor({ name }) {
+  return { module: moduleOf({ controllers: [CONTROLLERS[name]()] }) };
 }

@@ -1,14 +1,15 @@
 // Each package as its own docs set it up, and only in the scenario that needs it.
-import KeyvRedis from '@keyv/redis';
-import { ThrottlerStorageRedisService } from '@nest-lab/throttler-storage-redis';
+import { randomUUID } from 'node:crypto';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import {
   Body,
+  ClassSerializerInterceptor,
   Get,
   Param,
   ParseIntPipe,
   Post,
   Query,
+  UseGuards,
   UseInterceptors,
   ValidationPipe,
 } from '@nestjs/common';
@@ -16,8 +17,10 @@ import { APP_GUARD, APP_PIPE } from '@nestjs/core';
 import { ThrottlerGuard, ThrottlerModule } from '@nestjs/throttler';
 import { Type } from 'class-transformer';
 import { IsInt, IsString, Max, MaxLength, Min } from 'class-validator';
-import { HANDLERS } from '../scenarios.mjs';
-import { controllerOf, dtoOf, moduleOf, User } from './common.mjs';
+import { tap, timeout } from 'rxjs';
+import { controllerOf, moduleOf } from './common.mjs';
+import { callerOf, HANDLERS } from './data.mjs';
+import { dtoOf, ENTITY_HANDLERS, Order, User } from './dtos.mjs';
 
 const Filter = dtoOf({
   page: [Number, Type(() => Number), IsInt(), Min(1)],
@@ -29,6 +32,34 @@ const pipe = {
   useFactory: () => new ValidationPipe({ transform: true, whitelist: true }),
 };
 const guard = { provide: APP_GUARD, useClass: ThrottlerGuard };
+
+// Nest has no package for these three, so they are written by hand.
+const access = {
+  canActivate(context) {
+    const request = context.switchToHttp().getRequest();
+    request.user = callerOf(request.headers);
+    return request.user?.roles.includes('member') ?? false;
+  },
+};
+const deadline = { intercept: (_, next) => next.handle().pipe(timeout(10_000)) };
+const logging = (write) => ({
+  intercept(context, next) {
+    const { method, url, user } = context.switchToHttp().getRequest();
+    const [started, requestId] = [performance.now(), randomUUID()];
+    const end = () =>
+      write({ method, url, requestId, userId: user.id, durationMs: performance.now() - started });
+    return next.handle().pipe(tap({ finalize: end }));
+  },
+});
+
+const cached = (storage, cache) => ({
+  imports: [
+    ThrottlerModule.forRoot({ throttlers: [{ ttl: 60_000, limit: 1000 }], storage }),
+    CacheModule.register({ ttl: 3_600_000, ...cache }),
+  ],
+  providers: [guard],
+  controllers: [controllerOf(HANDLERS.cached, [Get(), UseInterceptors(CacheInterceptor)])],
+});
 
 const APPS = {
   bare: () => ({ controllers: [controllerOf(HANDLERS.bare, [Get()])] }),
@@ -47,24 +78,48 @@ const APPS = {
     providers: [pipe],
     controllers: [controllerOf(HANDLERS.dto, [Post()], [Body()], [User])],
   }),
-  cached: (redis) => ({
-    imports: [
-      ThrottlerModule.forRoot({
-        throttlers: [{ ttl: 60_000, limit: 1000 }],
-        storage: redis && new ThrottlerStorageRedisService(redis),
-      }),
-      CacheModule.register({ ttl: 3_600_000, ...(redis && { stores: [new KeyvRedis(redis)] }) }),
-    ],
-    providers: [guard],
-    controllers: [controllerOf(HANDLERS.cached, [Get(), UseInterceptors(CacheInterceptor)])],
+  order: () => ({
+    providers: [pipe],
+    controllers: [controllerOf(HANDLERS.order, [Post()], [Body()], [Order])],
   }),
+  entities: () => ({
+    controllers: [
+      controllerOf(ENTITY_HANDLERS.entities, [Get(), UseInterceptors(ClassSerializerInterceptor)]),
+    ],
+  }),
+  cached: () => cached(),
   hot: () => ({
     imports: [ThrottlerModule.forRoot([{ ttl: 3_600_000, limit: 1_000_000 }])],
     providers: [guard],
     ...APPS.bare(),
   }),
+  everything: () => ({
+    imports: [ThrottlerModule.forRoot([{ ttl: 60_000, limit: 1000 }])],
+    providers: [guard, pipe],
+    controllers: [
+      controllerOf(
+        ENTITY_HANDLERS.everything,
+        [
+          Post(),
+          UseGuards(access),
+          UseInterceptors(
+            logging(() => {}),
+            deadline,
+            ClassSerializerInterceptor,
+          ),
+        ],
+        [Body()],
+        [User],
+      ),
+    ],
+  }),
+  async redis(url) {
+    const { default: KeyvRedis } = await import('@keyv/redis');
+    const { ThrottlerStorageRedisService } = await import('@nest-lab/throttler-storage-redis');
+    return cached(new ThrottlerStorageRedisService(url), { stores: [new KeyvRedis(url)] });
+  },
 };
 
-export default function stock(scenario, redis) {
-  return moduleOf(APPS[scenario](redis));
+export default async function stock({ name, redis }) {
+  return { module: moduleOf(await APPS[name](redis)) };
 }
