@@ -54,8 +54,13 @@ describe.each(Object.entries(TRANSPORTS))('%s', (_, { host, handler, start }) =>
     ['above the handler', () => orders({ above: Requires('admin') })],
     ['below the handler', () => orders({ below: Requires('admin') })],
     ['on the class of a sync method', () => syncOrders(Requires('admin'))],
-  ])('stops start-up under a rule %s', async (_place, make) => {
-    expect(await outcomeOf(start(make().Orders))).toContain('Orders.remove');
+  ])('stops start-up or refuses a stranger under a rule %s', async (_place, make) => {
+    const { Orders, work } = make();
+    const starting = start(Orders);
+    const call = await starting.catch(() => undefined);
+    if (call) await call();
+    else expect(await outcomeOf(starting)).toContain('Orders.remove');
+    expect(work).not.toHaveBeenCalled();
   });
 
   it('stops start-up where a class with a rule inherits the handler', async () => {

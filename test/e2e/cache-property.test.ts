@@ -125,6 +125,10 @@ async function storeOf(target, { ownStore }) {
 
 /** Sends the requests to both apps, and tells whether a repeated request was spared its work. */
 async function play(target, start, scenario) {
+  // With nothing outside it, a route's cache leaves out what the uncached route would give away.
+  const isBare =
+    scenario.cacheOn !== 'provider' && !scenario.hook && scenario.interceptors.length === 0;
+  fc.pre(!(isBare && scenario.features.some((name) => FEATURES[name].isHard)));
   const store = await storeOf(target, scenario);
   const { cached, plain } = await twins(start, (Cache) => shop(scenario, Cache, store.stores));
   const held = new Map();
@@ -186,7 +190,7 @@ describe.each(TARGETS.map((target, index) => [...target, 7376 + index]) as any[]
         everStored += stored;
       });
       // Else the search for a secret would prove nothing.
-      expect(everStored, 'entries can be read as text').toMatch(/\bid\b/);
+      expect(everStored, 'the store can be read as text').toContain('cache:name:');
     });
   },
 );

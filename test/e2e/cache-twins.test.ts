@@ -117,7 +117,7 @@ describe.each(TARGETS)('a cached entity on %s', (target: string, start) => {
     expect(answers[2].text).not.toContain(SECRET);
   });
 
-  it(`is not cached, with one warning, if an interceptor reads its @Exclude'd field`, async () => {
+  it(`keeps its @Exclude'd field for an interceptor that reads it`, async () => {
     const User = entityClass(['excluded']);
     const onMethod = UseInterceptors({
       intercept: (_, next) => next.handle().pipe(map((user: any) => ({ isSet: !!user.excluded }))),
@@ -126,8 +126,8 @@ describe.each(TARGETS)('a cached entity on %s', (target: string, start) => {
       start,
       shop(() => new User(1), { onMethod }),
     );
-    expect(outcomes(await expectSame(apps))).not.toContain('HIT');
-    expect(complaints(apps.cached.logger, 'Shop.find')).toHaveLength(1);
+    expect(outcomes(await expectSame(apps))).toContain('HIT');
+    expect(complaints(apps.cached.logger, 'Shop.find')).toEqual([]);
   });
 
   if (!target.startsWith('node')) {

@@ -26,9 +26,16 @@ export class Log {
 
   /** For a fixed message only: each distinct one is remembered. */
   warnOnce(message: string): void {
-    if (this.said.has(message)) return;
-    this.said.add(message);
-    this.warn(message);
+    if (this.isNew(message)) this.warn(message);
+  }
+
+  /** The same for a fault that has no error behind it. */
+  errorOnce(message: string): void {
+    if (this.isNew(message)) this.logger.error(logText(message), undefined, LOG_CONTEXT);
+  }
+
+  private isNew(message: string): boolean {
+    return !this.said.has(message) && Boolean(this.said.add(message));
   }
 
   error(message: string, error: unknown): void {

@@ -70,7 +70,7 @@ export class EntryGuard implements CanActivate {
 
   private admitsUnplanned(context: ExecutionContext): boolean {
     const objection = objectionTo(context);
-    if (objection) this.app.get(Log).warnOnce(objection);
+    if (objection) this.app.get(Log).errorOnce(objection);
     return !objection;
   }
 }

@@ -67,6 +67,8 @@ export class ProviderPass implements Owner, OnModuleInit {
   }
 
   receive(known: object, instance: object): void {
+    // In Nest's preview mode no constructor runs, and so neither has ours.
+    if (!this.modules) return;
     const type = instance.constructor as Type;
     if (isRouteClass(type)) {
       postOnMessageHandlers(type);

@@ -44,7 +44,7 @@ export const REQUIRES: Policy<readonly unknown[]> = {
       if (!exchange) {
         host?.app
           .get(Log)
-          .warnOnce(`${label} was denied: its @Requires found no request, and so no caller.`);
+          .errorOnce(`${label} was denied: its @Requires found no request, and so no caller.`);
         throw new ApiException(403, `${label} was called outside a request`);
       }
       const auth = exchange.app.get(Auth);
