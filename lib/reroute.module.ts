@@ -4,22 +4,24 @@ import {
   Inject,
   Module,
   type NestModule,
-  type OnApplicationBootstrap,
   Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
-import { Settings } from './core/model/settings.js';
+import type { Route } from './core/model/planned-route.js';
 import type { RerouteUser } from './core/request/request-context.js';
+import { HandlerIndex } from './core/wiring/handler-index.js';
 import { Owner } from './core/wiring/instance-owner.js';
 import type { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
-import { answerUnknownUrls, installFilter } from './errors/install-filter.js';
-import type { ProblemFilter } from './errors/problem.filter.js';
+import { installFilter } from './errors/install-filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
-import { admitUnparsedBodies, installParsers } from './input/body/parsers.js';
+import { AppBodies } from './input/body/app-bodies.js';
+import { showToSwagger } from './input/params/show-to-swagger.js';
+import { joinParsers } from './platform/body-parsers.js';
+import { admitUnparsedBodies } from './platform/fastify-parsers.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
@@ -31,7 +33,7 @@ import {
   type RerouteOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
-import { Mistake } from './util/mistake.js';
+import { Mistake, runAll } from './util/mistake.js';
 import { CALLBACK, checkOptions, LIST } from './util/option-kinds.js';
 
 @Module({})
@@ -42,8 +44,8 @@ class RerouteFeatureModule {}
  * @example @Module({ imports: [RerouteModule.forRoot()] })
  */
 @Module({})
-export class RerouteModule implements NestModule, OnApplicationBootstrap {
-  private filter?: ProblemFilter;
+export class RerouteModule implements NestModule {
+  private bodies?: AppBodies;
 
   static forRoot<User = RerouteUser>(options: RerouteOptions<User> = {}): DynamicModule {
     const { routes, prefix, imports, providers, ...rest } = options;
@@ -108,6 +110,9 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
         'Import it in the root module alone. It is global.',
       );
     }
+    // Without options, their factory has thrown, and Nest is about to say so.
+    if (!options) return;
+    showToSwagger(modules);
     // A testing module gets its adapter only after its providers are made.
     host.init$.subscribe(() => host.httpAdapter && this.attachTo(host.httpAdapter));
   }
@@ -115,33 +120,38 @@ export class RerouteModule implements NestModule, OnApplicationBootstrap {
   /** Nest calls this when the app is set up, just before it binds the routes. */
   configure(): void {
     const { app, host, options } = this;
-    const routes = app.get(RoutePass).run();
+    const routes = this.prepare();
     app.get(FileRouter).prepare(routes, host.httpAdapter);
     warnOfSharedBudgets(routes, app.get(Log));
-    if (routes.some(({ readsBody }) => readsBody)) admitUnparsedBodies(host.httpAdapter, routes);
-    const providers = app.get(Owner) as ProviderPass;
-    providers.run();
-    if (providers.needsRequest) app.get(CurrentRequest).track(host.httpAdapter);
+    if (this.bodies) admitUnparsedBodies(host.httpAdapter, this.bodies);
+    if ((app.get(Owner) as ProviderPass).needsRequest) {
+      app.get(CurrentRequest).track(host.httpAdapter);
+    }
     const { errors = true } = options;
-    if (errors) this.filter = installFilter(app, host.httpAdapter, errors === true ? {} : errors);
+    if (errors) installFilter(app, errors === true ? {} : errors);
   }
 
-  onApplicationBootstrap(): void {
-    if (this.filter) answerUnknownUrls(this.app, this.host.httpAdapter, this.filter);
+  /** Runs both passes, once, and reports the mistakes of both. */
+  private prepare(): readonly Route[] {
+    const { app, options } = this;
+    runAll(
+      () => app.get(RoutePass).run(),
+      () => (app.get(Owner) as ProviderPass).run(),
+    );
+    const { routes } = app.get(HandlerIndex);
+    const hasLimit = (options.limits?.bodySize ?? options.limits?.depth) !== undefined;
+    if (hasLimit || routes.some(({ readsBody }) => readsBody)) {
+      this.bodies ??= new AppBodies(app, routes);
+    }
+    return routes;
   }
 
   private attachTo(adapter: HttpServer): void {
     const { app } = this;
     if (this.options.logRequests) logEveryRequest(app, adapter);
-    // Nest calls this after the app has set its own parsers, and adds only those that are missing.
-    const registerParsers = adapter.registerParserMiddleware.bind(adapter);
-    adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {
-      const { limits } = app.get(Settings);
-      const routes = app.get(RoutePass).run();
-      if (limits.bodySize || routes.some(({ readsBody }) => readsBody)) {
-        installParsers(adapter, limits, rawBody);
-      }
-      return registerParsers(prefix, rawBody);
-    };
+    joinParsers(adapter, () => {
+      this.prepare();
+      return this.bodies;
+    });
   }
 }

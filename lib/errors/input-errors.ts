@@ -1,6 +1,7 @@
+import { faultIn } from '../util/json-position.js';
 import { ApiException } from './api.exception.js';
 
-const MOST_ERRORS = 100;
+export const MOST_ERRORS = 100;
 
 /** One failure of a request's input. */
 export interface InputError {
@@ -36,7 +37,13 @@ export function invalidInput(
   errors: InputError[],
   detail = 'Validation failed',
 ): ApiException {
-  return new ApiException(status, detail, { code: 'VALIDATION_ERROR', extra: { errors } });
+  const exception = new ApiException(status, detail, {
+    code: 'VALIDATION_ERROR',
+    extra: { errors },
+  });
+  // For the app's own filters and logs. Ours sends `detail`.
+  const failures = errors.map((each) => `${each.field || each.in}: ${each.message}`);
+  return Object.assign(exception, { message: `${detail} (${failures.join('; ')})` });
 }
 
 export function tooLarge(
@@ -55,11 +62,18 @@ export function tooMany(what: 'fields' | 'files', limit: number): ApiException {
 }
 
 /** Says where the JSON broke, but not what stood there. */
-export function invalidJson(cause: unknown): ApiException {
+export function invalidJson(cause: unknown, text?: unknown): ApiException {
   const message = cause instanceof Error ? cause.message : '';
-  const place = / at position \d+/.exec(message)?.[0] ?? '';
+  const fault = typeof text === 'string' && faultIn(text);
+  const place = fault
+    ? ` at position ${fault.offset} (line ${fault.line}, column ${fault.column})`
+    : '';
   const detail = message.includes('forbidden prototype property')
     ? 'The body has a forbidden key: __proto__ or constructor.prototype'
     : `The body is not valid JSON${place}`;
   return new ApiException(400, detail, { code: 'INVALID_JSON' });
+}
+
+export function tooDeep(what: string, limit: number): ApiException {
+  return new ApiException(400, `${what} nests deeper than ${limit} levels (limits.depth)`);
 }

@@ -1,4 +1,10 @@
-import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  type ExceptionFilter,
+  HttpException,
+  type HttpServer,
+} from '@nestjs/common';
 import { App } from '../core/model/app.js';
 import { Log, messageOf } from '../core/model/log.js';
 import { REQUEST_ID } from '../core/model/seams.js';
@@ -65,7 +71,11 @@ export class ProblemFilter implements ExceptionFilter {
     if (hasOwnBody(error)) {
       return this.send(response, error.getStatus(), error.getResponse(), PLAIN_JSON);
     }
-    const exception = explain(error, exchange) ?? this.unexpected(error, exchange, debug);
+    const explained = explain(error, exchange);
+    if (!explained || (!(error instanceof HttpException) && explained.getStatus() >= 500)) {
+      this.log(error, exchange);
+    }
+    const exception = explained ?? unexpected(error, debug);
     const problem = problemOf(exception, exchange);
     const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
     const headers = { ...exception.headers, 'X-Error-Code': exception.code };
@@ -79,7 +89,7 @@ export class ProblemFilter implements ExceptionFilter {
     );
   }
 
-  private unexpected(error: unknown, exchange: Exchange, debug?: boolean): ApiException {
+  private log(error: unknown, exchange: Exchange): void {
     // A handler that gives up because its client left has done right.
     const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
     if (!gaveUp) {
@@ -87,9 +97,6 @@ export class ProblemFilter implements ExceptionFilter {
       const id = requestId ? ` (request ${requestId})` : '';
       this.app.get(Log).error(`${exchange.method} ${exchange.path} failed${id}`, error);
     }
-    if (!debug) return new ApiException(500, 'Internal server error');
-    const stack = error instanceof Error ? error.stack?.split('\n') : undefined;
-    return new ApiException(500, messageOf(error), { extra: { stack } });
   }
 
   private send(
@@ -111,4 +118,10 @@ export class ProblemFilter implements ExceptionFilter {
     setHeader(response, 'Content-Type', type);
     this.adapter.reply(response, text, status);
   }
+}
+
+function unexpected(error: unknown, debug?: boolean): ApiException {
+  if (!debug) return new ApiException(500, 'Internal server error');
+  const stack = error instanceof Error ? error.stack?.split('\n') : undefined;
+  return new ApiException(500, messageOf(error), { extra: { stack } });
 }

@@ -2,11 +2,10 @@ import { HttpException } from '@nestjs/common';
 import { REQUEST_ID } from '../core/model/seams.js';
 import { Settings } from '../core/model/settings.js';
 import type { Exchange } from '../core/request/exchange.js';
-import { parserFailure, routeBodyLimit } from '../platform/parser-errors.js';
-import { isObject, isRecord } from '../util/values.js';
+import { carriesStatus, parserFailure, routeBodyLimit } from '../platform/parser-errors.js';
+import { isObject, toList } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
-import { type InputError, invalidJson, tooLarge, tooMany } from './input-errors.js';
-import { isHttpError } from './status.js';
+import { type InputError, invalidJson, MOST_ERRORS, tooLarge, tooMany } from './input-errors.js';
 
 /** The body of every error: RFC 9457, with a few members more. */
 export interface Problem {
@@ -20,6 +19,8 @@ export interface Problem {
   field?: string;
   suggestion?: string;
   request_id?: string;
+  /** What one of Nest's exceptions was given as its `description`. */
+  description?: string;
   errors?: InputError[];
   [extra: string]: unknown;
 }
@@ -34,7 +35,7 @@ export function hasOwnBody(error: unknown): error is HttpException {
   return (
     body.statusCode !== error.getStatus() ||
     body.message === undefined ||
-    isRecord(body.message) ||
+    toList(body.message).some(isObject) ||
     Object.keys(body).some((member) => !NEST_MEMBERS.has(member))
   );
 }
@@ -42,8 +43,13 @@ export function hasOwnBody(error: unknown): error is HttpException {
 /** What callers may know of `error`. Undefined for an error that was not meant for them. */
 export function explain(error: unknown, exchange: Exchange): ApiException | undefined {
   if (error instanceof ApiException) return error;
-  if (isHttpError(error)) {
-    return error.statusCode < 500 ? new ApiException(error.statusCode, error.message) : undefined;
+  if (!(error instanceof HttpException) && carriesStatus(error)) {
+    const { statusCode, message, expose } = error;
+    if (statusCode === 500 && expose === false) return undefined;
+    return (
+      explainParser(error, exchange) ??
+      new ApiException(statusCode, expose === false ? titleOf(statusCode) : message)
+    );
   }
   if (!(error instanceof HttpException)) return undefined;
 
@@ -59,7 +65,23 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   const unknownUrl = detail.startsWith(`Cannot ${method} ${path}?`);
   return new ApiException(status, unknownUrl ? `Cannot ${method} ${path}` : detail, {
     code: error.errorCode ?? (isObject(body) ? body.errorCode?.toString() : undefined),
+    extra: {
+      ...(isObject(body) &&
+        body.error !== undefined &&
+        !isStatusName(body.error, status) && { description: body.error }),
+      ...(Array.isArray(message) && { errors: message.slice(0, MOST_ERRORS).map(asInputError) }),
+    },
   });
+}
+
+/** Nest's default for `description`, in the spelling of one Node version or another. */
+function isStatusName(text: unknown, status: number): boolean {
+  return String(text).toLowerCase() === titleOf(status).toLowerCase();
+}
+
+/** A message of `ValidationPipe`'s, which does not say where its field was. */
+function asInputError(message: unknown): InputError {
+  return { in: 'request', field: '', message: String(message), type: 'invalid' };
 }
 
 function explainParser(cause: unknown, { app, request }: Exchange): ApiException | undefined {
@@ -73,7 +95,9 @@ function explainParser(cause: unknown, { app, request }: Exchange): ApiException
       'limits.bodySize',
     );
   }
-  return failure.kind === 'json' ? invalidJson(cause) : tooMany('fields', limits.fields);
+  return failure.kind === 'json'
+    ? invalidJson(cause, failure.text)
+    : tooMany('fields', limits.fields);
 }
 
 export function problemOf(exception: ApiException, exchange: Exchange): Problem {

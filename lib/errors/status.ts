@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { isObject } from '../util/values.js';
+import { carriesStatus } from '../platform/parser-errors.js';
 import { ApiException } from './api.exception.js';
 
 /** The deadline of a `@Timeout` has passed. Its status may be a 4xx, but the fault is ours. */
@@ -9,17 +9,10 @@ export class DeadlineException extends ApiException {
   }
 }
 
-/** An error of the `http-errors` package or of Fastify, which Nest answers with its own status. */
-export function isHttpError(error: unknown): error is Error & { statusCode: number } {
-  if (!(error instanceof Error) || !isObject(error)) return false;
-  const marked = typeof error.expose === 'boolean' || error.name === 'FastifyError';
-  return marked && Number.isInteger(error.statusCode) && Number(error.statusCode) >= 400;
-}
-
 /** The status that `error` is answered with. */
 export function statusOf(error: unknown): number {
   if (error instanceof HttpException) return error.getStatus();
-  return isHttpError(error) ? error.statusCode : 500;
+  return carriesStatus(error) ? error.statusCode : 500;
 }
 
 /** Whether the caller is at fault, so that neither a retry nor an old answer would be right. */

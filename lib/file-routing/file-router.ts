@@ -34,7 +34,7 @@ export class FileRouter {
         if (origin.method === 'GET') url.methods.add('HEAD');
       }
     }
-    matchBestRoute(this.config);
+    matchBestRoute(adapter, this.config);
     translatePatterns(adapter, (path) =>
       patterns.has(path) ? patternFor(adapter.getType(), path) : undefined,
     );

@@ -93,3 +93,14 @@ export function needlessController({ type, file }: RouteFile): string[] {
     `${file}: use @Injectable() in place of @Controller(). For middleware, give forRoutes() its path and not its class.`,
   ];
 }
+
+/** `export function health()`, as other frameworks have it. */
+export function looseFunctions({ exported, file, type }: RouteFile): string[] {
+  const names = [...VERBS, ...HOOK_NAMES, 'health'];
+  return exported.flatMap((name) => {
+    const meant = names.find((each) => each === name || each.toUpperCase() === name);
+    return meant
+      ? `${file}: the export ${name} is not served. Make it a method of ${type.name}, named ${meant}().`
+      : [];
+  });
+}

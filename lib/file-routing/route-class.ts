@@ -8,6 +8,8 @@ import type { SourceFile } from './sources.js';
 
 export interface RouteFile extends SourceFile {
   readonly type: Type;
+  /** The names of all that the file exports. */
+  readonly exported: readonly string[];
 }
 
 /** Imports a page or layout, and finds its class. */
@@ -23,7 +25,14 @@ export async function loadRouteFile(source: SourceFile): Promise<RouteFile> {
     const mistake = new Mistake(`${source.file} failed to load: ${messageOf(error)}`, mend);
     throw Object.assign(mistake, { cause: error });
   }
-  return { ...source, type: at(source.file, () => injectable(classIn(module))) };
+  const exported = [module, dig(module, ['default'])].flatMap((each) =>
+    isObject(each) ? Object.keys(each) : [],
+  );
+  return {
+    ...source,
+    exported: [...new Set(exported)],
+    type: at(source.file, () => injectable(classIn(module))),
+  };
 }
 
 function classIn(module: unknown): Type {

@@ -13,10 +13,16 @@ import { Log } from '../core/model/log.js';
 import { mounts } from '../core/model/page-mount.js';
 import { registerAs, rename } from '../platform/nest-container.js';
 import { subclass } from '../util/classes.js';
-import { at } from '../util/mistake.js';
+import { at, mapAll } from '../util/mistake.js';
 import { either, kind, LIST, TEXT } from '../util/option-kinds.js';
 import { isRecord } from '../util/values.js';
-import { checkLayout, misspelledMethods, mountPage, needlessController } from './mount-page.js';
+import {
+  checkLayout,
+  looseFunctions,
+  misspelledMethods,
+  mountPage,
+  needlessController,
+} from './mount-page.js';
 import { loadRouteFile, type RouteFile } from './route-class.js';
 import { patternOf, segmentsOfFolders, segmentsOfPattern } from './segments.js';
 import { listSources, preload, type RouteSource, type SourceFile } from './sources.js';
@@ -53,10 +59,10 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
     folders ? name === 'page' || name === 'layout' : withRoot && name === 'root';
   const wanted = sources.filter(isWanted);
   await preload(wanted);
-  const files = await Promise.all(wanted.map(loadRouteFile));
+  const loaded = await Promise.allSettled(wanted.map(loadRouteFile));
+  const files = loaded.flatMap((each) => (each.status === 'fulfilled' ? each.value : []));
   const layouts = files.filter(({ name }) => name === 'layout');
   const layoutIn = new Map(layouts.map(({ folders, type }) => [folders!.join('/'), type]));
-  for (const layout of layouts) at(layout.file, () => checkLayout(layout));
 
   const prefix = segmentsOfPattern(options.prefix ?? '');
   const mount = (page: RouteFile): Type => {
@@ -69,13 +75,16 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
       ...new Set(above),
     ]);
   };
-  const controllers = files
-    .filter(({ name }) => name !== 'layout')
-    .map((page) => at(page.file, () => mount(page)));
+  const controllers = mapAll(loaded, (each) => {
+    if (each.status === 'rejected') throw each.reason;
+    const file = each.value;
+    return at(file.file, () => (file.name === 'layout' ? (checkLayout(file), []) : [mount(file)]));
+  }).flat();
   const warnings = [
     ...sources.flatMap(misnamedFile),
     ...files.flatMap(misspelledMethods),
     ...files.flatMap(needlessController),
+    ...files.flatMap(looseFunctions),
   ];
   if (controllers.length === 0) {
     warnings.push('The routes folder has no page.ts, so it serves nothing.');

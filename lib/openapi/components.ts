@@ -1,7 +1,9 @@
+import type { Type } from '@nestjs/common';
+import { apiPropertyNames } from '../platform/swagger-metadata.js';
+import { dtoSchema } from '../schema/dto-json-schema.js';
+import type { Schema } from '../schema/json-schema.js';
 import { jsonSchemaOf, type StandardSchema } from '../util/standard-schema.js';
 import { isObject } from '../util/values.js';
-
-export type Schema = Record<string, unknown>;
 
 /** The named schemas of one document. */
 export class Components {
@@ -59,4 +61,17 @@ export class Components {
     };
     return lift(root) as Schema;
   }
+}
+
+export function referToDto(dto: Type, components: Components): Schema {
+  const names = apiPropertyNames(dto).toSorted();
+  // Swagger has made a schema of this class if an @Api… decorator names it.
+  const isSame = ({ properties }: Schema): boolean =>
+    String(Object.keys(properties ?? {}).toSorted()) === String(names);
+  return components.refer(
+    dto,
+    dto.name,
+    () => dtoSchema(dto, (nested) => referToDto(nested, components)),
+    isSame,
+  );
 }

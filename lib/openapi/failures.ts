@@ -5,7 +5,7 @@ import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
 import { TIMEOUT_PLAN } from '../policies/timeout/timeout.interceptor.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
-import type { Schema } from './components.js';
+import type { Schema } from '../schema/json-schema.js';
 
 const TEXT = { type: 'string' };
 const texts = (...names: string[]): Schema => Object.fromEntries(names.map((name) => [name, TEXT]));
@@ -23,6 +23,7 @@ export const PROBLEM: Schema = {
       'method',
       'field',
       'suggestion',
+      'description',
       'request_id',
     ),
     status: { type: 'integer' },

@@ -3,14 +3,15 @@ import type { Route } from '../core/model/planned-route.js';
 import { JSON_TYPE, MULTIPART, URL_ENCODED } from '../input/body/media-type.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
 import type { Input, WholeParam } from '../input/params/input.js';
+import { fileSchema, namedSchema } from '../input/params/param-schema.js';
 import { argumentsOf, RouteParamtypes } from '../platform/nest-arguments.js';
 import { CONSUMES_PLAN } from '../policies/validation/consumes.decorator.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
+import { dtoSchema } from '../schema/dto-json-schema.js';
 import { familyOf } from '../schema/dto-shape.js';
+import { objectOf, type Schema } from '../schema/json-schema.js';
 import { toList } from '../util/values.js';
-import type { Components, Schema } from './components.js';
-import { dtoSchema, referToDto } from './dto-schema.js';
-import { fileSchema, namedSchema, objectOf } from './value-schema.js';
+import { type Components, referToDto } from './components.js';
 
 export interface Parameter {
   name: string;
@@ -60,7 +61,10 @@ function fieldsOf(route: Route, components: Components): Parameter[] {
         in: source,
         required,
         description: options.description,
-        schema: namedSchema(input, components),
+        schema: {
+          ...namedSchema(input),
+          ...(options.schema && components.ofStandard(options.schema)),
+        },
       };
     }
     if (input.kind === 'file') {
@@ -74,7 +78,7 @@ function fieldsOf(route: Route, components: Components): Parameter[] {
     }
     if (source === 'body') return [];
     const whole = input.dto
-      ? dtoSchema(input.dto, components)
+      ? dtoSchema(input.dto, (nested) => referToDto(nested, components))
       : components.ofStandard(input.schema!);
     return Object.entries<Schema>((whole.properties ?? {}) as Record<string, Schema>).map(
       ([name, schema]) => ({

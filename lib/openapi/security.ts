@@ -1,7 +1,7 @@
 import type { Route } from '../core/model/planned-route.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import type { Authenticator } from '../policies/auth/authenticators.js';
-import type { Schema } from './components.js';
+import type { Schema } from '../schema/json-schema.js';
 
 /** Under the name that `@ApiBearerAuth()` refers to. */
 export const BEARER = { bearer: { type: 'http', scheme: 'bearer' } };

@@ -1,13 +1,16 @@
 import type { INestApplication } from '@nestjs/common';
 import type * as swagger from '@nestjs/swagger';
+import type { Route } from '../core/model/planned-route.js';
 import { Auth } from '../core/request/authentication.js';
 import { RoutePass } from '../core/wiring/route-pass.js';
 import { hasStarted } from '../platform/nest-container.js';
+import { withoutOurParameters } from '../platform/swagger-metadata.js';
 import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
+import type { Schema } from '../schema/json-schema.js';
 import { Mistake } from '../util/mistake.js';
 import { checkOptions, TEXT } from '../util/option-kinds.js';
 import { loadPeer, requirePeer } from '../util/optional-peer.js';
-import { Components, type Schema } from './components.js';
+import { Components } from './components.js';
 import { PROBLEM } from './failures.js';
 import { documentPath, idOfUrl, makeIdsUnique } from './naming.js';
 import { describeOperation, type DocumentParts, type Operation } from './operation.js';
@@ -48,8 +51,12 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
   }
 
   const base = { openapi: '3.1.0', info: { title, version, description } };
-  const found = SwaggerModule.createDocument(app, base, { autoTagControllers: false });
-  addDeclarations(found, app);
+  const routes = app.get(RoutePass).plan();
+  const found = withoutOurParameters(
+    routes.map(({ handler }) => handler),
+    () => SwaggerModule.createDocument(app, base, { autoTagControllers: false }),
+  );
+  addDeclarations(found, app, routes);
   // Without the members that are undefined, as a client gets it.
   const document: swagger.OpenAPIObject = JSON.parse(JSON.stringify(found));
   SwaggerModule.setup(path, app, document, {
@@ -60,7 +67,11 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
   return document;
 }
 
-function addDeclarations(document: swagger.OpenAPIObject, app: INestApplication): void {
+function addDeclarations(
+  document: swagger.OpenAPIObject,
+  app: INestApplication,
+  planned: readonly Route[],
+): void {
   const components = new Components(
     ((document.components ??= {}).schemas ??= {}) as Record<string, Schema>,
   );
@@ -80,14 +91,11 @@ function addDeclarations(document: swagger.OpenAPIObject, app: INestApplication)
   };
   // Of several versions at one URL, Swagger shows the last.
   const routes = new Map(
-    app
-      .get(RoutePass)
-      .plan()
-      .flatMap((route) =>
-        route.origin.paths.map(
-          (pattern) => [`${route.origin.method} ${documentPath(pattern)}`, route] as const,
-        ),
+    planned.flatMap((route) =>
+      route.origin.paths.map(
+        (pattern) => [`${route.origin.method} ${documentPath(pattern)}`, route] as const,
       ),
+    ),
   );
   const operations = Object.entries(document.paths).flatMap(([path, item]) =>
     Object.entries(item).map(([method, operation]) => ({

@@ -2,10 +2,14 @@
 
 import type { HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { dig } from '../util/values.js';
+import { type AnyFunction, dig } from '../util/values.js';
 import type { HttpRequest, HttpResponse } from './http.js';
+import { httpMethodOf } from './nest-metadata.js';
+import { bySpecificity } from './path-patterns.js';
 
 type Handler = (request: HttpRequest, response: HttpResponse, next: unknown) => unknown;
+
+const sorted = new WeakSet<HttpServer>();
 
 /** Has `translate` give the pattern that the router gets, where it gives one. */
 export function translatePatterns(
@@ -32,8 +36,56 @@ export function beforeNotFound(
 }
 
 /** Express takes the first route that matches, where the others take the best. */
-export function matchBestRoute(config: ApplicationConfig): void {
-  if (!config.getRouteResolutionStrategy()) config.setRouteResolutionStrategy('specificity');
+export function matchBestRoute(adapter: HttpServer, config: ApplicationConfig): void {
+  if ('setRouteResolutionStrategy' in config) {
+    if (!config.getRouteResolutionStrategy()) config.setRouteResolutionStrategy('specificity');
+  } else if (adapter.getType() === 'express') {
+    // Nest 11 has no such option. It sets its 404 when all routes are bound.
+    const setNotFound = adapter.setNotFoundHandler!.bind(adapter);
+    adapter.setNotFoundHandler = (...args) => {
+      sortRoutes(adapter.getInstance().router.stack);
+      return setNotFound(...args);
+    };
+    sorted.add(adapter);
+  }
+}
+
+/** Whether the router takes the best match, and not the first. */
+export function prefersBestRoute(adapter: HttpServer, config: ApplicationConfig): boolean {
+  return (
+    adapter.getType() !== 'express' ||
+    sorted.has(adapter) ||
+    config.getRouteResolutionStrategy?.() === 'specificity'
+  );
+}
+
+/** Nest's routes change places among themselves. Middleware stays where it is. */
+function sortRoutes(
+  stack: Array<{ route?: { path: string; stack: Array<{ handle: AnyFunction }> } }>,
+): void {
+  const places = [...stack.keys()].filter(
+    (at) => stack[at].route && httpMethodOf(stack[at].route.stack[0].handle),
+  );
+  const layers = places
+    .map((at) => stack[at])
+    .toSorted((a, b) => bySpecificity(a.route!.path, b.route!.path));
+  places.forEach((at, rank) => (stack[at] = layers[rank]));
+}
+
+/**
+ * Outside a global prefix, Express and platform-node answer with a page of their own. This answers in
+ * its place, after every route, however late that was added.
+ */
+export function answerLast(
+  adapter: HttpServer,
+  answer: (request: HttpRequest, response: HttpResponse, error?: unknown) => void,
+): void {
+  if (adapter.getType() === 'fastify') return;
+  const router: { handle: Handler } = adapter.getInstance();
+  const handle = router.handle.bind(router);
+  // With a `done`, the app is mounted in another, which goes on.
+  router.handle = (request, response, done) =>
+    handle(request, response, done ?? ((error?: unknown) => answer(request, response, error)));
 }
 
 /** The pattern by which the adapter's router matched a request. */

@@ -1,5 +1,5 @@
 // Nest has no public way to ask where it will mount a handler.
-import { type Type, VersioningType } from '@nestjs/common';
+import { type Type, VERSION_NEUTRAL, VersioningType } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import * as keys from '@nestjs/common/constants.js';
@@ -7,6 +7,7 @@ import { type AnyFunction, toList } from '../util/values.js';
 import type { HttpRequest } from './http.js';
 import type { AppModule } from './nest-container.js';
 import { versionOn } from './nest-metadata.js';
+import { patternMatcher } from './path-patterns.js';
 
 /** Where Nest will mount a handler: its full paths, and the host and version that narrow them. */
 export function addressOf(
@@ -63,4 +64,30 @@ export function versionSourceOf(
   if (options.type === VersioningType.CUSTOM) return { isOneValue, read: options.extractor };
   const header = options.type === VersioningType.HEADER ? options.header : 'Accept';
   return { header, isOneValue, read: ({ headers }) => headers[header.toLowerCase()] };
+}
+
+/** Whether a request has the host and the version that a handler is narrowed to. */
+export function variantMatcher(
+  controller: Type,
+  handler: AnyFunction,
+  config: ApplicationConfig,
+): (request: HttpRequest) => boolean {
+  const hosts = toList<string | RegExp>(Reflect.getMetadata(keys.HOST_METADATA, controller)).map(
+    (host) => (typeof host === 'string' ? patternMatcher(host, '.') : host),
+  );
+  const options = config.getVersioning();
+  const source = versionSourceOf(controller, handler, config);
+  const version = versionOn(handler) ?? versionOn(controller) ?? options?.defaultVersion;
+  const hasVersion = (request: HttpRequest): boolean => {
+    if (!source || version === VERSION_NEUTRAL) return true;
+    const sent = source.read(request);
+    const asked =
+      options?.type === VersioningType.MEDIA_TYPE
+        ? String(sent).split(options.key)[1]?.split(/[;,]/)[0]
+        : sent;
+    return toList(asked ?? VERSION_NEUTRAL).some((each) => toList(version).includes(each));
+  };
+  return (request) =>
+    (hosts.length === 0 || hosts.some((host) => request.hostname?.match(host))) &&
+    hasVersion(request);
 }

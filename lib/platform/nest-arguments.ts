@@ -1,5 +1,5 @@
 // Nest has no public way to read or change what a handler's parameter decorators recorded.
-import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
+import type { ExecutionContext, Type } from '@nestjs/common';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import * as keys from '@nestjs/common/constants.js';
 
@@ -35,53 +35,46 @@ export function argumentsOf(type: Type, key: string): Argument[] {
   );
 }
 
-function dropArguments(
-  type: Type,
-  key: string,
-  isDropped: (argument: Argument) => boolean,
-): Argument[] {
-  const recorded = recordedArguments(type, key);
-  const kept = recorded.filter(([, argument]) => !isDropped(argument));
-  if (kept.length < recorded.length) {
-    Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
-  }
-  return recorded.map(([, argument]) => argument).filter(isDropped);
-}
-
-/** Has `read` give what `@Res({ passthrough: true })` injects. */
-export function replaceResponseArgument(
-  type: Type,
-  key: string,
-  read: (context: ExecutionContext) => unknown,
-): void {
-  for (const { index } of dropArguments(
-    type,
-    key,
-    (each) => each.type === RouteParamtypes.RESPONSE,
-  )) {
-    createParamDecorator((_, context) => read(context))()(type.prototype, key, index);
-  }
-}
-
 /** A subclass inherits its parent's parameters, the appended one too. */
 export function dropAppendedArgument(type: Type, key: string): void {
-  dropArguments(type, key, ({ data }) => data === APPENDED);
+  const recorded = recordedArguments(type, key);
+  const kept = recorded.filter(([, { data }]) => data !== APPENDED);
+  if (kept.length === recorded.length) return;
+  Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(kept), type, key);
+  Reflect.defineMetadata(keys.RESPONSE_PASSTHROUGH_METADATA, passesThrough(type, key), type, key);
 }
 
-// Nest runs no pipe on a value that is the response.
-const ResponseArgument = createParamDecorator((_, context) => context.getArgByIndex(1));
+/** Whether the app itself wrote `@Res({ passthrough: true })`. */
+function passesThrough(type: Type, key: string): boolean {
+  return Reflect.getMetadata(keys.RESPONSE_PASSTHROUGH_METADATA, type, key) === true;
+}
 
-/** Has Nest pass the response after a handler's own arguments, and gives its place. */
+/**
+ * Has Nest pass the response after a handler's own arguments, and gives its place. It is recorded as
+ * `@Res({ passthrough: true })`, the one form on which no version runs a pipe or awaits Fastify's reply.
+ */
 export function appendResponseArgument(type: Type, key: string): number {
-  const place = Math.max(-1, ...argumentsOf(type, key).map(({ index }) => index)) + 1;
-  ResponseArgument(APPENDED)(type.prototype, key, place);
-  return place;
+  const index = Math.max(-1, ...argumentsOf(type, key).map((each) => each.index)) + 1;
+  const appended = [`${RouteParamtypes.RESPONSE}:${index}`, { index, data: APPENDED, pipes: [] }];
+  Reflect.defineMetadata(
+    keys.ROUTE_ARGS_METADATA,
+    Object.fromEntries([...recordedArguments(type, key), appended]),
+    type,
+    key,
+  );
+  Reflect.defineMetadata(
+    keys.RESPONSE_PASSTHROUGH_METADATA,
+    passesThrough(type, key) || APPENDED,
+    type,
+    key,
+  );
+  return index;
 }
 
 /** Whether the handler answers by itself, through `@Res()` or `@Next()`. */
 export function writesOwnResponse(type: Type, key: string): boolean {
   return (
-    !Reflect.getMetadata(keys.RESPONSE_PASSTHROUGH_METADATA, type, key) &&
+    !passesThrough(type, key) &&
     argumentsOf(type, key).some(
       (argument) =>
         argument.type === RouteParamtypes.RESPONSE || argument.type === RouteParamtypes.NEXT,

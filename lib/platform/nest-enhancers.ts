@@ -4,7 +4,7 @@ import { APP_GUARD, type ApplicationConfig, type ModulesContainer } from '@nestj
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
-import { dig } from '../util/values.js';
+import { dig, isObject } from '../util/values.js';
 import type { AppModule } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
 
@@ -110,4 +110,20 @@ export function globalGuardNames(modules: ModulesContainer): string[] {
     .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
     .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `))
     .map(({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD);
+}
+
+/** Whether a serializer among `interceptors` may hide fields of plain objects, by a class or a schema. */
+export function serializesPlainData(
+  interceptors: readonly object[],
+  ...targets: object[]
+): boolean {
+  const options = [
+    ...targets.map((target) => Reflect.getMetadata('class_serializer:options', target)),
+    ...interceptors.map((each) => dig(each, ['defaultOptions'])),
+  ];
+  return options.some(
+    (each) =>
+      isObject(each) &&
+      Object.keys(each).some((key) => /^(type|schema|excludePrefixes)$/.test(key)),
+  );
 }

@@ -1,5 +1,4 @@
-// What Swagger's decorators record. It applies them only to what it finds by itself, and it does not
-// find our parameters.
+// What Swagger's decorators record, under keys that it does not document.
 import type { Type } from '@nestjs/common';
 import { listUnder } from './nest-metadata.js';
 
@@ -16,12 +15,76 @@ export function apiPropertyNames({ prototype }: Type): string[] {
 
 /** Whether `@ApiBody()` gives the body a schema. Without a type, it stands for a string. */
 export function hasApiBodySchema(handler: object): boolean {
-  return listUnder<Record<string, unknown>>('swagger/apiParameters', handler).some(
-    (each) => each.in === 'body' && (each.schema || (each.type && each.type !== String)),
+  return (Reflect.getMetadata(WRITTEN, handler) ?? [listUnder(PARAMETERS, handler)])[0]?.some(
+    (each: ApiParameter) =>
+      each.in === 'body' && (each.schema || (each.type && each.type !== String)),
   );
 }
 
 /** Whether a field has `@ApiHideProperty()`. */
 export function isHidden({ prototype }: Type, name: string): boolean {
   return Reflect.getMetadata('swagger/apiModelPropertyHidden', prototype, name) === true;
+}
+
+export type ApiParameter = Record<string, unknown>;
+
+const PARAMETERS = 'swagger/apiParameters';
+const CONSUMES = 'swagger/apiConsumes';
+/** On a handler that we have described: what the app's own decorators had recorded. */
+const WRITTEN = 'reroute:swagger';
+
+/** Whether Swagger knows the fields of a class, from `@ApiProperty()` or from its compiler plugin. */
+export function isKnownToSwagger(type: Type): boolean {
+  return apiPropertyNames(type).length > 0 || '_OPENAPI_METADATA_FACTORY' in type;
+}
+
+/** Records parameters as `@ApiQuery()` and its kin do. What the app wrote of one wins. */
+export function addApiParameters(handler: object, ours: ApiParameter[], consumes?: string[]): void {
+  if (Reflect.hasMetadata(WRITTEN, handler)) return;
+  const written = [PARAMETERS, CONSUMES].map((key) => Reflect.getMetadata(key, handler));
+  Reflect.defineMetadata(WRITTEN, written, handler);
+  const theirs = listUnder<ApiParameter>(PARAMETERS, handler);
+  const idOf = (each: ApiParameter): string =>
+    each.in === 'body' ? 'body' : `${each.in} ${each.name ?? ''}`.toLowerCase();
+  const merged = ours.map((each) => {
+    const twin = theirs.find((other) => idOf(other) === idOf(each));
+    if (!twin) return each;
+    // `@ApiBody()` with no type stands for a string.
+    const hasType =
+      twin.schema ??
+      twin.content ??
+      (twin.type !== String || twin.in !== 'body' ? twin.type : undefined);
+    return hasType
+      ? twin
+      : {
+          ...each,
+          ...twin,
+          type: each.type,
+          isArray: each.isArray,
+          required: each.required && twin.required,
+        };
+  });
+  const rest = theirs.filter((each) => !ours.some((other) => idOf(other) === idOf(each)));
+  Reflect.defineMetadata(PARAMETERS, [...merged, ...rest], handler);
+  if (consumes && !written[1]) Reflect.defineMetadata(CONSUMES, consumes, handler);
+}
+
+/** Runs `read` while the handlers hold only what the app wrote. */
+export function withoutOurParameters<T>(handlers: readonly object[], read: () => T): T {
+  const described = [...new Set(handlers)].filter((handler) =>
+    Reflect.hasMetadata(WRITTEN, handler),
+  );
+  const swap = (): void =>
+    described.forEach((handler) => {
+      const other: unknown[] = Reflect.getMetadata(WRITTEN, handler);
+      const now = [PARAMETERS, CONSUMES].map((key) => Reflect.getMetadata(key, handler));
+      [PARAMETERS, CONSUMES].forEach((key, at) => Reflect.defineMetadata(key, other[at], handler));
+      Reflect.defineMetadata(WRITTEN, now, handler);
+    });
+  swap();
+  try {
+    return read();
+  } finally {
+    swap();
+  }
 }

@@ -26,7 +26,7 @@ export interface RouteOptions {
   /** For OpenAPI. */
   tags?: readonly string[];
   /** `true` for any signed-in caller, a role, roles, or the options of `@Requires`. */
-  auth?: boolean | string | readonly string[] | RequiresOptions;
+  auth?: boolean | string | number | ReadonlyArray<string | number> | RequiresOptions;
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
   cache?: Duration | CacheOptions | false;

@@ -1,12 +1,41 @@
 import { inspect } from 'node:util';
 
-/** A wrong declaration or option: what is wrong, then how to mend it. */
+/** A wrong declaration or option: what is wrong, then how to mend it. Or several of those. */
 export class Mistake extends Error {
   override readonly name = 'RerouteError';
+  readonly #all: readonly string[];
 
-  constructor(cause: string, mend?: string) {
-    super(mend ? `${cause}\n${mend}` : cause);
+  constructor(cause: string | readonly string[], mend?: string) {
+    const all = typeof cause === 'string' ? [mend ? `${cause}\n${mend}` : cause] : cause;
+    super(all.join('\n\n'));
+    this.#all = all;
   }
+
+  get all(): readonly string[] {
+    return this.#all;
+  }
+}
+
+/** Maps every item, and only then throws the mistakes of all, so that one restart shows them. */
+export function mapAll<T, R>(items: Iterable<T>, check: (item: T) => R): R[] {
+  const mistakes: Mistake[] = [];
+  const results = Array.from(items, (item) => {
+    try {
+      return check(item);
+    } catch (error) {
+      if (!(error instanceof Mistake)) throw error;
+      mistakes.push(error);
+      return undefined as R;
+    }
+  });
+  if (mistakes.length > 1) throw new Mistake([...new Set(mistakes.flatMap(({ all }) => all))]);
+  if (mistakes.length > 0) throw mistakes[0];
+  return results;
+}
+
+/** The same for steps that have nothing in common. */
+export function runAll(...steps: Array<() => unknown>): void {
+  mapAll(steps, (step) => step());
 }
 
 /** Runs `check`, and names `place` in the mistake that it throws. */
@@ -14,7 +43,9 @@ export function at<T>(place: string, check: () => T): T {
   try {
     return check();
   } catch (error) {
-    throw error instanceof Mistake ? new Mistake(`${place}: ${error.message}`) : error;
+    throw error instanceof Mistake
+      ? new Mistake(error.all.map((each) => `${place}: ${each}`))
+      : error;
   }
 }
 

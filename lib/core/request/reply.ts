@@ -64,6 +64,9 @@ export function unpacking(handler: AnyFunction, place: number): AnyFunction {
     // The app's own code may call a handler too.
     if (args.length !== place + 1 || !isResponse(args[place])) return handler.apply(this, args);
     const response: HttpResponse = args.pop()!;
+    // A cache's refresh runs after the response has left, and must get another in its place.
+    const own = args.indexOf(response as never);
+    if (own >= 0) args[own] = (Exchange.behind(response)?.response ?? response) as never;
     const settle = (result: unknown): unknown => {
       if (isObservable(result)) return result.pipe(map(settle));
       if (!(result instanceof Reply)) return result;

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { handlesMessages, httpMethodOf, resolvesFields } from '../../platform/nest-metadata.js';
 import { methodNames } from '../../util/classes.js';
-import { at, Mistake } from '../../util/mistake.js';
+import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { firstDeclaration, policiesOf } from '../model/declaration-registry.js';
 import { labelOf, mounts } from '../model/page-mount.js';
 import { Step } from '../model/step.js';
@@ -17,21 +17,21 @@ export function checkOtherMethods(
   only: (method: object) => boolean = () => true,
 ): void {
   const { prototype } = controller;
-  for (const key of methodNames(prototype)) {
+  mapAll(methodNames(prototype), (key) => {
     const label = labelOf(controller, key);
-    if (!only(prototype[key])) continue;
+    if (!only(prototype[key])) return;
     const takesMessages = handlesMessages(prototype[key]) || resolvesFields(prototype[key]);
-    if (httpMethodOf(prototype[key]) && !takesMessages) continue;
+    if (httpMethodOf(prototype[key]) && !takesMessages) return;
     const inForce = at(label, () => policiesOf(controller, key, mounts.get(controller)?.layouts));
     const active = inForce.filter(([, declared]) => declared.length > 0);
     const gate = active.find(([policy]) => policy.isGate?.(controller))?.[0];
     if (takesMessages && gate) {
       throw new Mistake(
         `${label}: it takes messages, and ${gate.name} covers HTTP requests alone, so anyone could call it.`,
-        'Move it to a controller of its own with a guard, or lift the rule: @Public(), @Route({ rateLimit: false }).',
+        `Move it to a class of its own with a guard${gate.makesRouteClass ? '' : ', or lift what it inherits: @Route({ auth: false, rateLimit: false })'}.`,
       );
     }
-    if (httpMethodOf(prototype[key])) continue;
+    if (httpMethodOf(prototype[key])) return;
     const written = takesMessages
       ? active.find(
           ([{ step }, declared]) => step !== Step.Info && declared.some(({ onMethod }) => onMethod),
@@ -47,7 +47,7 @@ export function checkOtherMethods(
     if (takesMessages && skipped) {
       warn(`${label}: the class's ${skipped.name} skips it, as it takes messages.`);
     }
-  }
+  });
 }
 
 const posted = new WeakSet<Type>();

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { handlesMessages } from '../../platform/nest-metadata.js';
-import { at, Mistake } from '../../util/mistake.js';
+import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { isAsync } from '../../util/wrappers.js';
 import { policiesOf } from '../model/declaration-registry.js';
 import type { Host, Stage } from '../model/planned-method.js';
@@ -27,7 +27,7 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
   const method = { host, arity, label: `${type.name}.${key}` };
   // Of a class's policies, only the gates reach a function that is kept in a field.
   const isField = typeof prototype[key] !== 'function';
-  return policiesOf(type, key).flatMap(([policy, declared]) => {
+  return mapAll(policiesOf(type, key), ([policy, declared]) => {
     if (declared.length === 0 || (isField && !policy.isGate)) return [];
     if (!policy.onCall || (policy.needsRequest && !isField && handlesMessages(prototype[key]))) {
       throw new Mistake(
@@ -44,5 +44,5 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
       );
     }
     return policy.onCall(method, declared) ?? [];
-  });
+  }).flat();
 }

@@ -10,6 +10,7 @@ import {
   staticInstancesOf,
 } from '../../platform/nest-container.js';
 import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
+import { mapAll, runAll } from '../../util/mistake.js';
 import { App } from '../model/app.js';
 import {
   activePolicies,
@@ -54,15 +55,15 @@ export class ProviderPass implements Owner, OnModuleInit {
   /** Later calls change nothing. */
   run(): void {
     if (this.done) return;
-    const log = this.app.get(Log);
-    for (const { controllers } of this.modules.values()) {
-      for (const { metatype } of controllers.values()) {
-        if (tracksOwner(metatype?.prototype)) {
-          checkOtherMethods(metatype as Type, (text) => log.warnOnce(text));
-        }
-      }
-    }
-    this.checkNewProviders();
+    const warn = (text: string): void => this.app.get(Log).warnOnce(text);
+    const controllers = [...this.modules.values()]
+      .flatMap((module) => [...module.controllers.values()])
+      .map(({ metatype }) => metatype as Type)
+      .filter(({ prototype }) => tracksOwner(prototype));
+    runAll(
+      () => mapAll(controllers, (type) => checkOtherMethods(type, warn)),
+      () => this.checkNewProviders(),
+    );
     this.done = true;
   }
 
@@ -80,8 +81,8 @@ export class ProviderPass implements Owner, OnModuleInit {
   }
 
   private checkNewProviders(): void {
-    for (const wrapper of providersOf(this.modules)) {
-      if (this.seen.has(wrapper)) continue;
+    const fresh = providersOf(this.modules).filter((wrapper) => !this.seen.has(wrapper));
+    mapAll(fresh, (wrapper) => {
       const isFactory = Array.isArray(wrapper.inject);
       // A factory's class shows only in what it returns, or perhaps in its token.
       const type = isFactory ? wrapper.token : wrapper.metatype;
@@ -89,11 +90,11 @@ export class ProviderPass implements Owner, OnModuleInit {
         this.check(type as Type, wrapper);
       }
       for (const instance of staticInstancesOf(wrapper)) this.adopt(instance, wrapper);
-      if (!isFactory || isSingleton(wrapper)) continue;
+      if (!isFactory || isSingleton(wrapper)) return;
       this.needsRequest ||= hasGuardedProviderClass();
       onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
-    }
-    for (const wrapper of providersOf(this.modules)) this.seen.add(wrapper);
+    });
+    for (const wrapper of fresh) this.seen.add(wrapper);
   }
 
   isReady(): boolean {
@@ -146,7 +147,7 @@ export class ProviderPass implements Owner, OnModuleInit {
         (method) => handlesMessages(method) || resolvesFields(method),
       );
     }
-    for (const key of coverClass(type).covered) stagesOf(type, key, this.hostFor(wrapper));
+    mapAll(coverClass(type).covered, (key) => stagesOf(type, key, this.hostFor(wrapper)));
     // The empty name stands for what is in a field.
     this.needsRequest ||= ['', ...coverClass(type).covered].some((key) =>
       activePolicies(type, key).some(({ needsRequest }) => needsRequest),

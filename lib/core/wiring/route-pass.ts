@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest-arguments.js';
 import { addFirstGlobalGuard, hasGlobalGuards } from '../../platform/nest-enhancers.js';
-import { at } from '../../util/mistake.js';
+import { at, mapAll, runAll } from '../../util/mistake.js';
 import { App } from '../model/app.js';
 import { policiesOf } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
@@ -33,7 +33,7 @@ export class RoutePass {
 
   /** Checks every handler and prepares its work, without touching the app. */
   plan(): Route[] {
-    return [...findHandlers(this.modules, this.config)].map((found) =>
+    return mapAll(findHandlers(this.modules, this.config), (found) =>
       at(found.label, () => this.planRoute(found)),
     );
   }
@@ -41,10 +41,15 @@ export class RoutePass {
   /** Plans the routes and puts their enhancers in order. Later calls change nothing. */
   run(): readonly Route[] {
     if (this.done) return this.table.routes;
-    const routes = this.plan();
+    const routes = mapAll(findHandlers(this.modules, this.config), (found) =>
+      at(found.label, () => {
+        const route = this.planRoute(found);
+        if (isEnlisted(found.controller)) equip(route);
+        runAll(...route.whenEquipped);
+        return route;
+      }),
+    );
     for (const route of routes) {
-      if (isEnlisted(route.origin.controller)) at(route.origin.label, () => equip(route));
-      for (const finish of route.whenEquipped) at(route.origin.label, finish);
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
     }
@@ -58,15 +63,11 @@ export class RoutePass {
   private planRoute(found: FoundHandler): Route {
     const route = new Route({ ...found, app: this.app });
     route.inputs.push(...nestInputs(found));
-    for (const [policy, declared] of policiesOf(
-      found.controller,
-      found.key,
-      found.mount?.layouts,
-    )) {
-      if (declared.length === 0) continue;
+    mapAll(policiesOf(found.controller, found.key, found.mount?.layouts), ([policy, declared]) => {
+      if (declared.length === 0) return;
       route.isDeclared = true;
       policy.onRoute(route, declared);
-    }
+    });
     if (route.needsUser) {
       route.guard(Step.Authentication, new AuthenticationGuard());
     }

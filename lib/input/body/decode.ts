@@ -26,7 +26,7 @@ export function decodeText(bytes: Buffer, charset = 'utf-8'): string | undefined
 }
 
 /** What a byte-order mark says, or the zero bytes of JSON's first character, which is ASCII. */
-function sniff([a, b, c, d]: Buffer): string | undefined {
+export function markedCharset([a, b, c, d]: Buffer): string | undefined {
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'UTF-8';
   if (a === 0 && b === 0) return 'UTF-32';
   if ((a === 0xff && b === 0xfe) || b === 0) return c === 0 && d === 0 ? 'UTF-32' : 'UTF-16LE';
@@ -36,7 +36,7 @@ function sniff([a, b, c, d]: Buffer): string | undefined {
 /** Undefined for an empty body. */
 export function parseJson(bytes: Buffer, declared?: string): unknown {
   if (bytes.length === 0) return undefined;
-  const charset = sniff(bytes) ?? declared ?? 'UTF-8';
+  const charset = markedCharset(bytes) ?? declared ?? 'UTF-8';
   const text = decodeText(bytes, charset);
   if (text === undefined) {
     throw new ApiException(400, `The body is not valid ${charset.toUpperCase()}`, {
@@ -49,6 +49,6 @@ export function parseJson(bytes: Buffer, declared?: string): unknown {
     // It skips a byte-order mark, and refuses keys that could change a prototype.
     return parse(text);
   } catch (error) {
-    throw invalidJson(error);
+    throw invalidJson(error, text);
   }
 }

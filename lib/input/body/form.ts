@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
+import { formBytes } from '../../platform/body-reader.js';
 import { bodyReadByHost, hasBody } from '../../platform/connection.js';
 import { rawRequest } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
@@ -14,7 +15,6 @@ import {
   URL_ENCODED,
 } from './media-type.js';
 import { type FileSizes, type FormContent, MultipartReader } from './multipart.js';
-import { formBytes } from './parsers.js';
 
 /** The form of a request, URL-encoded or multipart. */
 export function readForm(

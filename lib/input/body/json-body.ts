@@ -1,21 +1,23 @@
 import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
-import { ApiException } from '../../errors/api.exception.js';
+import { tooDeep } from '../../errors/input-errors.js';
+import { scalarBodies } from '../../platform/body-reader.js';
 import { hasBody } from '../../platform/connection.js';
 import type { HttpRequest } from '../../platform/http.js';
 import { Mistake } from '../../util/mistake.js';
 import { isObject } from '../../util/values.js';
 import { isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
 
-/** JSON that is no object or list. Express apps do not expect that in `request.body`. */
-export const scalarBodies = new WeakMap<HttpRequest, unknown>();
-
 export function nestsDeeperThan(value: unknown, depth: number): boolean {
   if (!isObject(value) || ArrayBuffer.isView(value)) return false;
   if (depth === 0) return true;
   const items = Array.isArray(value) ? value : Object.values(value);
   return items.some((item) => nestsDeeperThan(item, depth - 1));
+}
+
+export function checkDepth(body: unknown, depth: number): void {
+  if (nestsDeeperThan(body, depth)) throw tooDeep('The body', depth);
 }
 
 /** Makes the reader of a route's JSON body. It gives undefined if there is none. */
@@ -33,9 +35,7 @@ export function jsonBodyReader(route: Route, decorator: string): (request: HttpR
       throw unsupportedMediaType([JSON_TYPE]);
     }
     const body = scalarBodies.has(request) ? scalarBodies.get(request) : request.body;
-    if (nestsDeeperThan(body, depth)) {
-      throw new ApiException(400, `The body nests deeper than ${depth} levels (limits.depth)`);
-    }
+    checkDepth(body, depth);
     return body;
   };
 }

@@ -1,4 +1,5 @@
 import { type ScalarType, typeOfValue } from '../../schema/converters.js';
+import { compileRegex, enumValues } from '../../schema/json-schema.js';
 import { Mistake } from '../../util/mistake.js';
 import { textOf } from '../../util/text.js';
 import type { ParamOptions } from './param.options.js';
@@ -16,26 +17,6 @@ const BOUNDS = {
   le: ['at most', (value: number, bound: number) => value <= bound],
   lt: ['less than', (value: number, bound: number) => value < bound],
 } as const;
-
-/** A numeric enum also maps each value back to its name. */
-export function enumValues(allowed: NonNullable<ParamOptions['enum']>): Array<string | number> {
-  if (Array.isArray(allowed)) return allowed;
-  const members = allowed as Record<string, string | number>;
-  return Object.entries(members)
-    .filter(([key, value]) => typeof members[value] !== 'number' || String(members[value]) !== key)
-    .map(([, value]) => value);
-}
-
-export function compileRegex(regex: RegExp | string): RegExp {
-  try {
-    // With these flags a regex remembers where it last matched.
-    return typeof regex === 'string'
-      ? new RegExp(regex)
-      : new RegExp(regex, regex.flags.replace(/[gy]/g, ''));
-  } catch (error) {
-    throw new Mistake(`option "regex" does not compile: ${(error as Error).message}.`, 'Mend it.');
-  }
-}
 
 export function constraintsOf(type: ScalarType, options: ParamOptions): Constraint[] {
   const constraints: Constraint[] = [];

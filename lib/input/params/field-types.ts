@@ -2,10 +2,10 @@ import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
 import { annotatedType, type ScalarType, typeOfValue } from '../../schema/converters.js';
 import { type DtoField, hasRule, shapeOf } from '../../schema/dto-shape.js';
+import { enumValues } from '../../schema/json-schema.js';
 import { Mistake } from '../../util/mistake.js';
 import { jsonSchemaOf, type StandardSchema } from '../../util/standard-schema.js';
 import { dig, toList } from '../../util/values.js';
-import { enumValues } from './constraints.js';
 import type { ParamType } from './param.options.js';
 
 /** How one field of a whole query or form is converted. Without a type it stays as it was sent. */

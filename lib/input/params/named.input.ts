@@ -1,12 +1,13 @@
 import type { Route } from '../../core/model/planned-route.js';
 import { missing } from '../../errors/input-errors.js';
 import { annotatedType, CONVERTERS, typeOfValue } from '../../schema/converters.js';
+import { enumValues } from '../../schema/json-schema.js';
 import { readBySchema } from '../../schema/schema-reader.js';
 import { at, Mistake } from '../../util/mistake.js';
 import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../../util/option-kinds.js';
 import { jsonSchemaOf, SCHEMA } from '../../util/standard-schema.js';
 import { isObject } from '../../util/values.js';
-import { constraintsOf, enumValues } from './constraints.js';
+import { constraintsOf } from './constraints.js';
 import { FAILED, fieldReader } from './field-reader.js';
 import type { NamedParam } from './input.js';
 import type { ParamOptions, ParamType } from './param.options.js';
@@ -63,7 +64,7 @@ export function namedInput(
       names ? `Use one that it has: ${names}.` : 'Add it to the path, or use @Query.',
     );
   }
-  const type = typeOf(options, annotation);
+  const type = paramTypeOf(options, annotation);
   if (!type) {
     const list = annotation === Array;
     throw new Mistake(
@@ -102,7 +103,7 @@ export function namedInput(
   };
 }
 
-function typeOf(options: ParamOptions, annotation: unknown): ParamType | undefined {
+export function paramTypeOf(options: ParamOptions, annotation: unknown): ParamType | undefined {
   const known = options.type ?? annotatedType(annotation);
   if (known) return known;
   const { default: fallback, schema } = options;

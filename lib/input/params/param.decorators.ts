@@ -3,7 +3,7 @@ import type { Declared, Policy } from '../../core/model/policy.js';
 import { Settings } from '../../core/model/settings.js';
 import { Step } from '../../core/model/step.js';
 import { declareParameter } from '../../core/wiring/parameter-decorator.js';
-import { Mistake, show } from '../../util/mistake.js';
+import { mapAll, Mistake, show } from '../../util/mistake.js';
 import { isRecord } from '../../util/values.js';
 import { argumentOf, INPUT_PLAN, type InputPlan } from './binding.js';
 import { bodyInput } from './body.input.js';
@@ -14,21 +14,22 @@ import type { BodyOptions, FieldsOptions, FileOptions, ParamOptions } from './pa
 import { templateInput } from './template-input.js';
 import { fieldsInput } from './whole.input.js';
 
-interface Written {
+export interface WrittenParameter {
   readonly source: Input['source'];
   readonly index: number;
   readonly name: unknown;
   readonly options: unknown;
 }
 
-const PARAMETERS: Policy<Written> = {
+export const PARAMETERS: Policy<WrittenParameter> = {
   name: 'A parameter decorator',
   step: Step.Inputs,
   combine: 'stack',
   onRoute(route, declared) {
-    const params = declared
-      .map((each) => ({ index: each.value.index, input: inputOf(route, each) }))
-      .toSorted((a, b) => a.index - b.index);
+    const params = mapAll(
+      declared.toSorted((a, b) => a.value.index - b.value.index),
+      (each) => ({ index: each.value.index, input: inputOf(route, each) }),
+    );
     const inputs = params.map(({ input }) => input);
     const readsForm = inputs.some(({ source }) => source === 'form' || source === 'file');
     if (readsForm) claimBodyForForm(route);
@@ -57,13 +58,9 @@ function claimBodyForForm(route: Route): void {
   route.readsBody = true;
 }
 
-function inputOf(route: Route, { value, owner }: Declared<Written>): Input {
-  const { source, index, name, options = {} } = value;
-  const annotation: unknown = Reflect.getMetadata(
-    'design:paramtypes',
-    owner.prototype,
-    route.origin.key,
-  )?.[index];
+function inputOf(route: Route, declared: Declared<WrittenParameter>): Input {
+  const { source, index, name, options = {} } = declared.value;
+  const annotation = annotationOf(declared, route.origin.key);
   const isWhole = name === undefined || isRecord(name);
   if (source === 'body') {
     if (isWhole) return bodyInput(route, name ?? {}, annotation);
@@ -87,8 +84,13 @@ function inputOf(route: Route, { value, owner }: Declared<Written>): Input {
   return input;
 }
 
+/** The parameter's TypeScript type, as it is emitted. */
+export function annotationOf({ value, owner }: Declared<WrittenParameter>, key: string): unknown {
+  return Reflect.getMetadata('design:paramtypes', owner.prototype, key)?.[value.index];
+}
+
 function parameter(
-  source: Written['source'],
+  source: WrittenParameter['source'],
   name: unknown,
   options?: unknown,
 ): ParameterDecorator {

@@ -6,11 +6,11 @@ import type { Exchange } from '../../core/request/exchange.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { rawResponse, setEncodedHeaders } from '../../platform/http.js';
-import { toList } from '../../util/values.js';
+import { isObject, toList } from '../../util/values.js';
 
 export interface AccessRule {
-  readonly roles?: readonly string[];
-  readonly permissions?: readonly string[];
+  readonly roles?: ReadonlyArray<string | number>;
+  readonly permissions?: ReadonlyArray<string | number>;
   readonly check?: (context: RequestContext) => unknown;
 }
 
@@ -37,11 +37,13 @@ async function allows(
   if (!user && (roles || permissions || !check)) return false;
   if (roles) {
     const held = namesIn(await auth.getRoles(user));
-    if (!roles.some((role) => held.includes(role))) return false;
+    if (!roles.some((role) => held.includes(role))) return lacks(held, 'getRoles', exchange);
   }
   if (permissions) {
     const held = namesIn(await auth.getPermissions(user));
-    if (!permissions.every((permission) => held.includes(permission))) return false;
+    if (!permissions.every((permission) => held.includes(permission))) {
+      return lacks(held, 'getPermissions', exchange);
+    }
   }
   try {
     return !check || (await check(exchange)) === true;
@@ -52,6 +54,18 @@ async function allows(
     }
     return false;
   }
+}
+
+/** An entity in place of a name never matches, and a bare 403 would not say so. */
+function lacks(held: readonly unknown[], option: string, { app }: Exchange): false {
+  if (held.some(isObject)) {
+    app
+      .get(Log)
+      .warnOnce(
+        `@Requires compares names, and found an object on a user. Give the module auth.${option} to map it to its name.`,
+      );
+  }
+  return false;
 }
 
 function namesIn(value: unknown): readonly unknown[] {

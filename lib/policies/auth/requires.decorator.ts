@@ -8,7 +8,7 @@ import { contextParameter } from '../../core/wiring/parameter-decorator.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { Mistake } from '../../util/mistake.js';
-import { CALLBACK, checkOptions, listOf, TEXT } from '../../util/option-kinds.js';
+import { CALLBACK, checkOptions, either, kind, listOf, TEXT } from '../../util/option-kinds.js';
 import { type Awaitable, isRecord } from '../../util/values.js';
 import { ACCESS_PLAN, type AccessPlan, type AccessRule, enforce } from './access.js';
 import { CurrentRequest } from './current-request.js';
@@ -16,9 +16,9 @@ import { RequiresGuard } from './requires.guard.js';
 
 export interface RequiresOptions<User = RerouteUser> {
   /** The caller needs any one of these. */
-  roles?: readonly string[];
+  roles?: ReadonlyArray<string | number>;
   /** The caller needs all of these. */
-  permissions?: readonly string[];
+  permissions?: ReadonlyArray<string | number>;
   /** Must return exactly `true`. Alone, it needs no user. */
   check?: (context: RequestContext<User>) => Awaitable<boolean | null | undefined>;
 }
@@ -60,7 +60,7 @@ function ruleOf({ value: args }: Declared<readonly unknown[]>): AccessRule {
   const rule = (
     args.length === 1 && isRecord(args[0]) ? args[0] : { roles: args.flat() }
   ) as AccessRule;
-  const names = listOf(TEXT);
+  const names = listOf(either(TEXT, kind('a number', Number.isFinite)));
   checkOptions('@Requires', rule, { roles: names, permissions: names, check: CALLBACK });
   // A mistyped constant would otherwise let every signed-in caller pass.
   const blank = Object.entries(rule).find(([, value]) => value === undefined);
@@ -75,7 +75,7 @@ function ruleOf({ value: args }: Declared<readonly unknown[]>): AccessRule {
  * layouts, classes and methods add up.
  * @example @Requires('admin', 'editor')
  */
-export function Requires(...roles: string[]): PolicyDecorator;
+export function Requires(...roles: Array<string | number>): PolicyDecorator;
 export function Requires<User = RerouteUser>(options: RequiresOptions<User>): PolicyDecorator;
 export function Requires(...args: unknown[]): PolicyDecorator {
   return declare(REQUIRES, args);

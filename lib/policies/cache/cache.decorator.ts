@@ -2,10 +2,8 @@ import type { Route } from '../../core/model/planned-route.js';
 import type { Policy } from '../../core/model/policy.js';
 import { TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
-import { Exchange } from '../../core/request/exchange.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
-import { replaceResponseArgument } from '../../platform/nest-arguments.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Duration } from '../../util/units.js';
 import { toList } from '../../util/values.js';
@@ -25,7 +23,7 @@ export const CACHE: Policy = {
   step: Step.Cache,
   onRoute(route, [{ value, onMethod }]) {
     const options = readOptions(value);
-    const { method, controller, key } = route.origin;
+    const { method } = route.origin;
     if (!READS.has(method)) {
       if (!onMethod) return;
       throw new Mistake(
@@ -41,10 +39,7 @@ export const CACHE: Policy = {
       );
       return;
     }
-    if (options.lifetime.staleWhileRevalidate > 0) {
-      // A refresh runs after the response has left, and must get another in its place.
-      replaceResponseArgument(controller, key, (context) => Exchange.of(context).response);
-    }
+
     if (options.shared && !options.key && route.get(TAKES_USER)) {
       route.warnings.push(
         `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer. ` +

@@ -21,7 +21,7 @@ export function encodeValue(root: unknown): Encoded {
     const known = CONSTANTS.find(([, each]) => Object.is(each, value))?.[0] ?? places.get(value);
     if (known !== undefined) return known;
     if (typeof value === 'function') refuse('a function');
-    if (typeof value === 'symbol') return ref(value);
+    if (typeof value === 'symbol' || isConstant(value)) return ref(value);
     const place = parts.push(null) - 1;
     places.set(value, place);
     parts[place] = isObject(value)
@@ -106,4 +106,17 @@ function isCopyable(prototype: object | null): boolean {
     copyable.set(prototype, isOpen && isCopyable(Object.getPrototypeOf(prototype)));
   }
   return copyable.get(prototype)!;
+}
+
+/** What is compared by identity or never changes: an enum-like static, or a value of MongoDB's. */
+function isConstant(value: unknown): boolean {
+  const type: unknown = isObject(value) && Object.getPrototypeOf(value)?.constructor;
+  if (typeof type !== 'function' || type.name === 'Object' || type.name === 'Array') return false;
+  return (
+    '_bsontype' in type.prototype ||
+    Object.values(Object.getOwnPropertyDescriptors(type)).some((each) => each.value === value) ||
+    (Object.isFrozen(value) &&
+      isCopyable(type.prototype) &&
+      !Object.values(value as object).some(isObject))
+  );
 }

@@ -20,6 +20,7 @@ import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
 import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
 import {
   applyHead,
+  buildsOn,
   type Head,
   headersSince,
   headOf,
@@ -134,10 +135,12 @@ export class CachedRequest {
     exchange.set(CACHED_BODY, result);
     const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));
     const body = hasLeftNotes
-      ? 'the handler left values in state or locals, which a hit would lack'
-      : asValue
-        ? valueSnapshot(result)
-        : sentForm(result, surroundings.serializers.length === 0);
+      ? 'the handler left values on the request, in state or in locals, which a hit would lack'
+      : buildsOn(before, response)
+        ? 'the handler removed or added to a header that was set before it ran'
+        : asValue
+          ? valueSnapshot(result)
+          : sentForm(result, surroundings.serializers.length === 0);
     const status = response.statusCode;
     const isSuccess = status < 300 && status !== 206;
     if (typeof body === 'string') {
@@ -147,7 +150,13 @@ export class CachedRequest {
     const headers = headersSince(before, response);
     if (!asValue && !response.getHeader('etag')) headers.etag = etagOf(body.body);
     // A status that something outside has set belongs to this request alone.
-    const snapshot = { ...body, headers, status: asValue && status === before.status ? 0 : status };
+    const local = asValue && surroundings.hidesLater && { refs: body.refs ?? [] };
+    const snapshot = {
+      ...body,
+      ...local,
+      headers,
+      status: asValue && status === before.status ? 0 : status,
+    };
     return {
       result,
       snapshot,
@@ -208,8 +217,11 @@ export class CachedRequest {
 }
 
 /** What a handler can leave for a hook or a template, beside its result. */
-function notesOn({ state, response }: Exchange): unknown[] {
-  return [state, dig(response, ['locals']) ?? {}].flatMap((each) => Object.entries(each).flat());
+function notesOn({ state, request, response }: Exchange): unknown[] {
+  const kept = [state, dig(response, ['locals']) ?? {}].flatMap((each) =>
+    Object.entries(each).flat(2),
+  );
+  return [...kept, ...Object.keys(request).filter((key) => !key.startsWith('_'))];
 }
 
 function isSameList(a: unknown[], b: unknown[]): boolean {

@@ -6,10 +6,12 @@ import { Auth, userIdOf } from '../../../core/request/authentication.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { type HeaderValue, queryStringOf } from '../../../platform/http.js';
 import { versionSourceOf } from '../../../platform/nest-addresses.js';
+import { argumentsOf, RouteParamtypes } from '../../../platform/nest-arguments.js';
 import { type Awaitable, toList } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
 import { joinVary, namesIn } from './http-caching.js';
 import { type KeyPart, unnamedInputs } from './nest-inputs.js';
+import { rewrittenParams, rewrittenQuery } from './rewritten-inputs.js';
 
 const CREDENTIALS = ['Authorization', 'Cookie', 'X-API-Key'];
 
@@ -40,6 +42,7 @@ export class RequestIdentity {
   private readonly inputs: NamedInput[];
   private readonly more: KeyPart[];
   private readonly known: Set<string>;
+  private readonly takesNestQuery: boolean;
   /** The headers that the handler has named in a `Vary` of its own. */
   private learned: string[] = [];
 
@@ -61,6 +64,9 @@ export class RequestIdentity {
     const declared = this.inputs.map(({ source, name }) => (source === 'header' ? name : 'Cookie'));
     this.vary = joinVary(...declared, ...vary, ...credentials, ...toList(version?.header));
     this.known = new Set(this.headers);
+    this.takesNestQuery = argumentsOf(controller, route.origin.key).some(
+      ({ type }) => type === RouteParamtypes.QUERY,
+    );
   }
 
   /** All but the learned headers. Undefined for a caller who cannot be told from others. */
@@ -81,6 +87,11 @@ export class RequestIdentity {
     parts.push(caller, names);
     const { url, originalUrl = url } = request;
     if (url !== originalUrl) parts.push({ url, originalUrl });
+    const rewritten = [
+      rewrittenParams(exchange),
+      this.takesNestQuery ? rewrittenQuery(exchange) : undefined,
+    ];
+    for (const part of rewritten) if (part) parts.push(part);
     // What middleware, a guard or @Header() has already said that the answer depends on.
     for (const name of namesIn(response.getHeader('vary'))) {
       if (name === '*') return undefined;

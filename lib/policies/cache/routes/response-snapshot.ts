@@ -82,3 +82,12 @@ export function restoreBody(stored: Body, response: HttpResponse): unknown {
   }
   return body;
 }
+
+/** Whether a header's new value depends on one that may differ for the next request. */
+export function buildsOn(before: Head, response: HttpResponse): boolean {
+  return Object.entries(before.headers).some(([name, old]) => {
+    const now = response.getHeader(name);
+    if (name === 'vary' || name === 'set-cookie' || String(now) === String(old)) return false;
+    return now === undefined || String(now).startsWith(`${old},`);
+  });
+}

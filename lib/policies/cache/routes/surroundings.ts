@@ -10,6 +10,7 @@ import {
   globalInterceptors,
   interceptorsOn,
   isStockSerializer,
+  serializesPlainData,
 } from '../../../platform/nest-enhancers.js';
 import { reshapesResult } from '../../../platform/nest-metadata.js';
 
@@ -21,6 +22,8 @@ export interface Surroundings {
   readonly serializers: readonly Serialize[];
   /** Whether anything else wants to see the body as a value. */
   readonly readsBody: boolean;
+  /** Whether a serializer further out hides fields that the value still has. */
+  readonly hidesLater: boolean;
 }
 
 export const SURROUNDINGS = new RouteSlot<Surroundings>();
@@ -45,9 +48,11 @@ export function surroundingsOf(route: Route): Surroundings {
     if (!isStockSerializer(each)) break;
     serializers.push(adopted.get(each) ?? adopt(each));
   }
+  const later = outside.slice(serializers.length);
   return {
     serializers,
-    readsBody: isHooked || reshapesResult(route.handler) || outside.length > serializers.length,
+    hidesLater: serializers.length === 0 && serializesPlainData(later, controller, route.handler),
+    readsBody: isHooked || reshapesResult(route.handler) || later.length > 0,
   };
 }
 

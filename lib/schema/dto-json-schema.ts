@@ -1,12 +1,10 @@
 import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
-import { enumValues } from '../input/params/constraints.js';
-import { apiPropertyNames, apiPropertyOf, isHidden } from '../platform/swagger-metadata.js';
-import { annotatedType, typeOfValue } from '../schema/converters.js';
-import { type DtoField, type Rule, shapeOf } from '../schema/dto-shape.js';
+import { apiPropertyOf, isHidden } from '../platform/swagger-metadata.js';
 import { dig } from '../util/values.js';
-import type { Components, Schema } from './components.js';
-import { objectOf, patternOf, SCALARS } from './value-schema.js';
+import { annotatedType, typeOfValue } from './converters.js';
+import { type DtoField, type Rule, shapeOf } from './dto-shape.js';
+import { enumValues, objectOf, patternOf, SCALARS, type Schema } from './json-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.
 const text = (format: string) => (): Schema => ({ type: 'string', format });
@@ -50,15 +48,17 @@ const DOCUMENTED =
     ' ',
   );
 
-export function referToDto(dto: Type, components: Components): Schema {
-  const names = apiPropertyNames(dto).toSorted();
-  // Swagger has made a schema of this class if an @Api… decorator names it.
-  const isSame = ({ properties }: Schema): boolean =>
-    String(Object.keys(properties ?? {}).toSorted()) === String(names);
-  return components.refer(dto, dto.name, () => dtoSchema(dto, components), isSame);
+/** Gives the schema of a nested class. */
+type Refer = (dto: Type) => Schema;
+
+/** With no references. A class that holds itself is any object from there on. */
+export function inlineDtoSchema(dto: Type, outer: readonly Type[] = []): Schema {
+  return outer.includes(dto)
+    ? { type: 'object' }
+    : dtoSchema(dto, (nested) => inlineDtoSchema(nested, [...outer, dto]));
 }
 
-export function dtoSchema(dto: Type, components: Components): Schema {
+export function dtoSchema(dto: Type, refer: Refer): Schema {
   const defaults = new dto();
   const fields = shapeOf(dto).filter(({ name }) => !isHidden(dto, name));
   const required = fields
@@ -77,7 +77,7 @@ export function dtoSchema(dto: Type, components: Components): Schema {
     const fallback: unknown = defaults[field.name];
     // A date is most likely the moment of the request, and would change the document each time.
     const shown = fallback === undefined || fallback instanceof Date ? {} : { default: fallback };
-    const schema = fieldSchema(field, fallback, components);
+    const schema = fieldSchema(field, fallback, refer);
     const value = dig(written, ['nullable']) ? { anyOf: [schema, { type: 'null' }] } : schema;
     return [field.key, { ...value, ...shown, ...added }];
   });
@@ -92,7 +92,7 @@ function demandsValue({ type }: Rule): boolean {
   return type !== ValidationTypes.WHITELIST;
 }
 
-function fieldSchema(field: DtoField, fallback: unknown, components: Components): Schema {
+function fieldSchema(field: DtoField, fallback: unknown, refer: Refer): Schema {
   const schemaOf = (rules: readonly Rule[]): Schema =>
     Object.assign(
       {},
@@ -102,7 +102,7 @@ function fieldSchema(field: DtoField, fallback: unknown, components: Components)
   const own = schemaOf(field.rules.filter(({ each }) => Boolean(each) === field.isList));
   const item =
     field.classes.length > 0
-      ? nestedSchema(field, components)
+      ? nestedSchema(field, refer)
       : { ...(scalar && SCALARS[scalar]), ...own };
   if (item.type === 'string' && field.rules.some(({ name }) => name === 'isNotEmpty')) {
     item.minLength ??= 1;
@@ -112,13 +112,13 @@ function fieldSchema(field: DtoField, fallback: unknown, components: Components)
   return { ...schemaOf(field.rules.filter(({ each }) => !each)), type: 'array', items: item };
 }
 
-function nestedSchema({ classes, discriminator }: DtoField, components: Components): Schema {
-  if (!discriminator) return referToDto(classes[0], components);
+function nestedSchema({ classes, discriminator }: DtoField, refer: Refer): Schema {
+  if (!discriminator) return refer(classes[0]);
   const { property, subTypes } = discriminator;
   return {
     oneOf: subTypes.map(({ name, value }) => ({
       allOf: [
-        referToDto(value, components),
+        refer(value),
         { type: 'object', properties: { [property]: { const: name } }, required: [property] },
       ],
     })),

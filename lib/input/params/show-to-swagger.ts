@@ -1,0 +1,144 @@
+import type { Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { policiesOf } from '../../core/model/declaration-registry.js';
+import type { Declared } from '../../core/model/policy.js';
+import { isEnlisted } from '../../core/wiring/policy-decorator.js';
+import {
+  addApiParameters,
+  type ApiParameter,
+  isKnownToSwagger,
+} from '../../platform/swagger-metadata.js';
+import { inlineDtoSchema } from '../../schema/dto-json-schema.js';
+import {
+  fieldsOfJsonSchema,
+  inlineSchemaOf,
+  objectOf,
+  type Schema,
+} from '../../schema/json-schema.js';
+import { methodNames } from '../../util/classes.js';
+import { isRecord } from '../../util/values.js';
+import { MULTIPART, URL_ENCODED } from '../body/media-type.js';
+import { dtoOf } from './body.input.js';
+import { paramTypeOf } from './named.input.js';
+import { namedSchema } from './param-schema.js';
+import { annotationOf, PARAMETERS, type WrittenParameter } from './param.decorators.js';
+import type { BodyOptions, FileOptions, ParamOptions } from './param.options.js';
+
+/**
+ * Swagger passes over parameter decorators that are not Nest's, and an app asks it for a document
+ * before any pass has run. So ours are recorded in its own terms when the app is made.
+ */
+export function showToSwagger(modules: ModulesContainer): void {
+  const controllers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
+  for (const type of controllers.map(({ metatype }) => metatype as Type).filter(isEnlisted)) {
+    for (const key of methodNames(type.prototype)) {
+      try {
+        describe(type, key);
+      } catch {
+        // A wrong declaration. The route pass reports it with the others.
+      }
+    }
+  }
+}
+
+function describe(type: Type, key: string): void {
+  const declared = policiesOf(type, key).find(([policy]) => policy === PARAMETERS)?.[1];
+  if (!declared) return;
+  const all = (declared as Array<Declared<WrittenParameter>>)
+    .toSorted((a, b) => a.value.index - b.value.index)
+    .flatMap((each) => parametersOf(each.value, annotationOf(each, key)));
+  const form = all.filter((each) => each.in === 'form' || each.in === 'file');
+  const rest = all.filter((each) => !form.includes(each));
+  if (form.length === 0) return addApiParameters(type.prototype[key], rest);
+  const required = form.filter((each) => each.required).map(({ name }) => String(name));
+  const schema = objectOf(
+    form.map((each) => [String(each.name), each.schema as Schema]),
+    required,
+  );
+  const body = { schema, required: required.length > 0 };
+  const hasFile = form.some((each) => each.in === 'file');
+  addApiParameters(
+    type.prototype[key],
+    [...rest, { in: 'body', ...body }],
+    hasFile ? [MULTIPART] : [URL_ENCODED, MULTIPART],
+  );
+}
+
+function parametersOf(
+  { source, name, options = {} }: WrittenParameter,
+  annotation: unknown,
+): ApiParameter[] {
+  if (typeof name !== 'string') return wholeOf(source, (name ?? {}) as BodyOptions, annotation);
+  const {
+    optional,
+    description,
+    schema: standard,
+    multiple,
+  } = options as ParamOptions & FileOptions;
+  const required = source === 'path' || (!optional && !('default' in (options as object)));
+  const file = { type: 'string', format: 'binary' };
+  const schema =
+    source === 'file'
+      ? multiple
+        ? { type: 'array', items: file }
+        : file
+      : {
+          ...namedSchema({
+            type: paramTypeOf(options as ParamOptions, annotation)!,
+            options: options as ParamOptions,
+          }),
+          ...(standard && inlineSchemaOf(standard)),
+        };
+  return [
+    {
+      name,
+      in: source,
+      required,
+      ...(description && { description }),
+      schema: forOpenApi30(schema),
+    },
+  ];
+}
+
+function wholeOf(source: string, options: BodyOptions, annotation: unknown): ApiParameter[] {
+  const dto = dtoOf('', options, annotation);
+  const { description, optional } = options;
+  const isKnown = dto && isKnownToSwagger(dto);
+  const schema = dto
+    ? inlineDtoSchema(dto)
+    : options.schema
+      ? inlineSchemaOf(options.schema)
+      : { type: 'object' };
+  if (source === 'body') {
+    const isArray = Array.isArray(options.type);
+    const body = isKnown
+      ? { type: dto, isArray }
+      : { schema: forOpenApi30(isArray ? { type: 'array', items: schema } : schema) };
+    return [{ in: source, required: !optional, ...(description && { description }), ...body }];
+  }
+  if (isKnown && source === 'query') return [{ name: '', in: source, required: true, type: dto }];
+  const { properties, required } = fieldsOfJsonSchema(schema);
+  return Object.entries(properties).map(([name, own]) => ({
+    name,
+    in: source,
+    required: required.includes(name),
+    schema: forOpenApi30(own),
+  }));
+}
+
+/** Swagger's documents are OpenAPI 3.0 unless the app says otherwise. */
+function forOpenApi30(schema: Schema): Schema {
+  return JSON.parse(JSON.stringify(schema), (_, value) => {
+    if (!isRecord(value)) return value;
+    for (const [open, closed] of [
+      ['exclusiveMinimum', 'minimum'],
+      ['exclusiveMaximum', 'maximum'],
+    ]) {
+      if (typeof value[open] === 'number') {
+        Object.assign(value, { [closed]: value[open], [open]: true });
+      }
+    }
+    delete value['x-date'];
+    return value;
+  });
+}

@@ -1,0 +1,25 @@
+// Parsers run before guards, and on Express before routing, and Nest has no way to set one for a route.
+
+import type { HttpServer } from '@nestjs/common';
+import type { BodyReader } from './body-reader.js';
+import { joinFastifyParsers } from './fastify-parsers.js';
+import { joinMiddlewareParsers } from './middleware-parsers.js';
+
+/**
+ * Nest adds its parsers after the app has set its own, and only those that are missing. `readerOf` is
+ * asked at that moment. Without a reader, nothing changes.
+ */
+export function joinParsers(adapter: HttpServer, readerOf: () => BodyReader | undefined): void {
+  const register = adapter.registerParserMiddleware.bind(adapter);
+  adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {
+    const reader = readerOf();
+    const addStock = (): unknown => register(prefix, rawBody);
+    if (!reader) return addStock();
+    return (adapter.getType() === 'fastify' ? joinFastifyParsers : joinMiddlewareParsers)(
+      adapter,
+      reader,
+      rawBody,
+      addStock,
+    );
+  };
+}

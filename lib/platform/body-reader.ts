@@ -1,0 +1,23 @@
+import type { HttpRequest } from './http.js';
+
+/** What we do with the bodies of an app. The adapter's own parser gets all that we do not claim. */
+export interface BodyReader {
+  /** In bytes. Undefined leaves the adapter's own. */
+  readonly bodySize?: number;
+  readonly mostFields: number;
+  /** Whether this request's JSON is for `parse`. With `bytes`, the adapter's parser has refused them. */
+  claimsJson(request: HttpRequest, bytes?: Buffer): boolean;
+  /** Whether its route reads a form, or any other media type, in a way of ours. */
+  claimsOther(request: HttpRequest): boolean;
+  parse(request: HttpRequest, bytes: Buffer): unknown;
+  /** Gets the JSON that the adapter's parser made, and may throw. */
+  check(body: unknown): void;
+}
+
+export type Done = (error?: unknown, body?: unknown) => void;
+
+/** A URL-encoded body as it was sent. The adapters' parsers replace what they cannot decode. */
+export const formBytes = new WeakMap<HttpRequest, Buffer>();
+
+/** JSON that is no object or list. Express apps do not expect that in `request.body`. */
+export const scalarBodies = new WeakMap<HttpRequest, unknown>();

@@ -1,0 +1,62 @@
+// Express and platform-node.
+
+import type { HttpServer } from '@nestjs/common';
+import { isObject } from '../util/values.js';
+import { type BodyReader, type Done, formBytes, scalarBodies } from './body-reader.js';
+import type { HttpRequest } from './http.js';
+
+export function joinMiddlewareParsers(
+  adapter: HttpServer,
+  reader: BodyReader,
+  rawBody: boolean,
+  addStock: () => unknown,
+): unknown {
+  const [claimed, stock] = [new WeakMap<HttpRequest, Buffer>(), new WeakMap<HttpRequest, Buffer>()];
+  const keepingIn = (kept: WeakMap<HttpRequest, Buffer>): object => ({
+    limit: reader.bodySize,
+    verify(request: HttpRequest, _: unknown, bytes: Buffer): void {
+      kept.set(request, bytes);
+      if (rawBody) Object.assign(request, { rawBody: bytes });
+    },
+  });
+  const parse = (request: HttpRequest, bytes: Buffer): void => {
+    // Not the bytes, should they be refused.
+    request.body = undefined;
+    const body = reader.parse(request, bytes);
+    if (!isObject(body)) scalarBodies.set(request, body);
+    request.body = isObject(body) ? body : bytes.length === 0 ? {} : undefined;
+  };
+  adapter.useBodyParser?.('raw', false, {
+    ...keepingIn(claimed),
+    type: (request: HttpRequest) => reader.claimsJson(request),
+  });
+  // By their names, Nest knows that it need not add these two.
+  const isUnread =
+    (type: string) =>
+    (request: HttpRequest): boolean =>
+      !claimed.has(request) &&
+      request.headers['content-type']?.split(';', 1)[0].trim().toLowerCase() === type;
+  adapter.useBodyParser?.('json', false, {
+    ...keepingIn(stock),
+    type: isUnread('application/json'),
+  });
+  adapter.useBodyParser?.('urlencoded', false, {
+    ...keepingIn(formBytes),
+    extended: true,
+    parameterLimit: reader.mostFields,
+  });
+  // Four parameters make it a handler of errors.
+  adapter.getInstance().use((error: unknown, request: HttpRequest, _: unknown, next: Done) => {
+    const bytes = stock.get(request);
+    if (bytes && reader.claimsJson(request, bytes)) claimed.set(request, bytes);
+    const isOurs = claimed.has(request) || (formBytes.has(request) && reader.claimsOther(request));
+    next(isOurs ? undefined : error);
+  });
+  adapter.use((request: HttpRequest, _: unknown, next: Done) => {
+    const bytes = claimed.get(request);
+    if (bytes) parse(request, bytes);
+    else if (stock.has(request)) reader.check(request.body);
+    next();
+  });
+  return addStock();
+}
