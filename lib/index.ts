@@ -3,7 +3,7 @@ export type { RerouteAsyncOptions, RerouteOptions } from './reroute.options.js';
 
 export { Ctx } from './core/wiring/parameter-decorator.js';
 export type { PolicyDecorator } from './core/wiring/policy-decorator.js';
-export type { HttpRequest, HttpResponse } from './platform/http.js';
+export type { HttpRequest, HttpResponse } from './platform/http/http.js';
 export type { LimitOptions } from './core/model/request-limits.js';
 export { reply, type Reply } from './core/request/reply.js';
 export { RequestContext, type RerouteUser } from './core/request/request-context.js';

@@ -11,8 +11,8 @@ import { type InForce, policiesOf } from '../core/model/declaration-registry.js'
 import { Step } from '../core/model/step.js';
 import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
-import { globalGuardNames } from '../platform/nest-enhancers.js';
-import { versionOn } from '../platform/nest-metadata.js';
+import { globalGuardNames } from '../platform/nest/nest-enhancers.js';
+import { versionOn } from '../platform/nest/nest-metadata.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
 import { Mistake } from '../util/mistake.js';

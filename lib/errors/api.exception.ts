@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { STATUS_CODES } from 'node:http';
-import type { HeaderMap } from '../platform/http.js';
+import type { HeaderMap } from '../platform/http/http.js';
 
 const CODES: Readonly<Record<number, string>> = {
   413: 'PAYLOAD_TOO_LARGE',

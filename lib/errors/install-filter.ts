@@ -1,9 +1,9 @@
 import { NotFoundException } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { App } from '../core/model/app.js';
-import { answerLast } from '../platform/adapter-routing.js';
-import { pathOf } from '../platform/http.js';
-import { addLastResortFilter, ExecutionContextHost } from '../platform/nest-enhancers.js';
+import { answerLast } from '../platform/http/adapter-routing.js';
+import { pathOf } from '../platform/http/http.js';
+import { addLastResortFilter, ExecutionContextHost } from '../platform/nest/nest-enhancers.js';
 import { CALLBACK, checkOptions, FLAG } from '../util/option-kinds.js';
 import { type ErrorOptions, ProblemFilter } from './problem.filter.js';
 

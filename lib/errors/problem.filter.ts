@@ -16,7 +16,7 @@ import {
   rawResponse,
   setEncodedHeaders,
   setHeader,
-} from '../platform/http.js';
+} from '../platform/http/http.js';
 import { isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';

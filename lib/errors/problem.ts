@@ -2,7 +2,7 @@ import { HttpException } from '@nestjs/common';
 import { REQUEST_ID } from '../core/model/seams.js';
 import { Settings } from '../core/model/settings.js';
 import type { Exchange } from '../core/request/exchange.js';
-import { carriesStatus, parserFailure, routeBodyLimit } from '../platform/parser-errors.js';
+import { carriesStatus, parserFailure, routeBodyLimit } from '../platform/http/parser-errors.js';
 import { isObject, toList } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
 import { type InputError, invalidJson, MOST_ERRORS, tooLarge, tooMany } from './input-errors.js';

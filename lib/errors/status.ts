@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { carriesStatus } from '../platform/parser-errors.js';
+import { carriesStatus } from '../platform/http/parser-errors.js';
 import { ApiException } from './api.exception.js';
 
 /** The deadline of a `@Timeout` has passed. Its status may be a 4xx, but the fault is ours. */

@@ -2,9 +2,13 @@ import { type HttpServer, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Route } from '../core/model/planned-route.js';
 import { ApiException } from '../errors/api.exception.js';
-import { beforeNotFound, matchBestRoute, translatePatterns } from '../platform/adapter-routing.js';
-import { type HttpRequest, type HttpResponse, pathOf, setHeader } from '../platform/http.js';
-import { declaredPathOf } from '../platform/nest-metadata.js';
+import {
+  beforeNotFound,
+  matchBestRoute,
+  translatePatterns,
+} from '../platform/http/adapter-routing.js';
+import { type HttpRequest, type HttpResponse, pathOf, setHeader } from '../platform/http/http.js';
+import { declaredPathOf } from '../platform/nest/nest-metadata.js';
 import { Mistake } from '../util/mistake.js';
 import { patternFor, segmentsOfPattern, shapeOf } from './segments.js';
 import { UrlTree } from './url-tree.js';

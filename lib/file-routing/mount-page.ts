@@ -3,14 +3,14 @@ import { firstDeclaration } from '../core/model/declaration-registry.js';
 import { mounts } from '../core/model/page-mount.js';
 import { unequipped } from '../core/wiring/equip-handler.js';
 import { declare } from '../core/wiring/policy-decorator.js';
-import { cover } from '../platform/nest-enhancers.js';
+import { cover } from '../platform/nest/nest-enhancers.js';
 import {
   hasOwnPath,
   httpMethodOf,
   isController,
   isNarrowed,
   markAsController,
-} from '../platform/nest-metadata.js';
+} from '../platform/nest/nest-metadata.js';
 import { HOOK_NAMES, VERBS } from '../policies/hooks/route-base.js';
 import { defineMethod, methodNames, subclass } from '../util/classes.js';
 import { Mistake } from '../util/mistake.js';

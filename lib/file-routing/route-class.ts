@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { messageOf } from '../core/model/log.js';
-import { unfilledConstructorOf } from '../platform/nest-metadata.js';
+import { unfilledConstructorOf } from '../platform/nest/nest-metadata.js';
 import { RouteBase } from '../policies/hooks/route-base.js';
 import { at, Mistake } from '../util/mistake.js';
 import { dig, isObject } from '../util/values.js';

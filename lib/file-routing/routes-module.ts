@@ -11,7 +11,7 @@ import { ModulesContainer } from '@nestjs/core';
 import { App } from '../core/model/app.js';
 import { Log } from '../core/model/log.js';
 import { mounts } from '../core/model/page-mount.js';
-import { registerAs, rename } from '../platform/nest-container.js';
+import { registerAs, rename } from '../platform/nest/nest-container.js';
 import { subclass } from '../util/classes.js';
 import { at, mapAll } from '../util/mistake.js';
 import { either, kind, LIST, TEXT } from '../util/option-kinds.js';

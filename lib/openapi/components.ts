@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { apiPropertyNames } from '../platform/swagger-metadata.js';
+import { apiPropertyNames } from '../platform/libraries/swagger-metadata.js';
 import { dtoSchema } from '../schema/dto-json-schema.js';
 import type { Schema } from '../schema/json-schema.js';
 import { jsonSchemaOf, type StandardSchema } from '../util/standard-schema.js';

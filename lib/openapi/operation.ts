@@ -1,6 +1,6 @@
 import type { Route } from '../core/model/planned-route.js';
-import { httpCodeOf } from '../platform/nest-metadata.js';
-import { hasApiBodySchema } from '../platform/swagger-metadata.js';
+import { hasApiBodySchema } from '../platform/libraries/swagger-metadata.js';
+import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { ROUTE_INFO } from '../policies/route.decorator.js';
 import type { Schema } from '../schema/json-schema.js';

@@ -4,7 +4,7 @@ import { JSON_TYPE, MULTIPART, URL_ENCODED } from '../input/body/media-type.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
 import type { Input, WholeParam } from '../input/params/input.js';
 import { fileSchema, namedSchema } from '../input/params/param-schema.js';
-import { argumentsOf, RouteParamtypes } from '../platform/nest-arguments.js';
+import { argumentsOf, RouteParamtypes } from '../platform/nest/nest-arguments.js';
 import { CONSUMES_PLAN } from '../policies/validation/consumes.decorator.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
 import { dtoSchema } from '../schema/dto-json-schema.js';

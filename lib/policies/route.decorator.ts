@@ -3,7 +3,7 @@ import type { Declared, Policy } from '../core/model/policy.js';
 import { RouteSlot } from '../core/model/slots.js';
 import { Step } from '../core/model/step.js';
 import { declare, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
-import { declaredPathOf, httpMethodOf } from '../platform/nest-metadata.js';
+import { declaredPathOf, httpMethodOf } from '../platform/nest/nest-metadata.js';
 import { Mistake } from '../util/mistake.js';
 import {
   checkOptions,

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
-import { apiPropertyOf, isHidden } from '../platform/swagger-metadata.js';
+import { apiPropertyOf, isHidden } from '../platform/libraries/swagger-metadata.js';
 import { dig } from '../util/values.js';
 import { annotatedType, typeOfValue } from './converters.js';
 import { type DtoField, type Rule, shapeOf } from './dto-shape.js';

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { TransformationType, type TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type MetadataStorage, ValidationTypes } from 'class-validator';
-import { transformerMetadata } from '../platform/class-transformer-metadata.js';
+import { transformerMetadata } from '../platform/libraries/class-transformer-metadata.js';
 import { Mistake } from '../util/mistake.js';
 
 export type Rule = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number];

@@ -1,6 +1,6 @@
 import { type Abstract, type HttpServer, Injectable, Scope, type Type } from '@nestjs/common';
 import { type ContextId, ContextIdFactory, HttpAdapterHost, ModuleRef } from '@nestjs/core';
-import type { HttpRequest } from '../../platform/http.js';
+import type { HttpRequest } from '../../platform/http/http.js';
 
 export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { isController } from '../../platform/nest-metadata.js';
+import { isController } from '../../platform/nest/nest-metadata.js';
 import { lineage } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import { overrides } from '../../util/wrappers.js';

@@ -1,9 +1,9 @@
 import type { CanActivate, NestInterceptor, Type } from '@nestjs/common';
-import type { HttpRequest } from '../../platform/http.js';
-import { writesOwnResponse } from '../../platform/nest-arguments.js';
-import type { AppModule, InstanceWrapper } from '../../platform/nest-container.js';
-import type { Guard } from '../../platform/nest-enhancers.js';
-import { redirects, rendersTemplate, sendsEvents } from '../../platform/nest-metadata.js';
+import type { HttpRequest } from '../../platform/http/http.js';
+import { writesOwnResponse } from '../../platform/nest/nest-arguments.js';
+import type { AppModule, InstanceWrapper } from '../../platform/nest/nest-container.js';
+import type { Guard } from '../../platform/nest/nest-enhancers.js';
+import { redirects, rendersTemplate, sendsEvents } from '../../platform/nest/nest-metadata.js';
 import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';

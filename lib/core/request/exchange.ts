@@ -1,7 +1,12 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
-import { clientHasLeft, whenOver } from '../../platform/connection.js';
-import { type HttpRequest, type HttpResponse, pathOf, requestOf } from '../../platform/http.js';
+import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
+import {
+  type HttpRequest,
+  type HttpResponse,
+  pathOf,
+  requestOf,
+} from '../../platform/http/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Route } from '../model/planned-route.js';

@@ -1,12 +1,12 @@
 import { isObservable, map } from 'rxjs';
-import { replyInstead } from '../../platform/adapter-replies.js';
+import { replyInstead } from '../../platform/http/adapter-replies.js';
 import {
   type HeaderMap,
   type HttpResponse,
   isResponse,
   rawResponse,
   setEncodedHeaders,
-} from '../../platform/http.js';
+} from '../../platform/http/http.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { statusFrom } from '../../util/option-kinds.js';
 import { andThen, type AnyFunction } from '../../util/values.js';

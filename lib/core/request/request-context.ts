@@ -1,6 +1,6 @@
 import type { Abstract, Type } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { HttpRequest, HttpResponse } from '../../platform/http.js';
+import type { HttpRequest, HttpResponse } from '../../platform/http/http.js';
 
 /** The caller, as callbacks see it. Add your own fields by declaration merging. */
 export interface RerouteUser {

@@ -1,8 +1,8 @@
 // A decorator can wrap only what its own class has. This covers what a subclass or a constructor adds.
 
 import type { Type } from '@nestjs/common';
-import { setGuards } from '../../platform/nest-enhancers.js';
-import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
+import { setGuards } from '../../platform/nest/nest-enhancers.js';
+import { handlesMessages, resolvesFields } from '../../platform/nest/nest-metadata.js';
 import { defineMethod, lineage, ownWork } from '../../util/classes.js';
 import { at } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';

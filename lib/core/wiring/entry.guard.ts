@@ -6,10 +6,10 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
-import { matchedPattern } from '../../platform/adapter-routing.js';
-import { type HttpRequest, isResponse } from '../../platform/http.js';
-import { refOf } from '../../platform/nest-container.js';
-import { enhancerIn } from '../../platform/nest-enhancers.js';
+import { matchedPattern } from '../../platform/http/adapter-routing.js';
+import { type HttpRequest, isResponse } from '../../platform/http/http.js';
+import { refOf } from '../../platform/nest/nest-container.js';
+import { enhancerIn } from '../../platform/nest/nest-enhancers.js';
 import { methodNames } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import { andThen, type Awaitable } from '../../util/values.js';

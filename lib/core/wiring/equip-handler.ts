@@ -1,12 +1,15 @@
 import type { Type } from '@nestjs/common';
-import { appendResponseArgument, dropAppendedArgument } from '../../platform/nest-arguments.js';
+import {
+  appendResponseArgument,
+  dropAppendedArgument,
+} from '../../platform/nest/nest-arguments.js';
 import {
   type Guard,
   guardsOn,
   interceptorsOn,
   setGuards,
   setInterceptors,
-} from '../../platform/nest-enhancers.js';
+} from '../../platform/nest/nest-enhancers.js';
 import { defineMethod } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { addressOf } from '../../platform/nest-addresses.js';
-import { httpMethodOf } from '../../platform/nest-metadata.js';
+import { addressOf } from '../../platform/nest/nest-addresses.js';
+import { httpMethodOf } from '../../platform/nest/nest-metadata.js';
 import { methodNames } from '../../util/classes.js';
 import { labelOf, mounts } from '../model/page-mount.js';
 import type { RouteOrigin } from '../model/planned-route.js';

@@ -1,5 +1,9 @@
 import type { Type } from '@nestjs/common';
-import { handlesMessages, httpMethodOf, resolvesFields } from '../../platform/nest-metadata.js';
+import {
+  handlesMessages,
+  httpMethodOf,
+  resolvesFields,
+} from '../../platform/nest/nest-metadata.js';
 import { methodNames } from '../../util/classes.js';
 import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { firstDeclaration, policiesOf } from '../model/declaration-registry.js';

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { handlesMessages } from '../../platform/nest-metadata.js';
+import { handlesMessages } from '../../platform/nest/nest-metadata.js';
 import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { isAsync } from '../../util/wrappers.js';
 import { policiesOf } from '../model/declaration-registry.js';

@@ -1,6 +1,6 @@
 import { type Type, UseGuards } from '@nestjs/common';
-import { type Guard, guardsOn, setGuards } from '../../platform/nest-enhancers.js';
-import { isController } from '../../platform/nest-metadata.js';
+import { type Guard, guardsOn, setGuards } from '../../platform/nest/nest-enhancers.js';
+import { isController } from '../../platform/nest/nest-metadata.js';
 import { defineMethod, ownWork } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';

@@ -8,8 +8,8 @@ import {
   onFactoryResult,
   providersOf,
   staticInstancesOf,
-} from '../../platform/nest-container.js';
-import { handlesMessages, resolvesFields } from '../../platform/nest-metadata.js';
+} from '../../platform/nest/nest-container.js';
+import { handlesMessages, resolvesFields } from '../../platform/nest/nest-metadata.js';
 import { mapAll, runAll } from '../../util/mistake.js';
 import { App } from '../model/app.js';
 import {

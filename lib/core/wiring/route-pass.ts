@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { argumentsOf, RouteParamtypes } from '../../platform/nest-arguments.js';
-import { addFirstGlobalGuard, hasGlobalGuards } from '../../platform/nest-enhancers.js';
+import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
+import { addFirstGlobalGuard, hasGlobalGuards } from '../../platform/nest/nest-enhancers.js';
 import { at, mapAll, runAll } from '../../util/mistake.js';
 import { App } from '../model/app.js';
 import { policiesOf } from '../model/declaration-registry.js';

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
-import { formBytes } from '../../platform/body-reader.js';
-import { bodyReadByHost, hasBody } from '../../platform/connection.js';
-import { rawRequest } from '../../platform/http.js';
+import { formBytes } from '../../platform/http/body-reader.js';
+import { bodyReadByHost, hasBody } from '../../platform/http/connection.js';
+import { rawRequest } from '../../platform/http/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Awaitable } from '../../util/values.js';
 import { Fields, fieldsOfParsed, parseUrlEncoded } from './form-fields.js';

@@ -1,6 +1,6 @@
 import { parse } from 'content-type';
 import { ApiException } from '../../errors/api.exception.js';
-import type { HttpRequest } from '../../platform/http.js';
+import type { HttpRequest } from '../../platform/http/http.js';
 import { kind } from '../../util/option-kinds.js';
 
 export const JSON_TYPE = 'application/json';

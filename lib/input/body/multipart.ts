@@ -5,7 +5,7 @@ import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { tooLarge, tooMany } from '../../errors/input-errors.js';
-import { whenOver } from '../../platform/connection.js';
+import { whenOver } from '../../platform/http/connection.js';
 import { decodeText } from './decode.js';
 import { Fields, plainName } from './form-fields.js';
 import { Spool } from './spool.js';

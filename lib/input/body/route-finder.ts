@@ -3,10 +3,10 @@ import { LRUCache } from 'lru-cache';
 import { unescape } from 'node:querystring';
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
-import { matchedPattern, prefersBestRoute } from '../../platform/adapter-routing.js';
-import type { HttpRequest } from '../../platform/http.js';
-import { variantMatcher } from '../../platform/nest-addresses.js';
-import { bySpecificity, patternMatcher } from '../../platform/path-patterns.js';
+import { matchedPattern, prefersBestRoute } from '../../platform/http/adapter-routing.js';
+import type { HttpRequest } from '../../platform/http/http.js';
+import { bySpecificity, patternMatcher } from '../../platform/http/path-patterns.js';
+import { variantMatcher } from '../../platform/nest/nest-addresses.js';
 
 interface Candidate {
   readonly route: Route;

@@ -1,6 +1,6 @@
 import { parseCookie } from 'cookie';
 import type { Limits } from '../../core/model/request-limits.js';
-import { type HttpRequest, queryStringOf } from '../../platform/http.js';
+import { type HttpRequest, queryStringOf } from '../../platform/http/http.js';
 import { decodeText } from '../body/decode.js';
 import {
   decode,

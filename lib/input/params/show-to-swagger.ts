@@ -7,7 +7,7 @@ import {
   addApiParameters,
   type ApiParameter,
   isKnownToSwagger,
-} from '../../platform/swagger-metadata.js';
+} from '../../platform/libraries/swagger-metadata.js';
 import { inlineDtoSchema } from '../../schema/dto-json-schema.js';
 import {
   fieldsOfJsonSchema,

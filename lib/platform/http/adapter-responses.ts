@@ -1,6 +1,6 @@
 // All that we use of the HTTP frameworks beyond their documented APIs.
 import { ServerResponse } from 'node:http';
-import { dig, isObject } from '../util/values.js';
+import { dig, isObject } from '../../util/values.js';
 import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
 
 function underSymbol(target: object, description: string): unknown {

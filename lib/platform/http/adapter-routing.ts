@@ -2,9 +2,9 @@
 
 import type { HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { type AnyFunction, dig } from '../util/values.js';
+import { type AnyFunction, dig } from '../../util/values.js';
+import { httpMethodOf } from '../nest/nest-metadata.js';
 import type { HttpRequest, HttpResponse } from './http.js';
-import { httpMethodOf } from './nest-metadata.js';
 import { bySpecificity } from './path-patterns.js';
 
 type Handler = (request: HttpRequest, response: HttpResponse, next: unknown) => unknown;

@@ -3,7 +3,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
-import { dig } from '../util/values.js';
+import { dig } from '../../util/values.js';
 import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
 
 /** One listener for each connection, however many responses wait on it. */

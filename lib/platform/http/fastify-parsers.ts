@@ -1,7 +1,7 @@
 import { HttpException, type HttpServer } from '@nestjs/common';
 import { parse as parseQuery } from 'node:querystring';
 import type { Readable } from 'node:stream';
-import { dig, isObject } from '../util/values.js';
+import { dig, isObject } from '../../util/values.js';
 import { type BodyReader, type Done, formBytes } from './body-reader.js';
 import type { HttpRequest } from './http.js';
 

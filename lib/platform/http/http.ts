@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import { headerText } from '../util/text.js';
-import { isObject, toList } from '../util/values.js';
+import { headerText } from '../../util/text.js';
+import { isObject, toList } from '../../util/values.js';
 
 export type HeaderValue = string | number | readonly string[];
 

@@ -1,7 +1,7 @@
 // Express and platform-node.
 
 import type { HttpServer } from '@nestjs/common';
-import { isObject } from '../util/values.js';
+import { isObject } from '../../util/values.js';
 import { type BodyReader, type Done, formBytes, scalarBodies } from './body-reader.js';
 import type { HttpRequest } from './http.js';
 

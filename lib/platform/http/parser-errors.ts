@@ -1,7 +1,7 @@
 // The adapters hand on their body parser's error as the cause of a plain one.
 
 import { BaseExceptionFilter } from '@nestjs/core';
-import { dig, isObject } from '../util/values.js';
+import { dig, isObject } from '../../util/values.js';
 import type { HttpRequest } from './http.js';
 
 const BAD_JSON = new Set<unknown>([

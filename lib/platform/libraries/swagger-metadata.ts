@@ -1,6 +1,6 @@
 // What Swagger's decorators record, under keys that it does not document.
 import type { Type } from '@nestjs/common';
-import { listUnder } from './nest-metadata.js';
+import { listUnder } from '../nest/nest-metadata.js';
 
 /** The options of `@ApiProperty()` on a field. */
 export function apiPropertyOf({ prototype }: Type, name: string): unknown {

@@ -3,11 +3,11 @@ import { type Type, VERSION_NEUTRAL, VersioningType } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import * as keys from '@nestjs/common/constants.js';
-import { type AnyFunction, toList } from '../util/values.js';
-import type { HttpRequest } from './http.js';
+import { type AnyFunction, toList } from '../../util/values.js';
+import type { HttpRequest } from '../http/http.js';
+import { patternMatcher } from '../http/path-patterns.js';
 import type { AppModule } from './nest-container.js';
 import { versionOn } from './nest-metadata.js';
-import { patternMatcher } from './path-patterns.js';
 
 /** Where Nest will mount a handler: its full paths, and the host and version that narrow them. */
 export function addressOf(

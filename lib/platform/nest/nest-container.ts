@@ -5,7 +5,7 @@ import { type LazyModuleLoader, ModuleRef, type ModulesContainer } from '@nestjs
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
-import { andThen } from '../util/values.js';
+import { andThen } from '../../util/values.js';
 
 export type { InstanceWrapper };
 export type AppModule = Module;

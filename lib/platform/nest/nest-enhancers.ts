@@ -4,7 +4,7 @@ import { APP_GUARD, type ApplicationConfig, type ModulesContainer } from '@nestj
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
-import { dig, isObject } from '../util/values.js';
+import { dig, isObject } from '../../util/values.js';
 import type { AppModule } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
 

@@ -1,8 +1,8 @@
 // What Nest's decorators record on a class or a handler, under keys that it does not document.
 import { RequestMethod, type Type } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
-import { lineage } from '../util/classes.js';
-import type { AnyFunction } from '../util/values.js';
+import { lineage } from '../../util/classes.js';
+import type { AnyFunction } from '../../util/values.js';
 
 /** `@SkipThrottle()` stores its flag under this, followed by the limit's name. */
 const SKIP_THROTTLE = 'THROTTLER:SKIP';

@@ -5,7 +5,7 @@ import type { Auth } from '../../core/request/authentication.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
-import { rawResponse, setEncodedHeaders } from '../../platform/http.js';
+import { rawResponse, setEncodedHeaders } from '../../platform/http/http.js';
 import { isObject, toList } from '../../util/values.js';
 
 export interface AccessRule {

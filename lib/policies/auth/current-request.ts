@@ -2,7 +2,7 @@ import { type HttpServer, Injectable, type OnApplicationShutdown } from '@nestjs
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { App } from '../../core/model/app.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { onEveryRequest } from '../../platform/every-request.js';
+import { onEveryRequest } from '../../platform/http/every-request.js';
 
 /** How `@Requires` on a provider finds the request. It slows every request, so it is off until asked. */
 @Injectable()

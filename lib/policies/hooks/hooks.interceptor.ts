@@ -17,9 +17,9 @@ import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { dropBodyHeaders } from '../../errors/problem.filter.js';
 import { statusOf } from '../../errors/status.js';
-import { replyInstead } from '../../platform/adapter-replies.js';
-import { whenOver } from '../../platform/connection.js';
-import { type HttpRequest, rawResponse, setEncodedHeaders } from '../../platform/http.js';
+import { replyInstead } from '../../platform/http/adapter-replies.js';
+import { whenOver } from '../../platform/http/connection.js';
+import { type HttpRequest, rawResponse, setEncodedHeaders } from '../../platform/http/http.js';
 import { type Awaitable, dig } from '../../util/values.js';
 
 export interface Hooks {

@@ -7,10 +7,10 @@ import { CACHE_OUTCOME, REQUEST_ID } from '../../core/model/seams.js';
 import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { matchedPattern } from '../../platform/adapter-routing.js';
-import { clientHasLeft, whenOver } from '../../platform/connection.js';
-import { onEveryRequest } from '../../platform/every-request.js';
-import { rawResponse } from '../../platform/http.js';
+import { matchedPattern } from '../../platform/http/adapter-routing.js';
+import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
+import { onEveryRequest } from '../../platform/http/every-request.js';
+import { rawResponse } from '../../platform/http/http.js';
 import { logText } from '../../util/text.js';
 
 const SANE_ID = /^[\w.:@=+/-]{1,128}$/;

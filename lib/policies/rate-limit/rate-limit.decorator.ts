@@ -4,7 +4,7 @@ import type { Declared, Policy } from '../../core/model/policy.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
-import { skipsThrottle } from '../../platform/nest-metadata.js';
+import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
 import { Mistake } from '../../util/mistake.js';
 import { andThen } from '../../util/values.js';
 import { hasCallback, type Limit, limitCheck } from './limit-check.js';

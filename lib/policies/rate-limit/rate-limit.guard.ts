@@ -2,7 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import type { Log } from '../../core/model/log.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { setHeader } from '../../platform/http.js';
+import { setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
 import { clientAddress } from './client-address.js';
 import { retryAfter, type Visitor } from './limit-check.js';

@@ -2,7 +2,7 @@ import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/com
 import type { Observable } from 'rxjs';
 import { RouteSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { rawResponse } from '../../platform/http.js';
+import { rawResponse } from '../../platform/http/http.js';
 import { type Retries, withRetries } from './retries.js';
 
 export const RETRY_PLAN = new RouteSlot<Retries>();

@@ -12,7 +12,7 @@ import {
   mediaTypeOf,
   unsupportedMediaType,
 } from '../../input/body/media-type.js';
-import { hasBody } from '../../platform/connection.js';
+import { hasBody } from '../../platform/http/connection.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { listOf } from '../../util/option-kinds.js';
 

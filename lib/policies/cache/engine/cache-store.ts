@@ -1,7 +1,7 @@
 import { type Cache, createCache } from 'cache-manager';
 import { Keyv } from 'keyv';
 import { randomBytes } from 'node:crypto';
-import { reliableKeyv } from '../../../platform/keyv.js';
+import { reliableKeyv } from '../../../platform/libraries/keyv.js';
 import type { CircuitBreaker } from '../../../stores/circuit-breaker.js';
 import { type Entry, isToken } from './entry.js';
 

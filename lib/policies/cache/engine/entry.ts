@@ -1,5 +1,5 @@
 import { messageOf } from '../../../core/model/log.js';
-import type { HeaderMap } from '../../../platform/http.js';
+import type { HeaderMap } from '../../../platform/http/http.js';
 import { isRecord } from '../../../util/values.js';
 import { decodeValue } from './decode-value.js';
 import { encodeValue } from './encode-value.js';

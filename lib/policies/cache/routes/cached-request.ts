@@ -2,15 +2,15 @@ import type { ExecutionContext } from '@nestjs/common';
 import { identity as unchanged, lastValueFrom, type Observable, takeLast, toArray } from 'rxjs';
 import { CACHE_OUTCOME, OTHERS_WAIT } from '../../../core/model/seams.js';
 import type { Exchange } from '../../../core/request/exchange.js';
-import { onReply } from '../../../platform/adapter-replies.js';
+import { onReply } from '../../../platform/http/adapter-replies.js';
 import {
   detachedResponse,
   hasOwnJson,
   interceptsJson,
   setsCookie,
-} from '../../../platform/adapter-responses.js';
-import { whenOver } from '../../../platform/connection.js';
-import { rawResponse, setHeader } from '../../../platform/http.js';
+} from '../../../platform/http/adapter-responses.js';
+import { whenOver } from '../../../platform/http/connection.js';
+import { rawResponse, setHeader } from '../../../platform/http/http.js';
 import { Mistake } from '../../../util/mistake.js';
 import { dig, isPromise } from '../../../util/values.js';
 import type { Answer, Filled, Lookup } from '../engine/cache-engine.js';

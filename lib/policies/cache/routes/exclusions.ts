@@ -1,5 +1,5 @@
 import { TransformationType } from 'class-transformer';
-import { transformerMetadata } from '../../../platform/class-transformer-metadata.js';
+import { transformerMetadata } from '../../../platform/libraries/class-transformer-metadata.js';
 import { isObject, isRecord } from '../../../util/values.js';
 
 type IsShown = (field: string) => boolean;

@@ -1,5 +1,5 @@
 import type { Exchange } from '../../../core/request/exchange.js';
-import { type HeaderValue, type HttpResponse, setHeader } from '../../../platform/http.js';
+import { type HeaderValue, type HttpResponse, setHeader } from '../../../platform/http/http.js';
 import { digest } from '../../../util/text.js';
 import type { Snapshot } from '../engine/entry.js';
 

@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import type { Route } from '../../../core/model/planned-route.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { OURS } from '../../../core/wiring/parameter-decorator.js';
-import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest-arguments.js';
+import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
 import { andThen } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
 import { argumentKey } from '../calls/argument-key.js';

@@ -4,7 +4,7 @@ import {
   type HeaderValue,
   type HttpResponse,
   setHeader,
-} from '../../../platform/http.js';
+} from '../../../platform/http/http.js';
 import { isObject } from '../../../util/values.js';
 import { decodeValue } from '../engine/decode-value.js';
 import type { Snapshot } from '../engine/entry.js';

@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import type { Exchange } from '../../../core/request/exchange.js';
-import { queryStringOf } from '../../../platform/http.js';
+import { queryStringOf } from '../../../platform/http/http.js';
 import { toList } from '../../../util/values.js';
 
 // A guard or middleware may change what a handler's parameters get, as in /users/me. The URL no longer

@@ -11,8 +11,8 @@ import {
   interceptorsOn,
   isStockSerializer,
   serializesPlainData,
-} from '../../../platform/nest-enhancers.js';
-import { reshapesResult } from '../../../platform/nest-metadata.js';
+} from '../../../platform/nest/nest-enhancers.js';
+import { reshapesResult } from '../../../platform/nest/nest-metadata.js';
 
 type Serialize = (context: ExecutionContext, value: unknown) => Observable<unknown>;
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { match } from 'path-to-regexp';
-import { patternMatcher } from '../../../lib/platform/path-patterns.js';
-import { holds } from '../../support/property.js';
+import { patternMatcher } from '../../../../lib/platform/http/path-patterns.js';
+import { holds } from '../../../support/property.js';
 
 const path = (parts) =>
   fc.array(fc.constantFrom(...parts), { minLength: 1, maxLength: 3 }).map((each) => each.join(''));
