@@ -2,6 +2,7 @@ import { faultIn } from '../util/json-position.js';
 import { ApiException } from './api.exception.js';
 
 export const MOST_ERRORS = 100;
+export const FIELD_REQUIRED = 'Field required';
 
 /** One failure of a request's input. */
 export interface InputError {
@@ -25,7 +26,7 @@ export function failInto(errors: InputError[], source: string): Fail {
 }
 
 export function missing(fail: Fail, field: string): undefined {
-  return fail(field, 'Field required', 'missing');
+  return fail(field, FIELD_REQUIRED, 'missing');
 }
 
 export function below(parent: string, name: string | number): string {

@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
 import { apiPropertyNames } from '../platform/libraries/swagger-metadata.js';
-import { dtoSchema } from '../schema/dto-json-schema.js';
+import { dtoSchema, inlineDtoSchema } from '../schema/dto-json-schema.js';
+import type { View } from '../schema/dto-shape.js';
 import type { Schema } from '../schema/json-schema.js';
 import { jsonSchemaOf, type StandardSchema } from '../util/standard-schema.js';
-import { isObject } from '../util/values.js';
+import { isObject, toList } from '../util/values.js';
 
 /** The named schemas of one document. */
 export class Components {
@@ -63,15 +64,24 @@ export class Components {
   }
 }
 
-export function referToDto(dto: Type, components: Components): Schema {
+/** A view that changes what the class takes gives a schema of its own, such as `PartialUser`. */
+export function referToDto(dto: Type, components: Components, view: View = {}): Schema {
+  const text = JSON.stringify(inlineDtoSchema(dto, view));
+  const make = (): Schema =>
+    dtoSchema(dto, view, (nested) => referToDto(nested, components, { ...view, partial: false }));
+  if (text !== JSON.stringify(inlineDtoSchema(dto))) {
+    const groups = toList(view.groups).map((group) => group[0].toUpperCase() + group.slice(1));
+    const name = [
+      view.partial ? 'Partial' : '',
+      view.unknownFields === 'refuse' ? 'Strict' : '',
+      dto.name,
+      ...groups,
+    ].join('');
+    return components.refer(name + text, name, make);
+  }
   const names = apiPropertyNames(dto).toSorted();
   // Swagger has made a schema of this class if an @Api… decorator names it.
   const isSame = ({ properties }: Schema): boolean =>
     String(Object.keys(properties ?? {}).toSorted()) === String(names);
-  return components.refer(
-    dto,
-    dto.name,
-    () => dtoSchema(dto, (nested) => referToDto(nested, components)),
-    isSame,
-  );
+  return components.refer(dto, dto.name, make, isSame);
 }

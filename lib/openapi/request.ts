@@ -9,7 +9,13 @@ import { CONSUMES_PLAN } from '../policies/validation/consumes.decorator.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
 import { dtoSchema } from '../schema/dto-json-schema.js';
 import { familyOf } from '../schema/dto-shape.js';
-import { objectOf, type Schema } from '../schema/json-schema.js';
+import {
+  fieldsOfJsonSchema,
+  inlineSchemaOf,
+  objectOf,
+  type Schema,
+  withoutMarks,
+} from '../schema/json-schema.js';
 import { toList } from '../util/values.js';
 import { type Components, referToDto } from './components.js';
 
@@ -19,6 +25,8 @@ export interface Parameter {
   required?: boolean;
   description?: string;
   schema?: Schema;
+  style?: string;
+  explode?: boolean;
 }
 
 export interface RequestBody {
@@ -78,17 +86,21 @@ function fieldsOf(route: Route, components: Components): Parameter[] {
     }
     if (source === 'body') return [];
     const whole = input.dto
-      ? dtoSchema(input.dto, (nested) => referToDto(nested, components))
-      : components.ofStandard(input.schema!);
-    return Object.entries<Schema>((whole.properties ?? {}) as Record<string, Schema>).map(
-      ([name, schema]) => ({
-        name,
-        in: source,
-        required: toList(whole.required).includes(name),
-        description: schema.description as string | undefined,
-        schema,
-      }),
-    );
+      ? dtoSchema(input.dto, input.view ?? {}, (nested) =>
+          referToDto(nested, components, { ...input.view, partial: false }),
+        )
+      : inlineSchemaOf(input.schema!);
+    const { properties, required } = fieldsOfJsonSchema(whole);
+    return Object.entries(properties).map(([name, schema]) => ({
+      name,
+      in: source,
+      required: required.includes(name),
+      description: schema.description as string | undefined,
+      schema: withoutMarks(schema),
+      ...(source === 'query' && (schema.$ref ?? schema.type === 'object')
+        ? { style: 'deepObject', explode: true }
+        : {}),
+    }));
   });
 }
 
@@ -134,7 +146,7 @@ function jsonBody(route: Route, components: Components): RequestBody | undefined
   ]);
   const required = checks?.required ?? [];
   const item = body?.dto
-    ? referToDto(body.dto, components)
+    ? referToDto(body.dto, components, body.view)
     : body?.schema
       ? components.ofStandard(body.schema)
       : {

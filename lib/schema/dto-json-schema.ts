@@ -1,9 +1,9 @@
 import type { Type } from '@nestjs/common';
-import { ValidationTypes } from 'class-validator';
+import type { Rule } from '../platform/libraries/class-validator-metadata.js';
 import { apiPropertyOf, isHidden } from '../platform/libraries/swagger-metadata.js';
 import { dig } from '../util/values.js';
 import { annotatedType, typeOfValue } from './converters.js';
-import { type DtoField, type Rule, shapeOf } from './dto-shape.js';
+import { defaultsOf, type DtoField, shapeOf, type View } from './dto-shape.js';
 import { enumValues, objectOf, patternOf, SCALARS, type Schema } from './json-schema.js';
 
 // The libraries for this know a class by its name alone, so two DTOs of one name would merge.
@@ -52,19 +52,26 @@ const DOCUMENTED =
 type Refer = (dto: Type) => Schema;
 
 /** With no references. A class that holds itself is any object from there on. */
-export function inlineDtoSchema(dto: Type, outer: readonly Type[] = []): Schema {
+export function inlineDtoSchema(dto: Type, view: View = {}, outer: readonly Type[] = []): Schema {
   return outer.includes(dto)
     ? { type: 'object' }
-    : dtoSchema(dto, (nested) => inlineDtoSchema(nested, [...outer, dto]));
+    : dtoSchema(dto, view, (nested) =>
+        inlineDtoSchema(nested, { ...view, partial: false }, [...outer, dto]),
+      );
 }
 
-export function dtoSchema(dto: Type, refer: Refer): Schema {
-  const defaults = new dto();
-  const fields = shapeOf(dto).filter(({ name }) => !isHidden(dto, name));
+export function dtoSchema(dto: Type, view: View, refer: Refer): Schema {
+  const defaults = view.partial ? {} : defaultsOf(dto);
+  const fields = shapeOf(dto, view.groups).filter(
+    ({ name, transforms }) => transforms.isIncluded && !isHidden(dto, name),
+  );
   const required = fields
     .filter(
       ({ name, rules }) =>
-        defaults[name] === undefined && rules.some(demandsValue) && !rules.some(isCondition),
+        !view.partial &&
+        defaults[name] === undefined &&
+        rules.some(({ kind }) => kind !== 'allow') &&
+        !isConditional({ rules }),
     )
     .map(({ key }) => key);
   const properties = fields.map((field): [string, Schema] => {
@@ -81,33 +88,33 @@ export function dtoSchema(dto: Type, refer: Refer): Schema {
     const value = dig(written, ['nullable']) ? { anyOf: [schema, { type: 'null' }] } : schema;
     return [field.key, { ...value, ...shown, ...added }];
   });
-  return objectOf(properties, required);
+  return {
+    ...objectOf(properties, required),
+    ...(view.unknownFields === 'refuse' && { additionalProperties: false }),
+  };
 }
 
-function isCondition({ type }: Rule): boolean {
-  return type === ValidationTypes.CONDITIONAL_VALIDATION;
-}
-
-function demandsValue({ type }: Rule): boolean {
-  return type !== ValidationTypes.WHITELIST;
+export function isConditional({ rules }: Pick<DtoField, 'rules'>): boolean {
+  return rules.some(({ kind }) => kind === 'condition');
 }
 
 function fieldSchema(field: DtoField, fallback: unknown, refer: Refer): Schema {
   const schemaOf = (rules: readonly Rule[]): Schema =>
-    Object.assign(
-      {},
-      ...rules.map(({ name = '', constraints = [] }) => RULES[name]?.(...(constraints as never[]))),
-    );
+    Object.assign({}, ...rules.map(({ name, constraints }) => RULES[name]?.(...constraints)));
   const scalar = annotatedType(field.type) ?? typeOfValue(fallback);
-  const own = schemaOf(field.rules.filter(({ each }) => Boolean(each) === field.isList));
+  const own = schemaOf(
+    field.rules.filter(
+      ({ each }) => each === field.isList || field.form === 'map' || field.form === 'one',
+    ),
+  );
   const item =
-    field.classes.length > 0
+    field.isNested && field.classes.length > 0
       ? nestedSchema(field, refer)
       : { ...(scalar && SCALARS[scalar]), ...own };
   if (item.type === 'string' && field.rules.some(({ name }) => name === 'isNotEmpty')) {
     item.minLength ??= 1;
   }
-  if (field.annotation === Map) return { type: 'object', additionalProperties: item };
+  if (field.form === 'map') return { type: 'object', additionalProperties: item };
   if (!field.isList) return item;
   return { ...schemaOf(field.rules.filter(({ each }) => !each)), type: 'array', items: item };
 }

@@ -1,78 +1,81 @@
-import type { Type } from '@nestjs/common';
-import { validate, type ValidationError } from 'class-validator';
-import { below, type Fail, missing } from '../errors/input-errors.js';
-import { isObject, isRecord } from '../util/values.js';
-import { DtoBuilder } from './dto-builder.js';
-import { isChecked, shapeOf } from './dto-shape.js';
+import { HttpException, type Type } from '@nestjs/common';
+import type { Fail } from '../errors/input-errors.js';
+import { andThen, type Awaitable, isRecord } from '../util/values.js';
+import { ClassPlan, type Plans } from './class-plan.js';
+import { familyOf, type View } from './dto-shape.js';
+import { Walk } from './walk.js';
 
-/** Gives the checked instance. `failed` holds fields whose failure is already recorded. */
-export type DtoReader = (
-  plain: unknown,
-  path: string,
-  fail: Fail,
-  failed?: Set<string>,
-) => Promise<unknown>;
+/** Builds, strips and checks one DTO class and those that it nests. Each is compiled once. */
+export class DtoReader implements Plans {
+  private readonly plans = new Map<Type, ClassPlan>();
+  private readonly root: ClassPlan;
 
-export function dtoReader(type: Type, mostFields: number): DtoReader {
-  const builder = new DtoBuilder(type, mostFields);
-  const options = { whitelist: builder.keepsUndeclared, forbidUnknownValues: true };
-  return async (plain, path, fail, failed) => {
-    if (!isRecord(plain)) return fail(path, 'Expected an object', 'type');
-    // One cause is enough for a value of the wrong build, and for all that is in it.
-    const later: Fail = (field, ...rest) =>
-      failed && isWithin(failed, field) ? undefined : fail(field, ...rest);
-    const first: Fail = (field, ...rest) => {
-      later(field, ...rest);
-      (failed ??= new Set()).add(field);
-      return undefined;
-    };
-    const dto = builder.build(plain, path, first);
-    if (!dto) return undefined;
-    finish(dto, path, first);
-    try {
-      for (const error of await validate(dto, options)) report(error, path, later);
-    } catch (error) {
-      // What the rules for addresses and URLs do on half a surrogate pair.
-      if (!(error instanceof URIError)) throw error;
-      fail(path, 'Expected well-formed Unicode text', 'encoding');
+  constructor(
+    type: Type,
+    readonly view: View,
+    readonly mostFields: number,
+  ) {
+    for (const each of familyOf(type)) this.of(each);
+    this.root = view.partial ? new ClassPlan(type, this, true) : this.of(type);
+  }
+
+  /** The instance, or a promise of it if a rule is async. */
+  read(plain: unknown, fail: Fail): unknown {
+    return andThen(this.readAll([plain], fail, false), ([built]) => built);
+  }
+
+  readList(items: readonly unknown[], fail: Fail): unknown {
+    return this.readAll(items, fail, true);
+  }
+
+  of(type: Type): ClassPlan {
+    let plan = this.plans.get(type);
+    if (!plan) this.plans.set(type, (plan = new ClassPlan(type, this)));
+    return plan;
+  }
+
+  build(
+    type: Type,
+    plain: Record<string, unknown>,
+    walk: Walk,
+    tag?: { key: string; isKept: boolean },
+  ): object {
+    return this.of(type).build(plain, walk, tag);
+  }
+
+  adopt(instance: object, walk: Walk): void {
+    const plan = this.of(instance.constructor as Type);
+    if (plan.isDto) plan.adopt(instance as Record<string, unknown>, walk);
+  }
+
+  private readAll(items: readonly unknown[], fail: Fail, isList: boolean): Awaitable<unknown[]> {
+    const walk = new Walk();
+    const all: unknown[] = [];
+    for (let index = 0; index < items.length && !walk.isFull; index++) {
+      if (isList) walk.enter(index);
+      all.push(this.readOne(items[index], walk));
+      if (isList) walk.leave();
     }
-    return dto;
-  };
-}
-
-function isWithin(fields: Set<string>, path: string): boolean {
-  const dot = path.lastIndexOf('.');
-  return fields.has(path) || (dot > 0 && isWithin(fields, path.slice(0, dot)));
-}
-
-/** Reports absent nested objects, which class-validator lets pass, and removes absent fields. */
-function finish(dto: object, path: string, fail: Fail): void {
-  for (const field of shapeOf(dto.constructor as Type)) {
-    const value: unknown = Reflect.get(dto, field.name);
-    // Else `{ ...stored, ...changes }` would wipe what was not sent.
-    if (value === undefined) Reflect.deleteProperty(dto, field.name);
-    if (!field.isNested) continue;
-    const at = below(path, field.key);
-    if (value === undefined && isChecked(field, dto)) missing(fail, at);
-    if (!isObject(value)) continue;
-    const items = value instanceof Set ? [...value] : value;
-    if (Array.isArray(items) || items instanceof Map) {
-      for (const [key, item] of items.entries()) {
-        if (isRecord(item)) finish(item, below(at, key), fail);
-      }
-    } else finish(value, at, fail);
+    const finish = (): unknown[] => {
+      if (walk.failures.length > 0 || walk.thrown) walk.report(fail);
+      return all;
+    };
+    return walk.pending.length > 0 ? Promise.all(walk.pending).then(finish) : finish();
   }
-}
 
-function report(error: ValidationError, parent: string, fail: Fail): void {
-  const { target, property, value, constraints, children = [] } = error;
-  if (property === undefined) return fail(parent, 'Expected an object of a known kind', 'type');
-  const field = target && shapeOf(target.constructor as Type).find(({ name }) => name === property);
-  const path = below(parent, field?.key ?? property);
-  if (value === undefined) return missing(fail, path);
-  for (const [type, message] of Object.entries(constraints ?? {})) {
-    if (type === 'nestedValidation') fail(path, 'Expected an object', 'type');
-    else fail(path, message, type);
+  private readOne(plain: unknown, walk: Walk): object | undefined {
+    if (!isRecord(plain)) return walk.fail('Expected an object', 'type');
+    const { depth } = walk;
+    let built: object;
+    try {
+      built = this.root.build(plain, walk);
+    } catch (error) {
+      // Transforms run before any rule, so they meet values of every type.
+      if (error instanceof HttpException) throw error;
+      walk.backTo(depth);
+      return walk.fail('A value has a type or form that could not be converted', 'transform');
+    }
+    this.root.check(built as Record<string, unknown>, walk);
+    return built;
   }
-  for (const child of children) report(child, path, fail);
 }

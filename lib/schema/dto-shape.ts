@@ -1,135 +1,176 @@
 import type { Type } from '@nestjs/common';
-import { TransformationType, type TypeOptions } from 'class-transformer';
-import { getMetadataStorage, type MetadataStorage, ValidationTypes } from 'class-validator';
-import { transformerMetadata } from '../platform/libraries/class-transformer-metadata.js';
-import { Mistake } from '../util/mistake.js';
+import type { TypeOptions } from 'class-transformer';
+import {
+  declaredTypeOf,
+  type Transforms,
+  transformsOf,
+} from '../platform/libraries/class-transformer-metadata.js';
+import { type Rule, rulesOf } from '../platform/libraries/class-validator-metadata.js';
+import { lineage } from '../util/classes.js';
+import { mapAll, Mistake } from '../util/mistake.js';
+import { annotatedType } from './converters.js';
 
-export type Rule = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number];
-
-/** One declared field of a DTO class. */
+/** One field of a DTO class. Checking, shaping and OpenAPI all read this. */
 export interface DtoField {
+  readonly owner: Type;
   readonly name: string;
-  /** The name that it is sent under, which `@Expose({ name })` may change. */
+  /** The name that it travels under, which `@Expose({ name })` may change. */
   readonly key: string;
   readonly rules: readonly Rule[];
-  /** What `@Type()` gives, or else the annotation. For a list, that of its items if known. */
-  readonly type: unknown;
-  readonly isList: boolean;
+  readonly transforms: Transforms;
   /** The annotation, as it is emitted. */
   readonly annotation: unknown;
+  /** What `@Type()` gives, or else the annotation. For a list, that of its items if known. */
+  readonly type: unknown;
+  readonly hasDeclaredType: boolean;
+  /** Set where `@Type()` picks a class by the data. */
+  readonly pick?: (built: object, sent: object) => unknown;
+  /** A union is emitted as `Object`, which may be one value or a list. */
+  readonly form: 'one' | 'list' | 'map' | 'either';
+  /** Whether it is a list by its annotation, or else by its rules. */
+  readonly isList: boolean;
   readonly isDate: boolean;
   readonly isNested: boolean;
   /** The classes that a nested value may be: one, or those of a discriminator. */
   readonly classes: readonly Type[];
   readonly discriminator?: TypeOptions['discriminator'];
-  readonly hasTransform: boolean;
-  /** Whether class-transformer does more with it than copy it or make its class. */
-  readonly needsTransformer: boolean;
+  readonly keepsDiscriminator: boolean;
 }
 
-const { PLAIN_TO_CLASS } = TransformationType;
-const shapes = new WeakMap<object, readonly DtoField[]>();
-
-function rulesOf(type: unknown): Rule[] {
-  if (typeof type !== 'function' || !type.prototype) return [];
-  return getMetadataStorage().getTargetValidationMetadatas(type, '', false, false);
+/** Which of a class's fields and rules count. */
+export interface View {
+  readonly groups?: readonly string[];
+  /** Every top-level field is optional, and gets no default. */
+  readonly partial?: boolean;
+  readonly unknownFields?: 'strip' | 'refuse';
 }
 
-function isDto(type: unknown): type is Type {
-  return rulesOf(type).length > 0;
-}
+/** The library's rules that a `Date` can pass. */
+const FOR_DATES =
+  /^(isDate|m(in|ax)Date|isDefined|isNotEmpty|isOptional|isInstance|isObject|notEquals|isNotIn|(is)?[aA]rray.*)$/;
+const UNTYPED: unknown[] = [Object, Array, Set, Map, undefined];
+const shapes = new WeakMap<object, Map<string, readonly DtoField[]>>();
 
 export function hasRule({ rules }: Pick<DtoField, 'rules'>, ...names: string[]): boolean {
-  return rules.some(({ name }) => names.includes(name ?? ''));
+  return rules.some(({ name }) => names.includes(name));
 }
 
-/** Whether class-validator's conditions, such as `@IsOptional()`, let the rules run. */
-export function isChecked({ rules, name }: DtoField, dto: object): boolean {
-  return rules.every(
-    ({ type, constraints }) =>
-      type !== ValidationTypes.CONDITIONAL_VALIDATION ||
-      constraints[0](dto, Reflect.get(dto, name)),
+export function isClass(type: unknown): type is Type {
+  return (
+    typeof type === 'function' &&
+    !UNTYPED.includes(type) &&
+    !/^(Object|Array|Set|Map)$/.test(type.name)
   );
 }
 
-export function shapeOf(type: Type): readonly DtoField[] {
-  let shape = shapes.get(type);
-  if (!shape) {
-    const byName = getMetadataStorage().groupByPropertyName(rulesOf(type));
-    shape = Object.entries(byName).map(([name, rules]) => fieldOf(type, name, rules));
-    shapes.set(type, shape);
+/** The fields that a request may fill: those with a rule in `groups`. */
+export function shapeOf(type: Type, groups?: readonly string[]): readonly DtoField[] {
+  const byGroups = shapes.get(type) ?? new Map<string, readonly DtoField[]>();
+  const id = JSON.stringify(groups ?? []);
+  if (!byGroups.has(id)) {
+    const rules = rulesOf(type, groups);
+    const names = new Set(rules.map(({ field }) => field));
+    const shape = [...names].map((name) =>
+      fieldOf(type, name, rules, transformsOf(type, name, 'in')),
+    );
+    shapes.set(type, byGroups.set(id, shape));
   }
-  return shape;
+  return byGroups.get(id)!;
+}
+
+/** `fallback` is the class to take where neither `@Type()` nor the annotation names one. */
+export function fieldOf(
+  owner: Type,
+  name: string,
+  all: readonly Rule[],
+  transforms: Transforms,
+  fallback?: unknown,
+): DtoField {
+  const rules = all.filter(({ field }) => field === name);
+  const annotation: unknown = Reflect.getMetadata('design:type', owner.prototype, name);
+  const declared = declaredTypeOf(owner, name);
+  const discriminator = declared?.options.discriminator;
+  // A type function that takes an argument picks by the value.
+  const picks = Boolean(declared?.of.length);
+  const type = picks
+    ? undefined
+    : (declared?.of() ?? (isClass(annotation) ? annotation : (fallback ?? annotation)));
+  const form = formOf(annotation);
+  const isNested = rules.some(({ kind }) => kind === 'nested');
+  const wantsText = rules.some((rule) => rule.isBuiltIn && !FOR_DATES.test(rule.name));
+  return {
+    owner,
+    name,
+    rules,
+    transforms,
+    annotation,
+    type,
+    form,
+    isNested,
+    discriminator,
+    key: (transforms.isExposed && transforms.alias) || name,
+    hasDeclaredType: declared !== undefined,
+    pick: picks
+      ? (newObject, object) => declared!.of({ newObject, object, property: name })
+      : undefined,
+    isList:
+      form === 'list' ||
+      (form === 'either' && rules.some((rule) => rule.each || /^(is)?array/i.test(rule.name))),
+    isDate: hasRule({ rules }, 'isDate') || (annotatedType(type) === 'date' && !wantsText),
+    classes: discriminator?.subTypes.map(({ value }) => value) ?? (isClass(type) ? [type] : []),
+    keepsDiscriminator: Boolean(declared?.options.keepDiscriminatorProperty),
+  };
+}
+
+function formOf(annotation: unknown): DtoField['form'] {
+  if (typeof annotation !== 'function' || annotation.name === 'Object') return 'either';
+  if (annotation.name === 'Map') return 'map';
+  return annotation.name === 'Set' ||
+    lineage(annotation).some((each) => (each as Type).name === 'Array')
+    ? 'list'
+    : 'one';
 }
 
 /** A DTO class and all that are nested in it, each once. It refuses one that would not be checked. */
 export function familyOf(root: Type): Type[] {
   const family = new Set([root]);
   for (const type of family) {
-    if (!isDto(type)) {
+    if (shapeOf(type).length === 0) {
       throw new Mistake(
-        `${(type as Type).name} has no class-validator rules, so every field would be stripped.`,
+        `${type.name} has no class-validator rules, so every field would be stripped.`,
         'Add rules such as @IsString(), or use a schema.',
       );
     }
-    for (const field of shapeOf(type)) for (const nested of field.classes) family.add(nested);
+    for (const nested of mapAll(shapeOf(type), nestedClassesOf).flat()) family.add(nested);
   }
   return [...family];
 }
 
-function fieldOf(owner: Type, name: string, rules: Rule[]): DtoField {
-  const annotation: unknown = Reflect.getMetadata('design:type', owner.prototype, name);
-  const declared = transformerMetadata.findTypeMetadata(owner, name);
-  const exposed = transformerMetadata.findExposeMetadata(owner, name);
-  const discriminator = declared?.options?.discriminator;
-  const subTypes = discriminator?.subTypes.map(({ value }) => value);
-  // A type function that takes an argument picks by the value, which only class-transformer gives.
-  const isPicked = Boolean(declared?.typeFunction?.length);
-  const type = isPicked ? undefined : (declared?.typeFunction?.() ?? annotation);
-  const isNested = rules.some((rule) => rule.type === ValidationTypes.NESTED_VALIDATION);
-  const hasTransform =
-    transformerMetadata.findTransformMetadatas(owner, name, PLAIN_TO_CLASS).length > 0;
-  const isCollection = annotation === Set || annotation === Map;
-  const isClass = typeof type === 'function' && ![Object, Array, Set, Map].includes(type as never);
-
-  if (!isNested && isDto(type)) {
+function nestedClassesOf({
+  owner,
+  name,
+  type,
+  isNested,
+  classes,
+  pick,
+  transforms,
+}: DtoField): readonly Type[] {
+  if (!isNested && rulesOf(type).length > 0) {
     throw new Mistake(
-      `${owner.name}.${name} holds a ${type.name}, whose rules would not run.`,
+      `${owner.name}.${name} holds a ${(type as Type).name}, whose rules would not run.`,
       'Add @ValidateNested() to it.',
     );
   }
-  if (isNested && !isClass && !subTypes && !isPicked && !hasTransform) {
+  if (isNested && classes.length === 0 && !pick && !transforms.transform) {
     throw new Mistake(
       `cannot tell the class of ${owner.name}.${name}.`,
       'Add @Type(() => ItsClass) from class-transformer.',
     );
   }
-  return {
-    name,
-    key: exposed?.options?.name ?? name,
-    rules,
-    type,
-    isList:
-      annotation !== Map &&
-      (annotation === Array || rules.some(({ each }) => each) || hasRule({ rules }, 'isArray')),
-    annotation,
-    isDate:
-      type === Date
-        ? !hasRule({ rules }, 'isString', 'isDateString', 'isIso8601')
-        : hasRule({ rules }, 'isDate'),
-    isNested,
-    classes: isNested ? (subTypes ?? (isClass ? [type as Type] : [])) : [],
-    discriminator,
-    hasTransform,
-    needsTransformer: Boolean(
-      hasTransform ||
-      exposed ||
-      subTypes ||
-      isCollection ||
-      isPicked ||
-      (declared && !isNested && type !== Date) ||
-      transformerMetadata.findExcludeMetadata(owner, name) ||
-      transformerMetadata.getStrategy(owner) === 'excludeAll',
-    ),
-  };
+  return isNested ? classes : [];
+}
+
+/** What the constructor gives the fields. Not what a getter makes of an empty instance. */
+export function defaultsOf(type: Type): Record<string, unknown> {
+  return Object.assign(Object.create(null), new type());
 }

@@ -101,3 +101,8 @@ export function fieldsOfJsonSchema(schema: Schema): {
     ],
   };
 }
+
+/** Without what only we read. */
+export function withoutMarks(schema: Schema): Schema {
+  return JSON.parse(JSON.stringify(schema, (key, value) => (key === 'x-date' ? undefined : value)));
+}

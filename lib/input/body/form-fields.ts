@@ -5,8 +5,10 @@ import { decodeText } from './decode.js';
 /** All that was sent under one name. A null stands for bytes that are no text. */
 export interface Field {
   readonly values: Array<string | null>;
-  /** Set by `name[]=`, by `name[key]=` and by an upload. */
-  sentAs?: 'list' | 'object' | 'file';
+  /** Set by `name[]=`, by `name[key]=` an upload and a part of type JSON. */
+  sentAs?: 'list' | 'object' | 'file' | 'json';
+  /** What was sent with brackets after the name: the rest of each name, and its value. */
+  below?: Array<[rest: string, value: string | null]>;
 }
 
 /** `tags[]` and `tags` name one field. */
@@ -23,7 +25,9 @@ export class Fields extends Map<string, Field> {
     if (plain !== name) field.sentAs ??= 'list';
     const bracket = name.indexOf('[');
     if (bracket > 0 && bracket < name.length - 2) {
-      this.open(name.slice(0, bracket)).sentAs = 'object';
+      const holder = this.open(name.slice(0, bracket));
+      holder.sentAs = 'object';
+      (holder.below ??= []).push([name.slice(bracket), value]);
     }
   }
 
@@ -32,6 +36,23 @@ export class Fields extends Map<string, Field> {
     if (!field) this.set(name, (field = { values: [] }));
     return field;
   }
+}
+
+/** The fields one level down: `a[b][c]` is `b[c]` there. They are made only for a reader that wants them. */
+export function fieldsBelow({ below: entries = [] }: Field): Fields {
+  const fields = new Fields();
+  for (const [rest, value] of entries) {
+    fields.add(
+      rest.replace(/^\[([^\]]*)\]/, (_, key) => key || '[]'),
+      value,
+    );
+  }
+  return fields;
+}
+
+/** How many levels its longest name has. */
+export function depthOf({ below: entries = [] }: Field): number {
+  return entries.reduce((most, [rest]) => Math.max(most, rest.split('[').length), 1);
 }
 
 const NEEDS_DECODING = /[%+\x80-\xff]/;
@@ -61,11 +82,11 @@ export function parseUrlEncoded(text: string, most: number, charset?: string): F
 /** The fields of a form that the app's own parser has read. */
 export function fieldsOfParsed(body: unknown): Fields {
   const fields = new Fields();
-  for (const [name, value] of Object.entries(isObject(body) ? body : {})) {
-    for (const item of [value].flat()) {
-      if (isObject(item)) fields.open(name).sentAs = 'object';
-      else fields.add(name, String(item));
-    }
-  }
+  const add = (name: string, value: unknown): void => {
+    if (!isObject(value)) return fields.add(name, String(value));
+    const isFlat = Array.isArray(value) && !value.some(isObject);
+    for (const [key, item] of Object.entries(value)) add(isFlat ? name : `${name}[${key}]`, item);
+  };
+  for (const [name, value] of Object.entries(isObject(body) ? body : {})) add(name, value);
   return fields;
 }

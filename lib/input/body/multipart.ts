@@ -8,6 +8,7 @@ import { tooLarge, tooMany } from '../../errors/input-errors.js';
 import { whenOver } from '../../platform/http/connection.js';
 import { decodeText } from './decode.js';
 import { Fields, plainName } from './form-fields.js';
+import { isJson } from './media-type.js';
 import { Spool } from './spool.js';
 import { Upload } from './upload.js';
 
@@ -24,6 +25,11 @@ export type FileSizes = ReadonlyMap<string, number | undefined>;
 
 function malformed(cause: string): ApiException {
   return new ApiException(400, `The multipart body is malformed: ${cause}`);
+}
+
+/** Browsers write a quote in a name as `%22`. Line breaks stay encoded. */
+function withQuotes(name: string): string {
+  return name.replaceAll('%22', '"');
 }
 
 /** Reads one multipart body. Its temporary files last until the response is over. */
@@ -57,7 +63,9 @@ export class MultipartReader {
       parser.on('file', (name: string | undefined, part, filename: string | undefined, _, type) => {
         this.parts.push(part.on('error', () => stop(malformed('it ends in the middle of a part'))));
         this.queue = this.queue
-          .then(() => (stopped ? undefined : this.take(name ?? '', part, filename, type)))
+          .then(() =>
+            stopped ? undefined : this.take(withQuotes(name ?? ''), part, filename, type),
+          )
           .catch(stop);
       });
       parser.on('partsLimit', () => stop(tooMany('fields', this.limits.fields)));
@@ -93,8 +101,14 @@ export class MultipartReader {
     type: string,
   ): Promise<void> {
     const plain = plainName(name);
+    // FormData gives every Blob a file name.
+    if (isJson(type) && !this.sizes.has(plain)) {
+      return this.takeText(name, part).then(() => void (this.fields.open(plain).sentAs ??= 'json'));
+    }
     const isFile = filename !== undefined || (this.sizes.has(plain) && type !== 'text/plain');
-    return isFile ? this.takeFile(plain, part, filename ?? '', type) : this.takeText(name, part);
+    return isFile
+      ? this.takeFile(plain, part, withQuotes(filename ?? ''), type)
+      : this.takeText(name, part);
   }
 
   private async takeText(name: string, part: Readable): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import type { Fail } from '../../errors/input-errors.js';
+import type { View } from '../../schema/dto-shape.js';
 import type { StandardSchema } from '../../util/standard-schema.js';
 import type { FileOptions, ParamOptions, ParamType } from './param.options.js';
 import type { Sent, TextSource } from './sent.js';
@@ -23,6 +24,7 @@ export interface WholeParam extends Readable {
   readonly kind: 'whole';
   readonly source: 'query' | 'form' | 'body';
   readonly dto?: Type;
+  readonly view?: View;
   readonly isList?: boolean;
   readonly schema?: StandardSchema;
   readonly required?: boolean;

@@ -1,17 +1,19 @@
 import type { Route } from '../../core/model/planned-route.js';
+import { Settings } from '../../core/model/settings.js';
 import { missing } from '../../errors/input-errors.js';
 import { annotatedType, CONVERTERS, typeOfValue } from '../../schema/converters.js';
-import { enumValues } from '../../schema/json-schema.js';
+import { enumValues, inlineSchemaOf } from '../../schema/json-schema.js';
 import { readBySchema } from '../../schema/schema-reader.js';
 import { at, Mistake } from '../../util/mistake.js';
 import { checkOptions, either, FLAG, kind, PARSED, TEXT } from '../../util/option-kinds.js';
 import { jsonSchemaOf, SCHEMA } from '../../util/standard-schema.js';
 import { isObject } from '../../util/values.js';
 import { constraintsOf } from './constraints.js';
-import { FAILED, fieldReader } from './field-reader.js';
+import { FAILED, FieldReader } from './field-reader.js';
 import type { NamedParam } from './input.js';
 import type { ParamOptions, ParamType } from './param.options.js';
 import { fieldFinder, type TextSource } from './sent.js';
+import { ANY, type TextShape, textShapeOfSchema } from './text-shape.js';
 
 const SCALAR = kind(
   `one of '${Object.keys(CONVERTERS).join(`', '`)}'`,
@@ -43,6 +45,7 @@ const KINDS = {
     kind('a RegExp', (value) => value instanceof RegExp),
   ),
   enum: kind('a list or an enum', isObject),
+  split: FLAG,
   schema: SCHEMA,
   description: TEXT,
 };
@@ -74,11 +77,9 @@ export function namedInput(
         : `Annotate it with one type (number) or pass { type: 'int' }.`,
     );
   }
-  const constraints = at(what, () =>
-    constraintsOf(typeof type === 'string' ? type : type[0], options),
-  );
+  const shape = at(what, () => textShapeOf(type, options, source, annotation));
   const find = fieldFinder(source, name);
-  const readField = fieldReader(name, type, constraints, source === 'header' ? /, */ : ',');
+  const reader = new FieldReader(route.origin.app.get(Settings).limits.depth);
   const schemaFills =
     schema && !('default' in options) && jsonSchemaOf(schema, 'draft-07')?.default !== undefined;
   const required = !optional && !schemaFills && !('default' in options);
@@ -90,7 +91,7 @@ export function namedInput(
     options,
     required,
     read(sent, fail) {
-      const value = readField(find(sent), fail);
+      const value = reader.read(shape, find(sent), name, fail);
       if (value === FAILED) return undefined;
       if (value !== undefined) return schema ? readBySchema(schema, value, name, fail) : value;
       if (schemaFills) return readBySchema(schema, undefined, name, fail);
@@ -101,6 +102,42 @@ export function namedInput(
         : fallback;
     },
   };
+}
+
+function textShapeOf(
+  type: ParamType,
+  options: ParamOptions,
+  source: TextSource,
+  annotation: unknown,
+): TextShape {
+  const { schema, split } = options;
+  const separator = split !== false && (source === 'header' ? /, */ : ',');
+  // A schema of an object says how to read it, unless the declaration says otherwise.
+  const described =
+    schema && !options.type && !annotatedType(annotation)
+      ? textShapeOfSchema(inlineSchemaOf(schema))
+      : ANY;
+  if (
+    described.kind === 'object' ||
+    (described.kind === 'list' && described.item.kind === 'object')
+  ) {
+    return described;
+  }
+  const scalar = typeof type === 'string' ? type : type[0];
+  const words = scalar === 'string' && options.enum ? enumValues(options.enum) : undefined;
+  const item: TextShape = {
+    kind: 'scalar',
+    type: scalar,
+    words,
+    isFormal: Boolean(words),
+    constraints: constraintsOf(scalar, options),
+  };
+  if (typeof type !== 'string') return { kind: 'list', item, separator };
+  if (split === undefined) return item;
+  throw new Mistake(
+    'option "split" is for a list.',
+    `Remove it, or pass a type such as ['${type}'].`,
+  );
 }
 
 export function paramTypeOf(options: ParamOptions, annotation: unknown): ParamType | undefined {

@@ -26,10 +26,10 @@ export const PARAMETERS: Policy<WrittenParameter> = {
   step: Step.Inputs,
   combine: 'stack',
   onRoute(route, declared) {
-    const params = mapAll(
-      declared.toSorted((a, b) => a.value.index - b.value.index),
-      (each) => ({ index: each.value.index, input: inputOf(route, each) }),
-    );
+    const params = mapAll(declared, (each) => ({
+      index: each.value.index,
+      input: inputOf(route, each),
+    })).toSorted((a, b) => a.index - b.index);
     const inputs = params.map(({ input }) => input);
     const readsForm = inputs.some(({ source }) => source === 'form' || source === 'file');
     if (readsForm) claimBodyForForm(route);

@@ -30,21 +30,33 @@ export interface ParamOptions {
   regex?: RegExp | string;
   /** The allowed values: a list, or a TypeScript enum. */
   enum?: ReadonlyArray<string | number> | Readonly<Record<string, string | number>>;
+  /** Whether a comma separates the items of a list. Default: true. */
+  split?: boolean;
   /** Checks the converted value, and gives what the handler gets. */
   schema?: StandardSchema;
   /** For OpenAPI. */
   description?: string;
 }
 
+/** How a DTO class is read. They do not apply to a schema. */
+export interface DtoOptions {
+  /** Only the rules of these class-validator groups count. Default: all rules. */
+  groups?: readonly string[];
+  /** Every top-level field is optional, and no default is filled in. Default: false. */
+  partial?: boolean;
+  /** What becomes of a field that has no rule. Default: `'strip'`. */
+  unknownFields?: 'strip' | 'refuse';
+}
+
 /** For a whole query or form. */
-export interface FieldsOptions {
+export interface FieldsOptions extends DtoOptions {
   /** A class with class-validator rules. Default: the TypeScript annotation. */
   type?: Type;
   /** In place of a class. */
   schema?: StandardSchema;
 }
 
-export interface BodyOptions {
+export interface BodyOptions extends DtoOptions {
   /** A class with class-validator rules, a list of one, or any object. Default: the annotation. */
   type?: Type | readonly [Type] | 'object';
   /** In place of a class. */

@@ -14,11 +14,12 @@ import {
   inlineSchemaOf,
   objectOf,
   type Schema,
+  withoutMarks,
 } from '../../schema/json-schema.js';
 import { methodNames } from '../../util/classes.js';
 import { isRecord } from '../../util/values.js';
 import { MULTIPART, URL_ENCODED } from '../body/media-type.js';
-import { dtoOf } from './body.input.js';
+import { dtoOf } from './dto-input.js';
 import { paramTypeOf } from './named.input.js';
 import { namedSchema } from './param-schema.js';
 import { annotationOf, PARAMETERS, type WrittenParameter } from './param.decorators.js';
@@ -103,9 +104,10 @@ function parametersOf(
 function wholeOf(source: string, options: BodyOptions, annotation: unknown): ApiParameter[] {
   const dto = dtoOf('', options, annotation);
   const { description, optional } = options;
-  const isKnown = dto && isKnownToSwagger(dto);
+  const isKnown =
+    dto && isKnownToSwagger(dto) && !(options.groups ?? options.partial ?? options.unknownFields);
   const schema = dto
-    ? inlineDtoSchema(dto)
+    ? inlineDtoSchema(dto, options)
     : options.schema
       ? inlineSchemaOf(options.schema)
       : { type: 'object' };
@@ -128,7 +130,7 @@ function wholeOf(source: string, options: BodyOptions, annotation: unknown): Api
 
 /** Swagger's documents are OpenAPI 3.0 unless the app says otherwise. */
 function forOpenApi30(schema: Schema): Schema {
-  return JSON.parse(JSON.stringify(schema), (_, value) => {
+  return JSON.parse(JSON.stringify(withoutMarks(schema)), (_, value) => {
     if (!isRecord(value)) return value;
     for (const [open, closed] of [
       ['exclusiveMinimum', 'minimum'],
@@ -138,7 +140,6 @@ function forOpenApi30(schema: Schema): Schema {
         Object.assign(value, { [closed]: value[open], [open]: true });
       }
     }
-    delete value['x-date'];
     return value;
   });
 }

@@ -1,23 +1,19 @@
+import type { Type } from '@nestjs/common';
 import type { Route } from '../../core/model/planned-route.js';
 import { Settings } from '../../core/model/settings.js';
-import type { Fail } from '../../errors/input-errors.js';
-import { dtoReader } from '../../schema/dto-reader.js';
+import { defaultsOf, shapeOf } from '../../schema/dto-shape.js';
+import { fieldsOfJsonSchema, inlineSchemaOf, type Schema } from '../../schema/json-schema.js';
 import { readBySchema } from '../../schema/schema-reader.js';
 import { CALLBACK, checkOptions } from '../../util/option-kinds.js';
 import { SCHEMA } from '../../util/standard-schema.js';
-import { dtoOf } from './body.input.js';
-import { FAILED, type FieldReader, fieldReader } from './field-reader.js';
-import { type FieldType, fieldTypesOfDto, fieldTypesOfSchema } from './field-types.js';
-import type { WholeParam } from './input.js';
-import type { FieldsOptions } from './param.options.js';
+import { Fields } from '../body/form-fields.js';
+import { DTO_KINDS, dtoOf, dtoReaderFor } from './dto-input.js';
+import { textShapeOfDto } from './dto-text-shape.js';
+import { FieldReader } from './field-reader.js';
+import type { Input, WholeParam } from './input.js';
+import type { DtoOptions, FieldsOptions } from './param.options.js';
 import { templateInput } from './template-input.js';
-
-function readerOf({ key, type }: FieldType): FieldReader {
-  if (type) return fieldReader(key, type);
-  const [one, several] = [fieldReader(key, 'string'), fieldReader(key, ['string'], [], /$^/)];
-  return (field, fail) =>
-    (field?.sentAs || Number(field?.values.length) > 1 ? several : one)(field, fail);
-}
+import { OPEN, textShapeOfSchema } from './text-shape.js';
 
 /** A whole query or form, converted field by field and then checked by a class or a schema. */
 export function fieldsInput(
@@ -27,43 +23,52 @@ export function fieldsInput(
   annotation: unknown,
 ): WholeParam {
   const what = source === 'query' ? '@Query' : '@Form';
-  const { schema } = checkOptions(what, options, { type: CALLBACK, schema: SCHEMA });
+  const { schema } = checkOptions(what, options, { type: CALLBACK, schema: SCHEMA, ...DTO_KINDS });
   const dto = dtoOf(what, options, annotation);
-  const readDto = dto && dtoReader(dto, route.origin.app.get(Settings).limits.fields);
-  const types = dto ? fieldTypesOfDto(dto) : fieldTypesOfSchema(schema!);
-  const readers = new Map(types.map((each) => [each.key, readerOf(each)]));
-  for (const { key, default: fallback } of source === 'query' ? types : []) {
-    const read = readers.get(key)!;
-    route.inputs.push(
-      templateInput(
-        route,
-        source,
-        key,
-        (sent, fail) => read(sent.fieldsOf(source).get(key), fail) ?? fallback,
-      ),
-    );
+  const dtoReader = dtoReaderFor(route, what, dto, options);
+  const described = schema && inlineSchemaOf(schema);
+  const found = dto ? textShapeOfDto(dto, options) : textShapeOfSchema(described!);
+  const shape = found.kind === 'object' ? found : OPEN;
+  const reader = new FieldReader(route.origin.app.get(Settings).limits.depth);
+  const defaults = dto ? dtoDefaults(dto, options) : schemaDefaults(described!);
+  for (const [key, own] of source === 'query' ? shape.fields(new Fields()) : []) {
+    const read: Input['read'] = (sent, fail) =>
+      reader.read(own, sent.fieldsOf(source).get(key), key, fail) ?? defaults.get(key);
+    route.inputs.push(templateInput(route, source, key, read));
   }
   return {
     kind: 'whole',
     source,
     dto,
     schema,
+    view: dtoReader?.view,
     read(sent, fail) {
-      const plain: Record<string, unknown> = {};
-      const failed = new Set<string>();
-      for (const [key, field] of sent.fieldsOf(source)) {
-        // A schema may know fields that it could not tell of.
-        const isOpen = schema && key !== '__proto__' && field.sentAs !== 'file';
-        const read =
-          readers.get(key) ?? (isOpen && field.values.length > 0 ? readerOf({ key }) : undefined);
-        const value = read?.(field, fail);
-        if (value === FAILED) failed.add(key);
-        else if (value !== undefined) plain[key] = value;
-      }
-      if (readDto) return readDto(plain, '', fail, failed);
-      const later: Fail = (field, ...rest) =>
-        failed.has(field) ? undefined : fail(field, ...rest);
-      return readBySchema(schema!, plain, '', later);
+      const fields = sent.fieldsOf(source);
+      if (dtoReader) return dtoReader.read(reader.readAll(shape, fields, '', fail), fail);
+      // One cause is enough for a field that could not be converted.
+      const failed: string[] = [];
+      const plain = reader.readAll(
+        shape,
+        fields,
+        '',
+        (field, ...rest) => (failed.push(field), fail(field, ...rest)),
+      );
+      const isKnown = (field: string): boolean =>
+        failed.some((each) => `${each}.`.startsWith(`${field}.`));
+      return readBySchema(schema!, plain, '', (field, ...rest) =>
+        isKnown(field) ? undefined : fail(field, ...rest),
+      );
     },
   };
+}
+
+function dtoDefaults(dto: Type, { partial }: DtoOptions): Map<string, unknown> {
+  const defaults = defaultsOf(dto);
+  return new Map(partial ? [] : shapeOf(dto).map(({ key, name }) => [key, defaults[name]]));
+}
+
+function schemaDefaults(schema: Schema): Map<string, unknown> {
+  return new Map(
+    Object.entries(fieldsOfJsonSchema(schema).properties).map(([key, own]) => [key, own.default]),
+  );
 }

@@ -1,20 +1,10 @@
-import { TransformationType } from 'class-transformer';
-import { transformerMetadata } from '../../../platform/libraries/class-transformer-metadata.js';
+import type { Type } from '@nestjs/common';
+import { hidesFields, isShown } from '../../../platform/libraries/class-transformer-metadata.js';
 import { isObject, isRecord } from '../../../util/values.js';
 
 type IsShown = (field: string) => boolean;
 
 const known = new WeakMap<object, IsShown | null>();
-
-function filterOf(type: Function): IsShown | null {
-  const direction = TransformationType.CLASS_TO_PLAIN;
-  const excluded = transformerMetadata.getExcludedProperties(type, direction);
-  if (transformerMetadata.getStrategy(type) === 'excludeAll') {
-    const exposed = transformerMetadata.getExposedProperties(type, direction);
-    return (field) => exposed.includes(field) && !excluded.includes(field);
-  }
-  return excluded.length > 0 ? (field) => !excluded.includes(field) : null;
-}
 
 /** A replacer for `JSON.stringify` that leaves out `@Exclude()`d fields, also after `toJSON()`. */
 export function withoutExcluded(
@@ -26,9 +16,11 @@ export function withoutExcluded(
   const source = this[key];
   const type: unknown = isObject(source) && Object.getPrototypeOf(source)?.constructor;
   if (typeof type !== 'function' || type === Object) return value;
-  if (!known.has(type)) known.set(type, filterOf(type));
-  const isShown = known.get(type);
-  return isShown
-    ? Object.fromEntries(Object.entries(value).filter(([field]) => isShown(field)))
+  if (!known.has(type)) {
+    known.set(type, hidesFields(type as Type) ? isShown(type as Type, 'out') : null);
+  }
+  const shows = known.get(type);
+  return shows
+    ? Object.fromEntries(Object.entries(value).filter(([field]) => shows(field)))
     : value;
 }
