@@ -14,10 +14,11 @@ import {
   Post,
   ValidationPipe,
 } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
+import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import { IsEmail, IsInt } from 'class-validator';
 import { ApiException, Body, Query, Requires } from 'nestjs-reroute';
 import { STATUS_CODES } from 'node:http';
+import { tap } from 'rxjs';
 import { ADAPTERS, serve } from '../support/app.js';
 import { outcome, stockAndJoined } from '../support/stock.js';
 import { auth, B } from '../support/users.js';
@@ -149,6 +150,29 @@ describe.each(ADAPTERS)(`an app's own filter, on %s`, (adapter) => {
     expect((await post('/people', {})).body.saw).toMatch(/email.*age/s);
     expect((await post('/people', { email: 'a@example.com' })).body.saw).not.toContain('email');
     expect((await get('/people?page=x')).body.saw).toContain('page');
+  });
+
+  it(`answers in Nest's shape when it extends Nest's filter, as Sentry's does`, async () => {
+    const { get } = await serve(adapter, Moved, {
+      options: { auth },
+      configure: (app) => app.useGlobalFilters(new BaseExceptionFilter(app.getHttpAdapter())),
+    });
+    expect((await get('/admin', B)).body).toMatchObject({ statusCode: 403 });
+    expect((await get('/people?page=x')).body).toMatchObject({
+      statusCode: 422,
+      errors: [{ field: 'page' }],
+    });
+  });
+
+  it('can give way to an interceptor that reports errors, and the shape is ours', async () => {
+    const reported = [];
+    const error = (thrown) => reported.push(thrown.message);
+    const intercept = (_, next) => next.handle().pipe(tap({ error }));
+    const { get } = await serve(adapter, Failing, {
+      configure: (app) => app.useGlobalInterceptors({ intercept }),
+    });
+    expect((await get('/throw/unexpected')).body.error_code).toBe('INTERNAL_ERROR');
+    expect(reported).toEqual(['secret']);
   });
 
   it.each([
