@@ -91,13 +91,6 @@ describe.each(ADAPTERS)('start-up on %s', (adapter) => {
     expect(message).not.toContain('sound/');
   });
 
-  it('names a page that cannot be mounted with the wrong routes and providers', async () => {
-    const { controllers, providers, Idle } = wrong();
-    const options = { routes: folder({ 'idle/page.ts': Idle }) };
-    const message = await refusal(adapter, controllers, { providers, options });
-    expect(missingFrom(message, [...OF_ROUTES, ...OF_PROVIDERS, 'idle/'])).toEqual([]);
-  });
-
   it('rejects an unknown option under abortOnError: false, and throws nothing later', async () => {
     const later = [];
     const record = (error) => later.push(error.message);

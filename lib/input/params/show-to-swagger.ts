@@ -6,6 +6,7 @@ import { isEnlisted } from '../../core/wiring/policy-decorator.js';
 import {
   addApiParameters,
   type ApiParameter,
+  hasApiQuery,
   isKnownToSwagger,
 } from '../../platform/libraries/swagger-metadata.js';
 import { inlineDtoSchema } from '../../schema/dto-json-schema.js';
@@ -47,7 +48,7 @@ function describe(type: Type, key: string): void {
   if (!declared) return;
   const all = (declared as Array<Declared<WrittenParameter>>)
     .toSorted((a, b) => a.value.index - b.value.index)
-    .flatMap((each) => parametersOf(each.value, annotationOf(each, key)));
+    .flatMap((each) => parametersOf(each.value, annotationOf(each, key), type.prototype[key]));
   const form = all.filter((each) => each.in === 'form' || each.in === 'file');
   const rest = all.filter((each) => !form.includes(each));
   if (form.length === 0) return addApiParameters(type.prototype[key], rest);
@@ -56,7 +57,10 @@ function describe(type: Type, key: string): void {
     form.map((each) => [String(each.name), each.schema as Schema]),
     required,
   );
-  const body = { schema, required: required.length > 0 };
+  const dto = form.every((each) => each.of === form[0].of) && form[0].of;
+  const body = dto
+    ? { type: dto, required: true }
+    : { type: String, schema, required: required.length > 0 };
   const hasFile = form.some((each) => each.in === 'file');
   addApiParameters(
     type.prototype[key],
@@ -68,8 +72,11 @@ function describe(type: Type, key: string): void {
 function parametersOf(
   { source, name, options = {} }: WrittenParameter,
   annotation: unknown,
+  handler: object,
 ): ApiParameter[] {
-  if (typeof name !== 'string') return wholeOf(source, (name ?? {}) as BodyOptions, annotation);
+  if (typeof name !== 'string') {
+    return wholeOf(source, (name ?? {}) as BodyOptions, annotation, handler);
+  }
   const {
     optional,
     description,
@@ -101,7 +108,12 @@ function parametersOf(
   ];
 }
 
-function wholeOf(source: string, options: BodyOptions, annotation: unknown): ApiParameter[] {
+function wholeOf(
+  source: string,
+  options: BodyOptions,
+  annotation: unknown,
+  handler: object,
+): ApiParameter[] {
   const dto = dtoOf('', options, annotation);
   const { description, optional } = options;
   const isKnown =
@@ -115,16 +127,20 @@ function wholeOf(source: string, options: BodyOptions, annotation: unknown): Api
     const isArray = Array.isArray(options.type);
     const body = isKnown
       ? { type: dto, isArray }
-      : { schema: forOpenApi30(isArray ? { type: 'array', items: schema } : schema) };
+      : { type: String, schema: forOpenApi30(isArray ? { type: 'array', items: schema } : schema) };
     return [{ in: source, required: !optional, ...(description && { description }), ...body }];
   }
-  if (isKnown && source === 'query') return [{ name: '', in: source, required: true, type: dto }];
+  // Swagger would list a field twice if the app describes it too.
+  if (isKnown && source === 'query' && !hasApiQuery(handler)) {
+    return [{ name: '', in: source, required: true, type: dto }];
+  }
   const { properties, required } = fieldsOfJsonSchema(schema);
   return Object.entries(properties).map(([name, own]) => ({
     name,
     in: source,
     required: required.includes(name),
     schema: forOpenApi30(own),
+    ...(isKnown && source === 'form' && { of: dto }),
   }));
 }
 

@@ -1,5 +1,6 @@
 // What Swagger's decorators record, under keys that it does not document.
 import type { Type } from '@nestjs/common';
+import { dig } from '../../util/values.js';
 import { listUnder } from '../nest/nest-metadata.js';
 
 /** The options of `@ApiProperty()` on a field. */
@@ -87,4 +88,25 @@ export function withoutOurParameters<T>(handlers: readonly object[], read: () =>
   } finally {
     swap();
   }
+}
+
+export function hasApiQuery(handler: object): boolean {
+  return listUnder<ApiParameter>(PARAMETERS, handler).some((each) => each.in === 'query');
+}
+
+/** The class that `@ApiProperty({ type })` names for a field or its items, and whether it says "any object". */
+export function apiTypeOf(
+  owner: Type,
+  name: string,
+): { type?: unknown; isList: boolean; isFreeForm: boolean } {
+  const written = apiPropertyOf(owner, name);
+  let type = dig(written, ['type']);
+  // An arrow function, for a class that is not defined yet.
+  if (typeof type === 'function' && !type.prototype) type = type();
+  const isList = Array.isArray(type) || type === 'array' || dig(written, ['isArray']) === true;
+  const item: unknown = [type].flat(3)[0];
+  const isFreeForm =
+    item === 'object' ||
+    Boolean(dig(written, ['additionalProperties']) ?? dig(written, ['properties']));
+  return { type: typeof item === 'function' ? item : undefined, isList, isFreeForm };
 }

@@ -102,7 +102,7 @@ function isCopyable(prototype: object | null): boolean {
   if (!prototype || isPlainPrototype(prototype) || Array.isArray(prototype)) return true;
   if (!copyable.has(prototype)) {
     const own = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
-    const isOpen = !HIDES_STATE.test(String(own)) && !/^URL/.test(own?.name);
+    const isOpen = !HIDES_STATE.test(String(own)) && !own?.name?.startsWith('URL');
     copyable.set(prototype, isOpen && isCopyable(Object.getPrototypeOf(prototype)));
   }
   return copyable.get(prototype)!;
