@@ -34,6 +34,9 @@ export type { ValidateOptions } from './policies/validation/body-check.js';
 export { Consumes } from './policies/validation/consumes.decorator.js';
 export { Validate } from './policies/validation/validate.decorator.js';
 
+export { Returns } from './policies/returns/returns.decorator.js';
+export type { ReturnsOptions } from './policies/returns/returns.options.js';
+
 export { Route } from './policies/route.decorator.js';
 export type { RouteOptions } from './policies/route.options.js';
 

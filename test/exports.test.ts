@@ -13,7 +13,7 @@ const EXPORTS = {
     RateLimitOptions RedisClient RedisRateLimitStorage Reply RequestContext RequestRecord
     RequestSignal Requires RequiresGuard RequiresOptions RerouteAsyncOptions RerouteCache
     RerouteHealth RerouteMetrics RerouteModule RerouteOptions RerouteUser
-    ResourceNotFoundException Retry RetryOptions Route RouteBase RouteOptions RoutesOptions Size
+    ResourceNotFoundException Retry RetryOptions Returns ReturnsOptions Route RouteBase RouteOptions RoutesOptions Size
     Timeout TimeoutOptions Upload Validate ValidateArgs ValidateOptions ValidationException
     apiKey bearer reply`,
   'lib/openapi/index.ts': 'DocsOptions setupDocs',

@@ -4,7 +4,7 @@ import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
 import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
 import { classNameOf } from '../util/classes.js';
 import { checkOptions, FLAG } from '../util/option-kinds.js';
-import { isRecord } from '../util/values.js';
+import { errorClassOf, isRecord } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { parameterNames } from './parameter-names.js';
@@ -39,7 +39,7 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
           ...(given && { args: given }),
           ...(options.result && !failed && { result: shownResult(value) }),
           // Its message may quote a value.
-          ...(failed && { error: value instanceof Error ? value.constructor.name : typeof value }),
+          ...(failed && { error: errorClassOf(value) }),
         };
         const log = ownerOfInstance(instance)?.app.get(Log);
         if (log) log.info(record);

@@ -15,12 +15,14 @@ import {
   statusFrom,
   TEXT,
 } from '../util/option-kinds.js';
+import { isSchema } from '../util/standard-schema.js';
 import { isRecord } from '../util/values.js';
 import { REQUIRES } from './auth/requires.decorator.js';
 import { CACHE } from './cache/cache.decorator.js';
 import { LOG_REQUESTS, SILENT } from './logging/log-requests.decorator.js';
 import { RATE_LIMIT } from './rate-limit/rate-limit.decorator.js';
 import { RETRY } from './retry/retry.decorator.js';
+import { RETURNS } from './returns/returns.decorator.js';
 import { METHODS, type RouteOptions } from './route.options.js';
 import { TIMEOUT } from './timeout/timeout.decorator.js';
 import { CONSUMES } from './validation/consumes.decorator.js';
@@ -34,6 +36,13 @@ export const ROUTE_INFO = new RouteSlot<RouteInfo>();
 const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : [value]);
 const asOptions = (value: unknown): unknown[] => [value === true ? {} : value];
 
+/** `{ type, ...options }`, or the type alone. A Zod schema has a `type` too. */
+function withOptions(value: unknown): unknown[] {
+  if (!isRecord(value) || isSchema(value)) return [value];
+  const { type, ...options } = value;
+  return [type, options];
+}
+
 /** Each policy key, and the declarations that its value stands for. */
 const POLICIES = {
   auth: [REQUIRES, (value) => [value === true ? [] : [value]]],
@@ -43,6 +52,7 @@ const POLICIES = {
     (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
   ],
   cache: [CACHE, (value) => [value]],
+  returns: [RETURNS, (value) => [withOptions(value)]],
   validate: [VALIDATE, (value) => [value]],
   consumes: [CONSUMES, (value) => [asList(value)]],
   timeout: [TIMEOUT, (value) => [[value]]],

@@ -4,6 +4,7 @@ import type { CacheOptions } from './cache/cache.options.js';
 import type { LogRequestsOptions } from './logging/log-requests.decorator.js';
 import type { RateLimitOptions, RateLimitValue } from './rate-limit/rate-limit.options.js';
 import type { RetryOptions } from './retry/retry.decorator.js';
+import type { ReturnsOptions, ReturnsType } from './returns/returns.options.js';
 import type { TimeoutOptions } from './timeout/timeout.decorator.js';
 import type { ValidateOptions } from './validation/body-check.js';
 
@@ -30,6 +31,8 @@ export interface RouteOptions {
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
   cache?: Duration | CacheOptions | false;
+  /** What `@Returns` takes, or `{ type, ...options }`. */
+  returns?: ReturnsType | ({ type: ReturnsType } & ReturnsOptions) | false;
   validate?: ValidateOptions | false;
   /** One media type, or several. */
   consumes?: string | readonly string[] | false;

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { below, FIELD_REQUIRED } from '../errors/input-errors.js';
 import { exposedFields, transformsOf } from '../platform/libraries/class-transformer-metadata.js';
-import { lineage } from '../util/classes.js';
+import { descriptorOf } from '../util/classes.js';
 import { isObject } from '../util/values.js';
 import { type DtoField, fieldOf, shapeOf, type View } from './dto-shape.js';
 import { type Build, builderOf, type Nesting, settling, UNKNOWN_KIND } from './field-builder.js';
@@ -233,10 +233,4 @@ function ownValue(plain: Plain, key: string): unknown {
   const value = plain[key];
   // What JSON did not send can only be one of Object's own methods.
   return typeof value === 'function' ? undefined : value;
-}
-
-function descriptorOf(type: Type, name: string): PropertyDescriptor | undefined {
-  return (lineage(type) as Type[])
-    .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
-    .findLast(Boolean);
 }

@@ -33,3 +33,9 @@ export function defineMethod(prototype: object, key: string, value: AnyFunction)
 export function subclass(type: Type, name: string): Type {
   return Object.defineProperty(class extends type {}, 'name', { value: name });
 }
+
+export function descriptorOf(type: Type, name: string): PropertyDescriptor | undefined {
+  return (lineage(type) as Type[])
+    .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
+    .findLast(Boolean);
+}

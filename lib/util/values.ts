@@ -28,3 +28,8 @@ export function toList<T>(value: T | readonly T[] | null | undefined): readonly 
 export function dig(value: unknown, path: readonly string[]): unknown {
   return path.reduce((parent, name) => (isObject(parent) ? parent[name] : undefined), value);
 }
+
+/** What may be logged of an error whose message may quote a value. */
+export function errorClassOf(error: unknown): string {
+  return isObject(error) ? (error.constructor?.name ?? 'Object') : typeof error;
+}

@@ -5,6 +5,12 @@ import { RouteSlot, WorkSlot } from './slots.js';
 /** From hooks to the cache: something looks at the result on its way out. */
 export const RESULT_IS_READ = new RouteSlot<true>();
 
+/** From `@Returns` to the cache: the result holds only what may leave. */
+export const RESULT_IS_SHAPED = new RouteSlot<true>();
+
+/** From `@Returns` and the cache to Nest's serializers: this body needs no more of them. */
+export const SHAPED_BODY = new WorkSlot<unknown>();
+
 /** From `@CurrentUser()` to the cache: the answer may depend on the caller. */
 export const TAKES_USER = new RouteSlot<true>();
 

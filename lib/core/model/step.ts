@@ -14,6 +14,7 @@ export enum Step {
   Consumes,
   Hooks,
   Cache,
+  Returns,
   Evict,
   Timeout,
   Retry,

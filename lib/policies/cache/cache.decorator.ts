@@ -1,6 +1,6 @@
 import type { Route } from '../../core/model/planned-route.js';
 import type { Policy } from '../../core/model/policy.js';
-import { TAKES_USER } from '../../core/model/seams.js';
+import { RESULT_IS_SHAPED, TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
@@ -47,10 +47,13 @@ export const CACHE: Policy = {
       );
     }
     route.needsUser ||= !options.shared;
-    const plan = planOf(route, options);
-    route.set(CACHE_PLAN, plan);
+    const plan = route.set(CACHE_PLAN, planOf(route, options));
     route.intercept(Step.Cache, new CacheInterceptor());
-    route.whenEquipped.push(() => route.set(SURROUNDINGS, surroundingsOf(route)));
+    route.whenEquipped.push(() => {
+      route.set(SURROUNDINGS, surroundingsOf(route));
+      // What was stored before the route had @Returns may hold fields that must no longer leave.
+      if (route.get(RESULT_IS_SHAPED)) plan.identity.distinguish('shaped');
+    });
   },
   onCall: (method, [{ value }]) => cachedCall(method, readOptions(value)),
 };

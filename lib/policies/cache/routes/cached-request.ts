@@ -1,6 +1,11 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { identity as unchanged, lastValueFrom, type Observable, takeLast, toArray } from 'rxjs';
-import { CACHE_OUTCOME, OTHERS_WAIT } from '../../../core/model/seams.js';
+import {
+  CACHE_OUTCOME,
+  OTHERS_WAIT,
+  RESULT_IS_SHAPED,
+  SHAPED_BODY,
+} from '../../../core/model/seams.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { onReply } from '../../../platform/http/adapter-replies.js';
 import {
@@ -11,6 +16,7 @@ import {
 } from '../../../platform/http/adapter-responses.js';
 import { whenOver } from '../../../platform/http/connection.js';
 import { rawResponse, setHeader } from '../../../platform/http/http.js';
+import { isStream } from '../../../platform/nest/nest-streams.js';
 import { Mistake } from '../../../util/mistake.js';
 import { dig, isPromise } from '../../../util/values.js';
 import type { Answer, Filled, Lookup } from '../engine/cache-engine.js';
@@ -24,12 +30,11 @@ import {
   type Head,
   headersSince,
   headOf,
-  isStream,
   resetHead,
   restoreBody,
   sentForm,
 } from './response-snapshot.js';
-import { CACHED_BODY, serialize, type Surroundings, SURROUNDINGS } from './surroundings.js';
+import { serialize, type Surroundings, SURROUNDINGS } from './surroundings.js';
 
 /** All that a handler's observable emitted, where that was not one value. */
 export class Emissions {
@@ -132,7 +137,7 @@ export class CachedRequest {
     }
     if (isStream(values[0]) || rawResponse(response).headersSent) return { result: values[0] };
     const result = await serialize(surroundings, this.context, values[0]);
-    exchange.set(CACHED_BODY, result);
+    exchange.set(SHAPED_BODY, result);
     const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));
     const body = hasLeftNotes
       ? 'the handler left values on the request, in state or in locals, which a hit would lack'
@@ -140,7 +145,10 @@ export class CachedRequest {
         ? 'the handler removed or added to a header that was set before it ran'
         : asValue
           ? valueSnapshot(result)
-          : sentForm(result, surroundings.serializers.length === 0);
+          : sentForm(
+              result,
+              surroundings.serializers.length === 0 && !exchange.route!.get(RESULT_IS_SHAPED),
+            );
     const status = response.statusCode;
     const isSuccess = status < 300 && status !== 206;
     if (typeof body === 'string') {
@@ -190,14 +198,14 @@ export class CachedRequest {
     if (this.asValue) {
       if (!this.hasOwnJson) onReply(exchange.app.adapter, response, (body) => this.tagged(body));
       return exchange.set(
-        CACHED_BODY,
+        SHAPED_BODY,
         outcome === 'MISS' ? result : restoreBody(snapshot, response),
       );
     }
     const etag = storedEtag(snapshot);
     if (etag !== snapshot.headers.etag) setHeader(response, 'etag', etag!);
     return exchange.set(
-      CACHED_BODY,
+      SHAPED_BODY,
       answersNotModified(exchange) ? undefined : restoreBody(snapshot, response),
     );
   }

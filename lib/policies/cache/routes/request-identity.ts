@@ -36,7 +36,7 @@ const MOST_LEARNED = 32;
 export class RequestIdentity {
   /** The request headers that the answer is declared to depend on. */
   readonly vary: string;
-  private readonly id: string;
+  private id: string;
   private readonly auth: Auth;
   private readonly headers: string[];
   private readonly inputs: NamedInput[];
@@ -102,6 +102,11 @@ export class RequestIdentity {
     if (this.more.length === 0) return this.id + JSON.stringify(parts);
     const values = this.more.map(async (part) => part(exchange, context));
     return Promise.all(values).then((settled) => this.id + JSON.stringify([...parts, settled]));
+  }
+
+  /** Keeps its entries apart from those of the same route without `mark`. */
+  distinguish(mark: string): void {
+    this.id += mark;
   }
 
   /** What the learned headers add to that. */

@@ -1,4 +1,3 @@
-import { StreamableFile } from '@nestjs/common';
 import {
   type HeaderMap,
   type HeaderValue,
@@ -29,17 +28,6 @@ export function applyHead(response: HttpResponse, { status, headers }: Head): vo
 export function resetHead(response: HttpResponse, before: Head): void {
   for (const name of Object.keys(response.getHeaders())) response.removeHeader(name);
   applyHead(response, before);
-}
-
-export function isStream(value: unknown): boolean {
-  return (
-    value instanceof StreamableFile ||
-    value instanceof Blob ||
-    (isObject(value) &&
-      (typeof value.pipe === 'function' ||
-        Symbol.asyncIterator in value ||
-        Reflect.get(value, Symbol.toStringTag) === 'Response'))
-  );
 }
 
 type Body = Pick<Snapshot, 'kind' | 'body' | 'refs'>;

@@ -1,0 +1,52 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { from, mergeAll, mergeMap, type Observable, of } from 'rxjs';
+import {
+  enhancerIn,
+  globalInterceptors,
+  interceptorsOn,
+} from '../../platform/nest/nest-enhancers.js';
+import type { Route } from '../model/planned-route.js';
+import { SHAPED_BODY } from '../model/seams.js';
+import { Exchange } from '../request/exchange.js';
+import { unequipped } from './equip-handler.js';
+
+export type Serialize = (context: ExecutionContext, value: unknown) => Observable<unknown>;
+
+/** By serializer: how to run it by hand, and the routes on which it passes over a shaped body. */
+const adopted = new WeakMap<NestInterceptor, { run: Serialize; routes: WeakSet<Route> }>();
+
+/** The app's own interceptors on a route, innermost first. */
+export function outerInterceptorsOf(route: Route): object[] {
+  const { app, controller, module } = route.origin;
+  const local = [controller, unequipped(route.handler)].flatMap((target) => interceptorsOn(target));
+  return [
+    ...globalInterceptors(app.get(ApplicationConfig)),
+    ...local.map((each) => enhancerIn(module, each)),
+  ].toReversed();
+}
+
+/** Makes one of Nest's serializers leave a route's `SHAPED_BODY` alone, and gives a way to run it early. */
+export function passOverShaped(serializer: NestInterceptor, route: Route): Serialize {
+  const { run, routes } = adopted.get(serializer) ?? adopt(serializer);
+  routes.add(route);
+  return run;
+}
+
+function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<Route> } {
+  const intercept = serializer.intercept.bind(serializer);
+  const routes = new WeakSet<Route>();
+  const run: Serialize = (context, value) =>
+    from(Promise.resolve(intercept(context, { handle: () => of(value) }))).pipe(mergeAll());
+  serializer.intercept = (context: ExecutionContext, next: CallHandler) => {
+    const exchange = Exchange.find(context);
+    if (!exchange?.route || !routes.has(exchange.route)) return intercept(context, next);
+    return next
+      .handle()
+      .pipe(
+        mergeMap((body) => (body === exchange.get(SHAPED_BODY) ? of(body) : run(context, body))),
+      );
+  };
+  adopted.set(serializer, { run, routes });
+  return { run, routes };
+}

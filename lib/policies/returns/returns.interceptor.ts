@@ -1,0 +1,62 @@
+import {
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+  StreamableFile,
+} from '@nestjs/common';
+import { concatMap, map, type Observable } from 'rxjs';
+import { SHAPED_BODY } from '../../core/model/seams.js';
+import { RouteSlot } from '../../core/model/slots.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { isStream } from '../../platform/nest/nest-streams.js';
+import { Mistake } from '../../util/mistake.js';
+import { andThen, isPromise } from '../../util/values.js';
+import { Misfit, misfitAt } from './misfit.js';
+import type { ReturnsOptions, ReturnsType } from './returns.options.js';
+
+export interface ReturnsPlan {
+  readonly label: string;
+  readonly type: ReturnsType;
+  readonly options: ReturnsOptions;
+  /** It throws a `Misfit`, and gives a promise only if `mayWait`. */
+  readonly shape: (result: unknown) => unknown;
+  readonly mayWait: boolean;
+}
+
+export const RETURNS_PLAN = new RouteSlot<ReturnsPlan>();
+
+export class ReturnsInterceptor implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange = Exchange.of(context);
+    const plan = exchange.plan(RETURNS_PLAN);
+    const send = (result: unknown): unknown =>
+      andThen(shaped(result, plan, exchange), (body) => exchange.set(SHAPED_BODY, body));
+    return next.handle().pipe(
+      plan.mayWait
+        ? concatMap((result) => {
+            const body = send(result);
+            return isPromise(body) ? body : [body];
+          })
+        : map(send),
+    );
+  }
+}
+
+function shaped(result: unknown, { label, shape }: ReturnsPlan, { response }: Exchange): unknown {
+  const isExempt = result === undefined || result === null || result instanceof StreamableFile;
+  if (isExempt || response.statusCode > 299) return result;
+  const refuse = (error: unknown): never => {
+    const { path, message } = error instanceof Misfit ? error : misfitAt('', error);
+    const field = path.join('.');
+    throw new Mistake(
+      `${label}: ${field ? `the field ${field} of its result` : 'its result'} does not fit @Returns: it ${message}.`,
+    );
+  };
+  try {
+    if (isStream(result)) throw new Misfit('is a stream, whose parts cannot be shaped');
+    const body = shape(result);
+    return isPromise(body) ? body.then(undefined, refuse) : body;
+  } catch (error) {
+    return refuse(error);
+  }
+}

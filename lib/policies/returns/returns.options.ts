@@ -1,0 +1,79 @@
+import type { StreamableFile, Type } from '@nestjs/common';
+import type { Observable } from 'rxjs';
+import type { Reply } from '../../core/request/reply.js';
+import type { StandardSchema } from '../../util/standard-schema.js';
+import type { AnyFunction } from '../../util/values.js';
+
+/** What a handler returns: a class, a list of one, or a Standard Schema. */
+export type ReturnsType = Type | readonly [Type] | StandardSchema;
+
+export interface ReturnsOptions {
+  /** Which `@Expose({ groups })` fields leave. Default: none of them. */
+  groups?: readonly string[];
+  /** Run the class's rules on each result. Default: false. */
+  check?: boolean;
+  /** Of the success, for OpenAPI. */
+  description?: string;
+  /** More statuses that the handler may fail with, for OpenAPI. */
+  errors?: readonly number[];
+}
+
+/** A value that may stand for `T`. The types cannot tell which fields leave, so each may be absent. */
+type Fitting<T> = unknown extends T
+  ? unknown
+  : T extends Date
+    ? Date | string
+    : T extends ReadonlyMap<unknown, unknown>
+      ? object
+      : T extends string | number | bigint | boolean
+        ? Widened<T> | { toJSON(): unknown }
+        : T extends Iterable<infer Item>
+          ? Iterable<Fitting<Item>> & object
+          : T extends { toJSON(): unknown }
+            ? unknown
+            : FittingFields<T>;
+
+type Widened<T> = T extends string
+  ? string
+  : T extends boolean
+    ? boolean
+    : T extends number
+      ? number
+      : T;
+
+type FittingFields<T> = {
+  readonly [Key in keyof T as T[Key] extends AnyFunction ? never : Key]?: Fitting<T[Key]> | null;
+};
+
+type BodyOf<Declared> = Declared extends { '~standard': { types?: { input: infer Input } } }
+  ? Input
+  : Declared extends readonly [Type<infer Item>]
+    ? Iterable<FittingFields<Item>> & object
+    : Declared extends Type<infer One>
+      ? FittingFields<One>
+      : unknown;
+
+/** The body of a `reply()` may be an error's. */
+type Result<Body> = Body | Reply | StreamableFile | null | undefined;
+
+type Delivered<Returned> =
+  Awaited<Returned> extends infer Value
+    ? Value extends Observable<infer Item>
+      ? Item
+      : Value
+    : never;
+
+/** On a method, it compiles only if the return type fits. */
+export type ReturnsDecorator<Declared> = ClassDecorator &
+  (<Handler extends AnyFunction>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Handler> &
+      Judged<Delivered<ReturnType<Handler>>, BodyOf<Declared>>,
+  ) => void);
+
+type Judged<Returned, Body> = unknown extends Returned
+  ? unknown
+  : [Returned] extends [Result<Body>]
+    ? unknown
+    : { 'the return type does not fit @Returns': Body };

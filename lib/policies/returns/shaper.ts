@@ -1,0 +1,139 @@
+import type { Type } from '@nestjs/common';
+import { isClass } from '../../schema/dto-shape.js';
+import { hasOutputFields, type OutputField, outputShapeOf } from '../../schema/output-shape.js';
+import { descriptorOf } from '../../util/classes.js';
+import { dig, isObject } from '../../util/values.js';
+import { entriesOf, isListLike, listOfShapes, type Shape, withMethodsOf } from './collections.js';
+import { Misfit, misfitAt } from './misfit.js';
+
+type Plain = Record<string, unknown>;
+
+/** Copies what a class declares, and nothing else. Each class is compiled once. */
+export class Shaper {
+  private readonly shapes = new Map<Type, Shape>();
+  private readonly ownShapes = new WeakMap<object, Shape | null>();
+  /** The free-form values that are being copied. */
+  private readonly open: unknown[] = [];
+
+  constructor(private readonly groups?: readonly string[]) {}
+
+  /** One object of `type`: an instance, a plain row, or an entity of any other class. */
+  of(type: Type): Shape {
+    const known = this.shapes.get(type);
+    if (known) return known;
+    const fields = outputShapeOf(type, this.groups);
+    const computes = fields.some(({ name }) => descriptorOf(type, name));
+    const [names, keys] = [fields.map(({ name }) => name), fields.map(({ key }) => key)];
+    const steps: Array<(value: unknown, source: Plain) => unknown> = [];
+    const isBare = fields.map(
+      (field) => !field.transforms.transform && !field.isNested && !field.isList,
+    );
+    const open: unknown[] = [];
+    const shape: Shape = (value) => {
+      if (typeof value !== 'object' || Array.isArray(value)) {
+        throw new Misfit(
+          `is ${Array.isArray(value) ? 'a list' : `a ${typeof value}`}, and should be one ${type.name}`,
+        );
+      }
+      if (open.includes(value)) throw new Misfit('holds itself');
+      const source =
+        computes && !(value instanceof type)
+          ? withMethodsOf(type, value as Plain)
+          : (value as Plain);
+      const copy: Plain = {};
+      let at = 0;
+      open.push(value);
+      try {
+        for (; at < names.length; at++) {
+          const own = source[names[at]];
+          const isScalar =
+            typeof own === 'string' || typeof own === 'number' || typeof own === 'boolean';
+          const shaped = isScalar && isBare[at] ? own : steps[at](own, source);
+          if (shaped !== undefined) copy[keys[at]] = shaped;
+        }
+      } catch (error) {
+        throw misfitAt(keys[at], error);
+      } finally {
+        open.pop();
+      }
+      return copy;
+    };
+    // Ahead of its fields, since it may hold itself.
+    this.shapes.set(type, shape);
+    steps.push(...fields.map((field) => this.stepOf(field)));
+    return shape;
+  }
+
+  private stepOf(field: OutputField): (value: unknown, source: Plain) => unknown {
+    const { transform, isExposed } = field.transforms;
+    const isMethod = typeof descriptorOf(field.owner, field.name)?.value === 'function';
+    const shape = this.valueOf(field);
+    return (own, source) => {
+      let value = isMethod && typeof own === 'function' ? own.call(source) : own;
+      if (transform && (value !== undefined || isExposed)) value = transform(value, source);
+      if (value === undefined || value === null) return value;
+      // A transform may put an id or a mask in place of an object.
+      return transform && !isObject(value) ? value : shape(value);
+    };
+  }
+
+  private valueOf(field: OutputField): Shape {
+    const { form, isNested, isFreeForm, transforms } = field;
+    // A class of its own with `toJSON()`, such as money, says itself what leaves.
+    const isFree =
+      isFreeForm ||
+      Boolean(transforms.transform) ||
+      (isClass(field.type) && 'toJSON' in field.type.prototype);
+    const item = isNested ? this.nested(field) : (value: unknown) => this.untyped(value, isFree);
+    const items: Shape = (value) => (isListLike(value) ? listOfShapes(value, items) : item(value));
+    if (transforms.transform || form === 'either') return items;
+    if (form === 'map') return (value) => entriesOf(value, items);
+    if (form === 'list') return (value) => listOfShapes(value, items);
+    return (value) => {
+      if (Array.isArray(value)) throw new Misfit('is a list, and should be one value');
+      return item(value);
+    };
+  }
+
+  private nested({ classes, discriminator }: OutputField): Shape {
+    if (!discriminator) return this.of(classes[0]);
+    const { property, subTypes } = discriminator;
+    const kinds = subTypes.map(({ name, value: type }) => ({ name, type, shape: this.of(type) }));
+    return (value) => {
+      const kind =
+        kinds.find(({ name }) => name === dig(value, [property])) ??
+        kinds.find(({ type }) => type === dig(value, ['constructor'])) ??
+        kinds.find(({ type }) => value instanceof type);
+      if (!kind) throw new Misfit(`has no ${property} that its @Type() knows`);
+      return { [property]: kind.name, ...(kind.shape(value) as Plain) };
+    };
+  }
+
+  /** Of a field with no class. An instance leaves by its own class, and plain data only where that is declared. */
+  private untyped(value: unknown, isFree: boolean): unknown {
+    if (!isObject(value)) return typeof value === 'function' ? undefined : value;
+    if (value instanceof Date) return value.toJSON();
+    const type: unknown = Object.getPrototypeOf(value)?.constructor;
+    const own = isClass(type) ? this.ownShapeOf(type) : null;
+    if (own) return own(value);
+    if (this.open.includes(value)) throw new Misfit('holds itself');
+    this.open.push(value);
+    try {
+      if (typeof value.toJSON === 'function') return this.untyped(value.toJSON(), isFree);
+      if (isListLike(value)) return listOfShapes(value, (item) => this.untyped(item, isFree));
+      if (isFree && !isClass(type)) return entriesOf(value, (item) => this.untyped(item, true));
+    } finally {
+      this.open.pop();
+    }
+    throw new Misfit(
+      'is an object of no declared class. Give the field @Type(() => ItsClass), or @IsObject() to send plain data whole',
+    );
+  }
+
+  private ownShapeOf(type: Type): Shape | null {
+    if (!this.ownShapes.has(type)) {
+      this.ownShapes.set(type, hasOutputFields(type) ? this.of(type) : null);
+    }
+    return this.ownShapes.get(type)!;
+  }
+}

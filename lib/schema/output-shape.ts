@@ -1,0 +1,46 @@
+import type { Type } from '@nestjs/common';
+import { exposedFields, transformsOf } from '../platform/libraries/class-transformer-metadata.js';
+import { rulesOf } from '../platform/libraries/class-validator-metadata.js';
+import { apiPropertyNames, apiTypeOf } from '../platform/libraries/swagger-metadata.js';
+import { type DtoField, fieldOf, hasRule } from './dto-shape.js';
+
+/** A field as it leaves in a response. */
+export interface OutputField extends DtoField {
+  /** Whether it is declared to hold any object, so that plain data may leave whole. */
+  readonly isFreeForm: boolean;
+}
+
+/** The fields that may leave: those with a rule, `@Expose()` or `@ApiProperty()`, and no `@Exclude()`. */
+export function outputShapeOf(type: Type, groups?: readonly string[]): OutputField[] {
+  const all = rulesOf(type);
+  const rules = all.filter(
+    ({ hasGroups, metadata }) =>
+      !hasGroups || metadata.always || metadata.groups.some((group) => groups?.includes(group)),
+  );
+  const names = new Set([
+    ...all.map(({ field }) => field),
+    ...exposedFields(type, 'out'),
+    ...apiPropertyNames(type),
+  ]);
+  return [...names].flatMap((name) => {
+    const transforms = transformsOf(type, name, 'out', groups);
+    if (!transforms.isIncluded) return [];
+    const documented = apiTypeOf(type, name);
+    const field = fieldOf(type, name, rules, transforms, documented.type);
+    // A class with no fields, such as a date or a decimal, leaves by its `toJSON()`.
+    const classes = field.classes.filter(hasOutputFields);
+    return {
+      ...field,
+      classes,
+      isNested: classes.length > 0,
+      isList: field.isList || documented.isList,
+      isFreeForm: documented.isFreeForm || hasRule(field, 'isObject', 'isNotEmptyObject'),
+    };
+  });
+}
+
+export function hasOutputFields(type: Type): boolean {
+  return (
+    rulesOf(type).length + exposedFields(type, 'out').length + apiPropertyNames(type).length > 0
+  );
+}
