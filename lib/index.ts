@@ -37,6 +37,7 @@ export { Validate } from './policies/validation/validate.decorator.js';
 export { Returns } from './policies/returns/returns.decorator.js';
 export type { ReturnsOptions } from './policies/returns/returns.options.js';
 
+export type { DefaultsOptions } from './policies/defaults.options.js';
 export { Route } from './policies/route.decorator.js';
 export type { RouteOptions } from './policies/route.options.js';
 
@@ -86,6 +87,7 @@ export type { RequestRecord } from './policies/logging/request-log.js';
 
 export { Around, type Invocation } from './methods/around.decorator.js';
 export { LogCalls, type LogCallsOptions } from './methods/log-calls.decorator.js';
+export { Memoize, type MemoizeInfo, type MemoizeOptions } from './methods/memoize.decorator.js';
 export { Measure } from './methods/measure.decorator.js';
 export { type MethodMetrics, RerouteMetrics } from './methods/reroute-metrics.js';
 export { ValidateArgs } from './methods/validate-args.decorator.js';

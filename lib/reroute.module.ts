@@ -31,6 +31,7 @@ import {
   type PolicyOptions,
   type RerouteAsyncOptions,
   type RerouteOptions,
+  staticOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
 import { Mistake, runAll } from './util/mistake.js';
@@ -49,13 +50,9 @@ export class RerouteModule implements NestModule {
 
   static forRoot<User = RerouteUser>(options: RerouteOptions<User> = {}): DynamicModule {
     const { routes, prefix, imports, providers, ...rest } = options;
-    return RerouteModule.forRootAsync({
-      routes,
-      prefix,
-      imports,
-      providers,
-      useFactory: () => rest,
-    });
+    const useFactory = (): PolicyOptions<User> => rest;
+    staticOptions.set(useFactory, rest as PolicyOptions<unknown>);
+    return RerouteModule.forRootAsync({ routes, prefix, imports, providers, useFactory });
   }
 
   static forRootAsync<User = RerouteUser>(options: RerouteAsyncOptions<User>): DynamicModule {
@@ -77,6 +74,7 @@ export class RerouteModule implements NestModule {
     }
     const read = async (...dependencies: never[]): Promise<PolicyOptions<unknown>> =>
       checkModuleOptions((await useFactory(...dependencies)) as PolicyOptions<unknown>);
+    if (staticOptions.has(useFactory)) staticOptions.set(read, staticOptions.get(useFactory)!);
     return {
       module: RerouteModule,
       global: true,

@@ -1,11 +1,14 @@
 import type { FactoryProvider, LoggerService } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
 import { type LimitOptions, limitsOf } from './core/model/request-limits.js';
 import type { Settings } from './core/model/settings.js';
 import type { RerouteUser } from './core/request/request-context.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
 import { ROUTES_KINDS, type RoutesOptions } from './file-routing/routes-module.js';
+import { providersOf } from './platform/nest/nest-container.js';
 import type { AuthOptions } from './policies/auth/auth.options.js';
 import type { CacheModuleOptions } from './policies/cache/cache-setup.js';
+import type { DefaultsOptions } from './policies/defaults.options.js';
 import type { RateLimitModuleOptions } from './policies/rate-limit/rate-limiter.js';
 import type { RedisClient } from './redis/client.js';
 import { Mistake } from './util/mistake.js';
@@ -19,6 +22,8 @@ export const OPTIONS = Symbol('RerouteOptions');
 export interface PolicyOptions<User = RerouteUser> {
   /** How callers are found. Default: `request.user`, as the app's own guard set it. */
   auth?: AuthOptions<User>;
+  /** Policies for every HTTP route. Default: none. */
+  defaults?: DefaultsOptions;
   rateLimit?: RateLimitModuleOptions;
   cache?: CacheModuleOptions;
   /** Moves limits and cache to Redis: a URL, or an ioredis `Redis` or `Cluster`. Default: memory. */
@@ -55,6 +60,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
   }
   return checkOptions('RerouteModule', options, {
     auth: PARSED,
+    defaults: PARSED,
     rateLimit: PARSED,
     cache: PARSED,
     redis: PARSED,
@@ -80,4 +86,13 @@ export function settingsOf(options: PolicyOptions<unknown>): Settings {
     namespace: options.namespace,
     storeTimeout,
   };
+}
+
+/** The options of `forRoot()`, by their factory, for commands that make no provider. */
+export const staticOptions = new WeakMap<object, PolicyOptions<unknown>>();
+
+/** Undefined under `forRootAsync()`, whose factory only a running app can call. */
+export function staticOptionsOf(modules: ModulesContainer): PolicyOptions<unknown> | undefined {
+  const provider = providersOf(modules).find(({ token }) => token === OPTIONS);
+  return provider ? staticOptions.get(provider.metatype!) : {};
 }

@@ -1,18 +1,23 @@
 import type { Provider } from '@nestjs/common';
+import { AppDefaults } from './core/model/app-defaults.js';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
 import { Settings } from './core/model/settings.js';
 import { Auth } from './core/request/authentication.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
 import { Owner } from './core/wiring/instance-owner.js';
+import { enlist } from './core/wiring/policy-decorator.js';
 import { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
 import { authSettings } from './policies/auth/auth.options.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
+import { RequiresGuard } from './policies/auth/requires.guard.js';
 import { CacheSetup } from './policies/cache/cache-setup.js';
 import { RerouteCache } from './policies/cache/reroute-cache.js';
+import { defaultsFrom } from './policies/defaults.options.js';
+import { RateLimitGuard } from './policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
 import { RedisStores } from './redis/redis-stores.js';
 import { RerouteHealth } from './reroute-health.js';
@@ -21,6 +26,9 @@ import { ExternalStores } from './stores/external-stores.js';
 import { Clock } from './util/clock.js';
 
 type Core = [Clock, Log, ExternalStores];
+
+class DefaultGuards {}
+enlist(DefaultGuards, [RequiresGuard, RateLimitGuard]);
 
 /** What every module of the app may inject. */
 export const EXPORTED = [RerouteCache, RerouteHealth, RerouteMetrics, App, Owner, HandlerIndex];
@@ -40,6 +48,13 @@ export const PROVIDERS: Provider[] = [
   Log,
   RoutePass,
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
+  {
+    provide: AppDefaults,
+    inject: [OPTIONS],
+    useFactory: ({ defaults }: RerouteOptions) => defaultsFrom(defaults),
+  },
+  // Built here too, for the controllers that get them from the defaults alone.
+  DefaultGuards,
   {
     provide: Auth,
     inject: [OPTIONS],

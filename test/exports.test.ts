@@ -5,9 +5,9 @@ const EXPORTS = {
   'lib/index.ts': `
     ApiException ApiExceptionOptions ApiKeyOptions Around AuthOptions Authenticator Body
     BodyOptions Cache CacheEvict CacheInfo CacheModuleOptions CacheOptions Consumes Cookie Ctx
-    CurrentUser DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
+    CurrentUser DefaultsOptions DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
     Form Header HealthReport HttpRequest HttpResponse InputError Invocation LimitOptions
-    LogCalls LogCallsOptions LogRequests LogRequestsOptions Measure MemoryRateLimitStorage
+    LogCalls LogCallsOptions LogRequests LogRequestsOptions Measure Memoize MemoizeInfo MemoizeOptions MemoryRateLimitStorage
     MethodMetrics ParamOptions Path PermissionDeniedException PolicyDecorator Problem Public
     Query RateLimit RateLimitExceededException RateLimitGuard RateLimitModuleOptions
     RateLimitOptions RedisClient RedisRateLimitStorage Reply RequestContext RequestRecord

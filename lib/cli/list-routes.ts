@@ -7,14 +7,18 @@ import {
   RouterModule,
 } from '@nestjs/core';
 import { inspect } from 'node:util';
+import type { AppDefaults } from '../core/model/app-defaults.js';
 import { type InForce, policiesOf } from '../core/model/declaration-registry.js';
+import type { Declared } from '../core/model/policy.js';
 import { Step } from '../core/model/step.js';
 import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
 import { globalGuardNames } from '../platform/nest/nest-enhancers.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';
+import { defaultsFrom } from '../policies/defaults.options.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
+import { staticOptionsOf } from '../reroute.options.js';
 import { Mistake } from '../util/mistake.js';
 import { dig, isRecord, toList } from '../util/values.js';
 
@@ -28,14 +32,29 @@ export interface RouteRow {
   policies: string[];
 }
 
+export interface Listing {
+  rows: RouteRow[];
+  /** Those that nothing protects, and that do not say so. */
+  forgotten: RouteRow[];
+  /** False under `forRootAsync()`, whose factory is not run. */
+  seesDefaults: boolean;
+}
+
 /** What is a declaration to us, but no policy to a reader. */
-const UNLISTED = new Set([Step.Info, Step.Context, Step.Inputs, Step.Hooks, Step.Page]);
+const UNLISTED = new Set([
+  Step.Info,
+  Step.Context,
+  Step.Inputs,
+  Step.Hooks,
+  Step.Returns,
+  Step.Page,
+]);
 
 /** In Nest's preview mode, which makes no provider, and so opens no port or database. */
 export async function listRoutes(
   exported: Record<string, unknown>,
   prefix?: string,
-): Promise<RouteRow[]> {
+): Promise<Listing> {
   const modules = Object.values({ ...exported, ...(exported.default as object) }).filter(
     (each) => typeof each === 'function' && Reflect.hasMetadata('imports', each),
   );
@@ -60,17 +79,25 @@ export async function listRoutes(
   const config = new ApplicationConfig();
   if (prefix) config.setGlobalPrefix(prefix);
   const globalNames = globalGuardNames(container);
-  return [...findHandlers(container, config)]
-    .flatMap((found) => rowsOf(found, globalNames))
-    .toSorted((a, b) => a.url.localeCompare(b.url, 'en'));
+  const options = staticOptionsOf(container);
+  const defaults = defaultsFrom(options?.defaults);
+  const listed = [...findHandlers(container, config)]
+    .flatMap((found) => rowsOf(found, globalNames, defaults))
+    .toSorted((a, b) => a.row.url.localeCompare(b.row.url, 'en'));
+  return {
+    rows: listed.map(({ row }) => row),
+    forgotten: listed.filter(({ isForgotten }) => isForgotten).map(({ row }) => row),
+    seesDefaults: options !== undefined,
+  };
 }
 
 function rowsOf(
   { controller, key, mount, method, paths, label }: FoundHandler,
   globalGuards: string[],
-): RouteRow[] {
+  defaults: AppDefaults,
+): Array<{ row: RouteRow; isForgotten: boolean }> {
   const handler = controller.prototype[key];
-  const inForce = policiesOf(controller, key, mount?.layouts).filter(
+  const inForce = policiesOf(controller, key, mount?.layouts, defaults.for(controller)).filter(
     ([{ step }]) => !UNLISTED.has(step),
   );
   const own = [controller, handler].flatMap((target) => appGuardsOn(target));
@@ -88,33 +115,40 @@ function rowsOf(
     ...(guards.length > 0 ? [`@UseGuards(${guards.join(', ')})`] : []),
     ...inForce.flatMap(written),
     ...hooks,
+    ...(defaults.excepts(controller) ? ['defaults.except'] : []),
   ];
   const requires = inForce.some(
     ([{ step }, declared]) => step === Step.Access && declared.length > 0,
   );
   const access = requires ? 'requires' : guards.length > 0 ? 'guard' : 'open';
+  const isSaid = defaults.excepts(controller) || inForce.some(([{ step }]) => step === Step.Access);
+  const isForgotten = !isSaid && guards.every((name) => name.includes('Throttler'));
   return paths.map((url) => ({
-    method,
-    url,
-    source: label,
-    access,
-    policies,
+    row: { method, url, source: label, access, policies },
+    isForgotten,
   }));
 }
 
 /** A policy about as it stands in the source. */
 function written([{ name, step }, declared]: InForce): string[] {
   if (declared.length === 0) return step === Step.Access ? ['@Public()'] : [];
-  return declared.flatMap(({ value }) => {
-    if (value === SILENT) return [];
-    const args = toList(value).filter(
-      (arg) => arg !== undefined && !(isRecord(arg) && Object.keys(arg).length === 0),
-    );
-    // A logger may hold a credential, and says nothing of the route.
-    const shown =
-      step === Step.Log
-        ? []
-        : args.map((arg) => inspect(arg, { breakLength: Infinity, compact: true }));
-    return `${name}(${shown.join(', ')})`;
-  });
+  // Beside a role, the rule that any caller be signed in says nothing.
+  const isBare = ({ value }: Declared<unknown>): boolean => toList(value).length === 0;
+  const namesRole =
+    step === Step.Access &&
+    declared.some(({ value }) => typeof toList(value).flat()[0] === 'string');
+  return declared
+    .filter((each) => !(namesRole && isBare(each)))
+    .flatMap(({ value }) => {
+      if (value === SILENT) return [];
+      const args = toList(value).filter(
+        (arg) => arg !== undefined && !(isRecord(arg) && Object.keys(arg).length === 0),
+      );
+      // A logger may hold a credential, and says nothing of the route.
+      const shown =
+        step === Step.Log
+          ? []
+          : args.map((arg) => inspect(arg, { breakLength: Infinity, compact: true }));
+      return `${name}(${shown.join(', ')})`;
+    });
 }

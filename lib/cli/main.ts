@@ -59,6 +59,7 @@ program
   .command('routes')
   .description('list the routes of the built app, and what protects them')
   .option('--json', 'print JSON')
+  .option('--check', 'list the routes that are open without saying @Public(), and exit 1 if any is')
   .option('--module <file>', 'the built file that exports the root module', 'dist/app.module.js')
   .option('--prefix <path>', 'the global prefix that main.ts sets')
   .addHelpText('after', examples('routes', EXAMPLES.routes))

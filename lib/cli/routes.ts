@@ -6,13 +6,17 @@ import type * as listing from './list-routes.js';
 import { Mistake } from '../util/mistake.js';
 import { logText } from '../util/text.js';
 
+const UNSEEN =
+  'Cannot see the defaults: they would come from the factory of forRootAsync(), which this command does not run. Routes are shown without them.';
+
 interface RoutesOptions {
   json?: boolean;
+  check?: boolean;
   module: string;
   prefix?: string;
 }
 
-export async function printRoutes({ json, module, prefix }: RoutesOptions): Promise<void> {
+export async function printRoutes({ json, check, module, prefix }: RoutesOptions): Promise<void> {
   const file = resolve(module);
   if (!existsSync(file)) {
     throw new Mistake(
@@ -26,11 +30,16 @@ export async function printRoutes({ json, module, prefix }: RoutesOptions): Prom
   const { listRoutes }: typeof listing = await import(
     new URL('cli/list-routes.js', installed).href
   );
-  const rows = await listRoutes(exported, prefix);
+  const { rows, forgotten, seesDefaults } = await listRoutes(exported, prefix);
+  const shown = check ? forgotten : rows;
+  const text = json
+    ? JSON.stringify(shown, null, 2)
+    : check
+      ? verdict(forgotten, rows)
+      : `${table(rows)}\n\n${summary(rows)}`;
+  if (!seesDefaults) console.error(UNSEEN);
   // What the app's files started on import must not keep the command alive.
-  process.stdout.write(`${json ? JSON.stringify(rows, null, 2) : table(rows)}\n`, () =>
-    process.exit(0),
-  );
+  process.stdout.write(`${text}\n`, () => process.exit(check && forgotten.length > 0 ? 1 : 0));
 }
 
 function table(rows: listing.RouteRow[]): string {
@@ -55,6 +64,20 @@ function table(rows: listing.RouteRow[]): string {
       .join('  ')
       .trimEnd(),
   );
+  return text.join('\n');
+}
+
+function summary(rows: listing.RouteRow[]): string {
   const open = rows.filter((row) => row.access === 'open').length;
-  return `${text.join('\n')}\n\n${open} of ${rows.length} routes have no @Requires and no guard.`;
+  return `${open} of ${rows.length} routes have no @Requires and no guard.`;
+}
+
+function verdict(forgotten: listing.RouteRow[], rows: listing.RouteRow[]): string {
+  if (forgotten.length > 0) {
+    return `${table(forgotten)}\n\n${forgotten.length} of ${rows.length} routes are open without saying @Public().`;
+  }
+  const guarded = rows.filter((row) => row.access === 'guard').length;
+  const note =
+    guarded > 0 ? ` For ${guarded}, that is a guard of the app's, which was not looked into.` : '';
+  return `All ${rows.length} routes are protected, or say @Public().${note}`;
 }

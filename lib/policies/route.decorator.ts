@@ -113,19 +113,28 @@ function checked({ value, onMethod, owner }: Declared<RouteOptions>, key: string
   return value;
 }
 
+/** The declarations that the policy keys of `@Route` stand for. */
+export function policyValuesOf(options: RouteOptions): Array<[Policy, unknown]> {
+  const written = options.log === false ? { ...options, log: SILENT } : options;
+  return Object.entries(POLICIES).flatMap(([key, [policy, valuesOf]]) => {
+    const value = written[key as keyof RouteOptions];
+    if (value === undefined) return [];
+    return (value === false ? [false] : valuesOf(value)).map((each): [Policy, unknown] => [
+      policy,
+      each,
+    ]);
+  });
+}
+
 /**
  * A handler's method, path and policies in one place. It also lets the handler return `reply()`.
  * @example @Route({ method: 'GET', path: ':id', auth: true, cache: '5m', timeout: '5s' })
  */
 export function Route(options: RouteOptions = {}): PolicyDecorator {
-  const written: RouteOptions = isRecord(options) ? { ...options } : {};
-  if (written.log === false) written.log = SILENT;
-  const policies = Object.entries(POLICIES).flatMap(([key, [policy, valuesOf]]) => {
-    const value = written[key as keyof RouteOptions];
-    if (value === undefined) return [];
-    const values = value === false ? [false] : valuesOf(value);
-    return values.map((each) => declare(policy as Policy, each)).toReversed();
-  });
+  const written: RouteOptions = isRecord(options) ? options : {};
+  const policies = policyValuesOf(written)
+    .map(([policy, value]) => declare(policy, value))
+    .toReversed();
   const { method, path, status } = written;
   // A wrong method is mapped too, so that start-up reaches the handler and names the mistake.
   const verb = RequestMethod[String(method).toUpperCase() as keyof typeof RequestMethod];

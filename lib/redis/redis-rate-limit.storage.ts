@@ -1,6 +1,6 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
-import { SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
+import { type Charged, SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
 import { keyPrefix } from '../stores/external-stores.js';
 import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
 
@@ -9,6 +9,7 @@ import { checkRedisOption, connect, type RedisClient, script, withoutCommand } f
 // meet a bare list takes it over.
 const hit = script(`
 local window, limit, blockFor = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
+local cost = tonumber(ARGV[6])
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000) + tonumber(ARGV[4])
 
@@ -30,18 +31,19 @@ for at = 2, #old, 2 do
 end
 
 local blocked = state[1] > now
-local refused = blocked or total >= limit
+local refused = blocked or (cost > 0 and total + cost > limit)
 local last, leavesAt, width = #state - 1, now + window, window / ${SLICES}
 if refused then
   if not blocked and blockFor > 0 then state[1] = now + blockFor end
+elseif cost == 0 then
 elseif last > 0 and math.floor(leavesAt / width) <= math.floor(state[last] / width) then
   state[last] = math.max(state[last], leavesAt)
-  state[last + 1] = state[last + 1] + 1
+  state[last + 1] = state[last + 1] + cost
 else
   state[last + 2] = leavesAt
-  state[last + 3] = 1
+  state[last + 3] = cost
 end
-if not refused or (not blocked and blockFor > 0) then
+if (not refused and cost > 0) or (refused and not blocked and blockFor > 0) then
   local ends = math.max(state[1], state[#state - 1] or 0)
   local life, value = math.max(ends - now, 1), state
   if name ~= '' then
@@ -52,15 +54,35 @@ if not refused or (not blocked and blockFor > 0) then
 end
 
 local freeAt, left, at = state[1], total, 2
-while refused and state[1] == 0 and left >= limit and state[at] do
+while refused and state[1] == 0 and left + cost > limit and state[at] do
   freeAt, left, at = math.max(freeAt, state[at]), left - state[at + 1], at + 2
 end
 return {
-  (refused and math.max(total, limit) or total) + 1,
+  refused and math.max(total, limit) + 1 or total + cost,
   math.ceil(((state[2] or now) - now) / 1000),
   refused and 1 or 0,
   refused and math.ceil(math.max(freeAt - now, 0) / 1000) or 0,
+  refused and total or total + cost,
+  not refused and state[#state - 1] or 0,
 }`);
+
+// `SlidingWindow.refund`. The key keeps its expiry.
+const giveBack = script(`
+local width, leavesAt, cost = tonumber(ARGV[1]) / ${SLICES}, tonumber(ARGV[2]), tonumber(ARGV[3])
+local readable, state = pcall(cjson.decode, redis.pcall('GET', KEYS[1]))
+local life = redis.call('PTTL', KEYS[1])
+if not readable or type(state) ~= 'table' or life <= 0 then return 0 end
+for at = 2, #state - 1, 2 do
+  if math.floor((tonumber(state[at]) or 0) / width) == math.floor(leavesAt / width) then
+    state[at + 1] = (tonumber(state[at + 1]) or 0) - cost
+    if state[at + 1] <= 0 then
+      table.remove(state, at)
+      table.remove(state, at)
+    end
+    return redis.call('SET', KEYS[1], cjson.encode(state), 'PX', string.format('%d', life))
+  end
+end
+return 0`);
 
 export interface RedisRateLimitStorageOptions {
   /** What its keys begin with. Default: `'reroute'`. */
@@ -98,23 +120,54 @@ export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShu
     blockDuration = 0,
     throttlerName = 'default',
   ): Promise<Verdict> {
+    const {
+      held: _,
+      leavesAt: __,
+      ...verdict
+    } = await this.run(key, ttl, limit, blockDuration, throttlerName, 1);
+    return verdict;
+  }
+
+  /** @internal */
+  charge(key: string, window: number, limit: number, cost: number): Promise<Charged> {
+    return this.run(key, window, limit, 0, '', cost);
+  }
+
+  /** @internal */
+  async refund(key: string, window: number, leavesAt: number, cost: number): Promise<void> {
+    await giveBack(this.client, this.prefix + key, window, leavesAt, cost).catch(rethrow);
+  }
+
+  private async run(
+    key: string,
+    window: number,
+    limit: number,
+    blockFor: number,
+    name: string,
+    cost: number,
+  ): Promise<Charged> {
     const offset = this.options.clock?.offset ?? 0;
     const answer = await hit(
       this.client,
       this.prefix + key,
-      ttl,
+      window,
       limit,
-      blockDuration,
+      blockFor,
       offset,
-      this.options.clock ? '' : throttlerName,
-    ).catch((error: Error) => {
-      throw withoutCommand(error);
-    });
-    const [totalHits, timeToExpire, blocked, timeToBlockExpire] = (answer as unknown[]).map(Number);
-    return { totalHits, timeToExpire, isBlocked: blocked === 1, timeToBlockExpire };
+      name,
+      cost,
+    ).catch(rethrow);
+    const [totalHits, timeToExpire, blocked, timeToBlockExpire, held, leavesAt] = (
+      answer as unknown[]
+    ).map(Number);
+    return { totalHits, timeToExpire, isBlocked: blocked === 1, timeToBlockExpire, held, leavesAt };
   }
 
   onApplicationShutdown(): void {
     this.own?.disconnect();
   }
+}
+
+function rethrow(error: Error): never {
+  throw withoutCommand(error);
 }

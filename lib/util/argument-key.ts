@@ -1,5 +1,5 @@
-import { lineage } from '../../../util/classes.js';
-import { Mistake } from '../../../util/mistake.js';
+import { lineage } from './classes.js';
+import { Mistake } from './mistake.js';
 
 /** The source of a class whose state its keys do not show. */
 const HIDES_STATE = /\[native code\]|\.#[\w$]|classPrivateField|__privateGet/;

@@ -12,7 +12,7 @@ import {
   ValidateArgs,
 } from 'nestjs-reroute';
 import { z } from 'zod';
-import { argumentKey } from '../../lib/policies/cache/calls/argument-key.js';
+import { argumentKey } from '../../lib/util/argument-key.js';
 import { parameterNames } from '../../lib/methods/parameter-names.js';
 import { redact } from '../../lib/methods/redact.js';
 import { ADAPTERS, serve } from '../support/app.js';

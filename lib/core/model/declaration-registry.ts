@@ -5,7 +5,7 @@ import { Mistake } from '../../util/mistake.js';
 import { overrides } from '../../util/wrappers.js';
 import type { Declared, Policy } from './policy.js';
 
-interface Declaration extends Declared<unknown> {
+export interface Declaration extends Declared<unknown> {
   readonly policy: Policy;
 }
 
@@ -32,9 +32,15 @@ export function firstDeclaration(type: object, key?: string): Declaration | unde
   return lineage(type).flatMap((owner) => recorded.get(owner)?.get(key) ?? [])[0];
 }
 
-/** What applies to a method, from its layouts, its class and itself, in the order of work. */
-export function policiesOf(type: Type, key: string, layouts: readonly Type[] = []): InForce[] {
+/** What applies to a method, from the app's `defaults`, its layouts, its class and itself, in the order of work. */
+export function policiesOf(
+  type: Type,
+  key: string,
+  layouts: readonly Type[] = [],
+  defaults: Declaration[] = [],
+): InForce[] {
   const levels = [
+    defaults,
     ...[...layouts, type].flatMap(lineage).map((owner) => recorded.get(owner)?.get(undefined)),
     ...methodLevels(type, key),
   ];

@@ -43,7 +43,7 @@ export interface RouteOrigin {
 /** One handler in one app. Each policy adds its part at start-up, and requests only read it. */
 export class Route extends Slots<'route'> {
   readonly inputs: NamedInput[] = [];
-  /** Guards that run ahead of the app's own. */
+  /** Guards that run ahead of the app's own. The pass puts instances in place of classes. */
   readonly entry: Guard[] = [];
   // Indexed by step.
   readonly guards: Guard[] = [];

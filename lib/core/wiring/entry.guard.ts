@@ -9,7 +9,6 @@ import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { matchedPattern } from '../../platform/http/adapter-routing.js';
 import { type HttpRequest, isResponse } from '../../platform/http/http.js';
 import { refOf } from '../../platform/nest/nest-container.js';
-import { enhancerIn } from '../../platform/nest/nest-enhancers.js';
 import { methodNames } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import { andThen, type Awaitable } from '../../util/values.js';
@@ -77,7 +76,7 @@ export class EntryGuard implements CanActivate {
 
 function runEntry(route: Route, context: ExecutionContext, index: number): Awaitable<boolean> {
   if (index === route.entry.length) return true;
-  const guard = enhancerIn(route.origin.module, route.entry[index]);
+  const guard = route.entry[index] as CanActivate;
   return andThen(
     guard.canActivate(context) as Awaitable<boolean>,
     (allowed) => allowed && runEntry(route, context, index + 1),

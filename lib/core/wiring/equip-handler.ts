@@ -3,6 +3,7 @@ import {
   appendResponseArgument,
   dropAppendedArgument,
 } from '../../platform/nest/nest-arguments.js';
+import { onEachInstance } from '../../platform/nest/nest-container.js';
 import {
   type Guard,
   guardsOn,
@@ -103,4 +104,21 @@ function writeEnhancers(route: Route): void {
 /** The app's own guards. */
 export function appGuardsOn(target: object): Guard[] {
   return guardsOn(target).filter((guard) => guard !== EntryGuard);
+}
+
+/**
+ * Gives a route its enhancers in one app alone, for what that app's defaults add. Nest takes a handler
+ * from the instance, so the class, which other apps share, need not change.
+ */
+export function equipInApp(route: Route, entry: EntryGuard, guards: Guard[]): void {
+  const { key, wrapper } = route.origin;
+  const written = unequipped(route.handler);
+  onEachInstance(wrapper, (instance) => {
+    const handler = twin(instance[key] as AnyFunction);
+    markHandler(handler, key);
+    setGuards(handler, [entry, ...appGuardsOn(written), ...guards]);
+    setInterceptors(handler, [...interceptorsOn(written), ...route.interceptors.flat()]);
+    defineMethod(instance, key, handler);
+    if (markOn(instance[key]) !== key) throw replaced(key);
+  });
 }

@@ -9,10 +9,11 @@ export class HandlerIndex {
   private readonly byController = new Map<object, Map<unknown, Route[]>>();
 
   add(route: Route): void {
-    const { controller, key } = route.origin;
+    const { controller, key, wrapper } = route.origin;
     const handlers = this.byController.get(controller) ?? new Map<unknown, Route[]>();
     const mounted = [...(handlers.get(key) ?? []), route];
     this.byController.set(controller, handlers.set(key, mounted).set(route.handler, mounted));
+    if (wrapper.instance) handlers.set(wrapper.instance[key], mounted);
     this.routes.push(route);
   }
 

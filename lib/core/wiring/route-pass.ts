@@ -1,8 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
-import { addFirstGlobalGuard, hasGlobalGuards } from '../../platform/nest/nest-enhancers.js';
+import { type AppModule, moduleOf, refOf } from '../../platform/nest/nest-container.js';
+import {
+  addFirstGlobalGuard,
+  enhancerIn,
+  type Guard,
+  hasGlobalGuards,
+} from '../../platform/nest/nest-enhancers.js';
 import { at, mapAll, runAll } from '../../util/mistake.js';
+import { AppDefaults } from '../model/app-defaults.js';
 import { App } from '../model/app.js';
 import { policiesOf } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
@@ -10,7 +17,7 @@ import { type NamedInput, Route } from '../model/planned-route.js';
 import { Step } from '../model/step.js';
 import { AuthenticationGuard } from '../request/authentication.js';
 import { EntryGuard } from './entry.guard.js';
-import { equip } from './equip-handler.js';
+import { appGuardsOn, equip, equipInApp } from './equip-handler.js';
 import { findHandlers, type FoundHandler } from './find-handlers.js';
 import { HandlerIndex } from './handler-index.js';
 import { isEnlisted } from './policy-decorator.js';
@@ -22,6 +29,7 @@ import { isEnlisted } from './policy-decorator.js';
 @Injectable()
 export class RoutePass {
   private done = false;
+  private home?: AppModule;
 
   constructor(
     private readonly app: App,
@@ -29,41 +37,82 @@ export class RoutePass {
     private readonly modules: ModulesContainer,
     private readonly config: ApplicationConfig,
     private readonly log: Log,
+    private readonly defaults: AppDefaults,
+    private readonly own: ModuleRef,
   ) {}
 
   /** Checks every handler and prepares its work, without touching the app. */
   plan(): Route[] {
-    return mapAll(findHandlers(this.modules, this.config), (found) =>
-      at(found.label, () => this.planRoute(found)),
-    );
+    return mapAll(this.findAll(), (found) => at(found.label, () => this.planRoute(found)));
   }
 
   /** Plans the routes and puts their enhancers in order. Later calls change nothing. */
   run(): readonly Route[] {
     if (this.done) return this.table.routes;
-    const routes = mapAll(findHandlers(this.modules, this.config), (found) =>
-      at(found.label, () => {
-        const route = this.planRoute(found);
-        if (isEnlisted(found.controller)) equip(route);
-        runAll(...route.whenEquipped);
-        return route;
-      }),
-    );
+    const routes = mapAll(this.findAll(), (found) => at(found.label, () => this.equipRoute(found)));
     for (const route of routes) {
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
     }
-    if (hasGlobalGuards(this.config) && routes.some(({ entry }) => entry.length > 0)) {
+    // A class cannot be told of what one app's defaults put ahead of its guards.
+    const isPreceded = ({ origin: { controller } }: Route): boolean =>
+      hasGlobalGuards(this.config) ||
+      (this.defaults.for(controller).length > 0 && appGuardsOn(controller).length > 0);
+    if (routes.some((route) => route.entry.length > 0 && isPreceded(route))) {
       addFirstGlobalGuard(this.config, new EntryGuard(this.modules, this.app, this.table));
     }
     this.done = true;
     return routes;
   }
 
-  private planRoute(found: FoundHandler): Route {
+  /** A wrong default is said once, and not for every route. */
+  private findAll(): FoundHandler[] {
+    const all = [...findHandlers(this.modules, this.config)];
+    const some = all.find(({ controller }) => this.defaults.for(controller).length > 0);
+    if (some) {
+      at('defaults', () =>
+        this.planRoute(some, policiesOf(Object, '', [], this.defaults.for(some.controller))),
+      );
+    }
+    return all;
+  }
+
+  private equipRoute(found: FoundHandler): Route {
+    const { controller, key, mount, module } = found;
+    const route = this.planRoute(found);
+    const hasDefaults = this.defaults.for(controller).length > 0;
+    if (isEnlisted(controller)) {
+      equip(
+        hasDefaults ? this.planRoute(found, policiesOf(controller, key, mount?.layouts)) : route,
+      );
+    }
+    const built = (guard: Guard): Guard =>
+      enhancerIn(module, guard) ??
+      enhancerIn((this.home ??= moduleOf(this.modules, this.own)), guard);
+    route.entry.splice(0, Infinity, ...route.entry.map(built));
+    if (hasDefaults && route.needsExchange) {
+      equipInApp(
+        route,
+        new EntryGuard(this.modules, this.app, this.table, refOf(module)),
+        route.guards.flat().map(built),
+      );
+    }
+    runAll(...route.whenEquipped);
+    return route;
+  }
+
+  private planRoute(
+    found: FoundHandler,
+    inForce = policiesOf(
+      found.controller,
+      found.key,
+      found.mount?.layouts,
+      this.defaults.for(found.controller),
+    ),
+  ): Route {
     const route = new Route({ ...found, app: this.app });
     route.inputs.push(...nestInputs(found));
-    mapAll(policiesOf(found.controller, found.key, found.mount?.layouts), ([policy, declared]) => {
+    mapAll(inForce, ([policy, declared]) => {
       if (declared.length === 0) return;
       route.isDeclared = true;
       policy.onRoute(route, declared);

@@ -78,3 +78,30 @@ export function afterLazyLoad(loader: LazyModuleLoader, listener: () => void): v
     return ref;
   };
 }
+
+/** Calls `change` with each instance of a controller before Nest takes a handler from it. */
+export function onEachInstance(
+  wrapper: InstanceWrapper,
+  change: (instance: Record<string, unknown>) => void,
+): void {
+  if (wrapper.isDependencyTreeStatic()) return change(wrapper.instance);
+  const changed = new WeakSet<object>();
+  const find = wrapper.getInstanceByContextId.bind(wrapper);
+  wrapper.getInstanceByContextId = (contextId, ...rest) => {
+    const host = find(contextId, ...rest);
+    if (
+      contextId !== STATIC_CONTEXT &&
+      host?.isResolved &&
+      host.instance &&
+      !changed.has(host.instance)
+    ) {
+      changed.add(host.instance);
+      change(host.instance);
+    }
+    return host;
+  };
+}
+
+export function moduleOf(modules: ModulesContainer, ref: ModuleRef): AppModule {
+  return [...modules.values()].find((module) => refOf(module) === ref)!;
+}

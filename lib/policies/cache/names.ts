@@ -2,11 +2,11 @@ import type { Method } from '../../core/model/planned-method.js';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { routeTemplate } from '../../core/request/route-template.js';
+import { unkeyable } from '../../util/argument-key.js';
 import { Mistake } from '../../util/mistake.js';
 import { compileTemplate, type Template } from '../../util/template.js';
 import { textOf } from '../../util/text.js';
 import { type Awaitable, dig, isObject, isPromise, toList } from '../../util/values.js';
-import { unkeyable } from './calls/argument-key.js';
 
 /** A template, or a function that gives one name or several. */
 export type NameSource = string | ((...args: never[]) => unknown);

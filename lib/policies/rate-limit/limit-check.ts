@@ -1,82 +1,103 @@
+import { WorkSlot } from '../../core/model/slots.js';
+import type { Work } from '../../core/model/work.js';
 import { RateLimitExceededException } from '../../errors/exceptions.js';
-import { at } from '../../util/mistake.js';
-import { digest, textOf } from '../../util/text.js';
+import { Mistake } from '../../util/mistake.js';
 import { andThen, type Awaitable } from '../../util/values.js';
-import type { RateLimiter } from './rate-limiter.js';
-import { parseRate, type Rate } from './rate.js';
+import {
+  type Charge,
+  chargeOf,
+  fixedCharge,
+  hasCallback,
+  type Limit,
+  type Visitor,
+} from './limit.js';
+import type { RateLimiter, Receipt } from './rate-limiter.js';
 import type { Verdict } from './sliding-window.js';
 
-/** One declared limit. `Args` is what its callbacks get. */
-export interface Limit<Args extends unknown[] = unknown[]> {
-  /** Names the route or the shared budget, and the place of this limit among its like. */
-  readonly budget: string;
-  readonly rate: Rate | ((...args: Args) => unknown);
-  readonly perIp: boolean;
-  readonly key?: (...args: Args) => unknown;
-  readonly skip?: (...args: Args) => unknown;
-}
+export type LimitCheck = (visitor: Visitor) => Awaitable<true>;
 
-/** Who a limit is counting, and where its answer goes. */
-export interface Visitor {
-  readonly args: unknown[];
-  address(): string;
-  onVerdict?(verdict: Verdict, rate: Rate): void;
-}
+/** The charges of a request or call that may yet be given back. */
+const REFUNDABLE = new WorkSlot<Map<Limit, { charge: Charge; receipt: Receipt }>>();
 
-interface Charge {
-  readonly key: string;
-  readonly rate: Rate;
-}
-
-export function hasCallback({ rate, key, skip }: Limit): boolean {
-  return typeof rate === 'function' || key !== undefined || skip !== undefined;
-}
-
-/** Makes the check of a stack of limits. It throws a 429 at the first that refuses. */
+/**
+ * Makes the check of a stack of limits. It throws a 429 at the first that refuses. A `tentative`
+ * check runs before the caller is known, and passes over a limit whose callback throws.
+ */
 export function limitCheck(
   limits: readonly Limit[],
   limiter: RateLimiter,
   label: string,
-): (visitor: Visitor) => Awaitable<true> {
+  tentative = false,
+): LimitCheck {
+  if (!limiter.keepsLedger && limits.some(isRefundable)) {
+    throw new Mistake(
+      'cost and count of @RateLimit need a storage that can weigh a hit and give it back.',
+      'Use the default one, or the redis option, in place of rateLimit.storage.',
+    );
+  }
   if (limits.some(hasCallback)) {
     return async (visitor) => {
-      const charges = await Promise.all(limits.map((limit) => chargeOf(limit, visitor, label)));
-      return pay(charges.flat().toSorted(shortestFirst), limiter, visitor, 0);
+      const asked = limits.map((limit) => chargeOf(limit, visitor, label));
+      const charges = await Promise.all(
+        tentative ? asked.map((each) => each.catch(() => undefined)) : asked,
+      );
+      const due = await Promise.all(
+        limits.map((limit, at) => unpaid(limit, charges[at], visitor.work)),
+      );
+      return pay(
+        due.filter((each) => each !== undefined).toSorted(shortestFirst),
+        limiter,
+        visitor,
+        0,
+      );
     };
   }
-  const fixed = limits
-    .map(({ budget, rate, perIp }) => ({ ...charge(budget, rate as Rate, ''), perIp }))
-    .toSorted(shortestFirst);
+  const fixed = limits.map((limit) => fixedCharge(limit)).toSorted(shortestFirst);
   return (visitor) => {
-    const charges = fixed.map((each) =>
-      each.perIp ? { key: each.key + visitor.address(), rate: each.rate } : each,
-    );
+    const charges = fixed.map((each) => {
+      const { limit, key, rate, cost } = each;
+      return limit.perIp ? { limit, key: key + visitor.address(), rate, cost } : each;
+    });
     return pay(charges, limiter, visitor, 0);
   };
 }
 
+/** Gives back what was charged to limits that count failures alone. */
+export async function refundSuccess(work: Work): Promise<void> {
+  await refund(work, ({ countsFailures }) => countsFailures);
+}
+
+function isRefundable({ cost, countsFailures }: Limit): boolean {
+  return countsFailures || cost !== undefined;
+}
+
+function refund(work: Work, applies: (limit: Limit) => boolean): Promise<unknown> {
+  const paid = work.get(REFUNDABLE);
+  const due = [...(paid ?? [])].filter(([limit]) => applies(limit) && paid!.delete(limit));
+  return Promise.all(due.map(([, { receipt }]) => receipt.refund()));
+}
+
+/** A tentative charge stands if it was right. If the caller has changed it, it is given back. */
+async function unpaid(
+  limit: Limit,
+  charge: Charge | undefined,
+  work: Work,
+): Promise<Charge | undefined> {
+  const paid = work.get(REFUNDABLE)?.get(limit)?.charge;
+  if (!paid) return charge;
+  if (
+    paid.key === charge?.key &&
+    paid.cost === charge.cost &&
+    paid.rate.count === charge.rate.count
+  ) {
+    return undefined;
+  }
+  await refund(work, (each) => each === limit);
+  return charge;
+}
+
 function shortestFirst(a: Charge, b: Charge): number {
   return a.rate.window - b.rate.window;
-}
-
-// The count is no part of the key, so a caller who changes plan keeps the hits so far.
-function charge(budget: string, rate: Rate, who: string): Charge {
-  return { key: `${budget} ${rate.window} ${who}`, rate };
-}
-
-async function chargeOf(limit: Limit, visitor: Visitor, label: string): Promise<Charge[]> {
-  if (await limit.skip?.(...visitor.args)) return [];
-  let { rate } = limit;
-  if (typeof rate === 'function') {
-    const text = await rate(...visitor.args);
-    rate = at(label, () => parseRate(text));
-  }
-  const key = await limit.key?.(...visitor.args);
-  const hasKey = key !== undefined && key !== null && key !== '' && key !== false;
-  // Hashed, since a key is often a credential.
-  const who = hasKey ? `#${digest(textOf(key) ?? JSON.stringify(key))}` : '';
-  const byAddress = limit.perIp || (limit.key !== undefined && !hasKey);
-  return [charge(limit.budget, rate, byAddress ? `${who} ${visitor.address()}`.trim() : who)];
 }
 
 function pay(
@@ -86,14 +107,34 @@ function pay(
   index: number,
 ): Awaitable<true> {
   if (index === charges.length) return true;
-  const { key, rate } = charges[index];
-  return andThen(limiter.hit(key, rate), (verdict) => {
-    if (verdict) visitor.onVerdict?.(verdict, rate);
-    if (verdict?.isBlocked) throw new RateLimitExceededException(rate.text, retryAfter(verdict));
+  const charge = charges[index];
+  const { work } = visitor;
+  return andThen(limiter.charge(charge.key, charge.rate, charge.cost), (receipt) => {
+    if (receipt) visitor.onReceipt?.(receipt, charge);
+    if (receipt?.verdict.isBlocked) {
+      const refusal = new RateLimitExceededException(
+        charge.rate.text,
+        retryAfter(receipt.verdict, charge),
+      );
+      if (!work.get(REFUNDABLE)) throw refusal;
+      return refund(work, ({ countsFailures }) => !countsFailures).then(() =>
+        Promise.reject(refusal),
+      );
+    }
+    if (receipt && isRefundable(charge.limit)) {
+      (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {
+        charge,
+        receipt,
+      });
+    }
     return pay(charges, limiter, visitor, index + 1);
   });
 }
 
-export function retryAfter({ timeToBlockExpire, timeToExpire }: Verdict): number {
-  return Math.max(1, Math.ceil(timeToBlockExpire || timeToExpire));
+/** In seconds. Undefined for a cost above the whole limit, which no wait makes fit. */
+export function retryAfter(
+  { timeToBlockExpire, timeToExpire }: Verdict,
+  { cost, rate }: Charge,
+): number | undefined {
+  return cost > rate.count ? undefined : Math.max(1, Math.ceil(timeToBlockExpire || timeToExpire));
 }

@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import { LRUCache } from 'lru-cache';
 import { LOG_CONTEXT } from '../../core/model/log.js';
-import { SlidingWindow, type Verdict } from './sliding-window.js';
+import { type Charged, SlidingWindow, type Verdict } from './sliding-window.js';
 
 export interface MemoryRateLimitStorageOptions {
   /** Past this many keys, the one idle longest is forgotten. Default: 100,000. */
@@ -44,13 +44,27 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
     blockDuration = 0,
     throttlerName = 'default',
   ): Promise<Verdict> {
-    return this.hit(JSON.stringify([throttlerName, key]), ttl, limit, blockDuration);
+    return this.windowOf(JSON.stringify([throttlerName, key])).hit(
+      this.now(),
+      ttl,
+      limit,
+      blockDuration,
+    );
   }
 
-  /** @internal `increment` without the promise. */
-  hit(key: string, ttl: number, limit: number, blockDuration: number): Verdict {
+  /** @internal */
+  charge(key: string, window: number, limit: number, cost: number): Charged {
+    return this.windowOf(key).charge(this.now(), window, limit, cost);
+  }
+
+  /** @internal */
+  refund(key: string, window: number, leavesAt: number, cost: number): void {
+    this.windows.peek(key)?.refund(leavesAt, window, cost);
+  }
+
+  private windowOf(key: string): SlidingWindow {
     let window = this.windows.get(key);
     if (!window) this.windows.set(key, (window = new SlidingWindow()));
-    return window.hit(this.now(), ttl, limit, blockDuration);
+    return window;
   }
 }

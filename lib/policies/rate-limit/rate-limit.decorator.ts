@@ -6,8 +6,8 @@ import type { RequestContext } from '../../core/request/request-context.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
 import { Mistake } from '../../util/mistake.js';
-import { andThen } from '../../util/values.js';
-import { hasCallback, type Limit, limitCheck } from './limit-check.js';
+import { type LimitCheck, limitCheck, refundSuccess } from './limit-check.js';
+import { hasCallback, type Limit } from './limit.js';
 import { LIMIT_PLAN, RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
 import {
   type Options,
@@ -34,12 +34,16 @@ export const RATE_LIMIT: Policy<Written> = {
     const limits = toLimits(stack, owner, limiter.options.perIp).filter((_, at) => counted[at]);
     if (limits.length === 0) return;
 
-    const checkOf = (some: Limit[]): RateLimitPlan['early'] =>
-      some.length > 0 ? limitCheck(some, limiter, label) : undefined;
-    const isEarly = (limit: Limit): boolean => limit.perIp && !hasCallback(limit);
+    const checkOf = (some: Limit[], tentative?: boolean): LimitCheck | undefined =>
+      some.length > 0 ? limitCheck(some, limiter, label, tentative) : undefined;
+    // A refusal by the app's guard is a failure, so such a limit is charged ahead of it. If it has a
+    // callback, that is asked again once the caller is known.
+    const isEarly = (limit: Limit): boolean =>
+      limit.countsFailures || (limit.perIp && !hasCallback(limit));
     const plan: RateLimitPlan = {
-      early: checkOf(limits.filter(isEarly)),
-      late: checkOf(limits.filter((limit) => !isEarly(limit))),
+      early: checkOf(limits.filter(isEarly), true),
+      late: checkOf(limits.filter((limit) => !isEarly(limit) || hasCallback(limit))),
+      countsFailures: limits.some(({ countsFailures }) => countsFailures),
       sharedByDefault: stack.some(
         ({ perIp = limiter.options.perIp, key }, at) => counted[at] && perIp === undefined && !key,
       ),
@@ -64,7 +68,12 @@ export const RATE_LIMIT: Policy<Written> = {
     }
     if (!host) return undefined;
     const check = limitCheck(limits, host.app.get(RateLimiter), label);
-    return async ({ args }, next) => andThen(check({ args, address: () => '' }), next);
+    return async (call, next) => {
+      await check({ args: call.args, work: call, address: () => '' });
+      const result = await next();
+      await refundSuccess(call);
+      return result;
+    };
   },
 };
 

@@ -2,22 +2,22 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import type { Log } from '../../core/model/log.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
+import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import { setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
 import { clientAddress } from './client-address.js';
-import { retryAfter, type Visitor } from './limit-check.js';
-import type { Rate } from './rate.js';
-import type { Verdict } from './sliding-window.js';
-
-type Check = (visitor: Visitor) => Awaitable<true>;
+import { type LimitCheck, refundSuccess, retryAfter } from './limit-check.js';
+import type { Charge } from './limit.js';
+import type { Receipt } from './rate-limiter.js';
 
 export interface RateLimitPlan {
   /** Runs ahead of the app's guards, so that failed sign-ins count. */
-  readonly early?: Check;
+  readonly early?: LimitCheck;
   /** Runs after `@Requires`, so that strangers cannot drain it. */
-  readonly late?: Check;
+  readonly late?: LimitCheck;
   /** Whether a limit is one budget for all callers only because nobody said otherwise. */
   readonly sharedByDefault: boolean;
+  readonly countsFailures: boolean;
   readonly log: Log;
 }
 
@@ -31,27 +31,34 @@ const REMAINING = new WorkSlot<number>();
 export class RateLimitGuard implements CanActivate {
   canActivate(context: ExecutionContext): Awaitable<boolean> {
     const exchange = Exchange.of(context);
-    const { early, late, log } = exchange.plan(LIMIT_PLAN);
+    const { early, late, countsFailures, log } = exchange.plan(LIMIT_PLAN);
     const check = exchange.entered ? late : early;
     if (!check) return true;
+    if (countsFailures && !exchange.entered) {
+      const { response } = exchange;
+      whenOver(response, () => {
+        if (response.statusCode < 400 && !clientHasLeft(response)) void refundSuccess(exchange);
+      });
+    }
     return check({
       args: [exchange],
       address: () => clientAddress(exchange, log),
-      onVerdict: (verdict, rate) => report(exchange, verdict, rate),
+      work: exchange,
+      onReceipt: (receipt, charge) => report(exchange, receipt, charge),
     });
   }
 }
 
-/** Keeps the headers on the limit with the least left. */
-function report(exchange: Exchange, verdict: Verdict, { count }: Rate): void {
-  const { isBlocked, totalHits, timeToExpire } = verdict;
-  const remaining = isBlocked ? 0 : Math.max(0, count - totalHits);
-  if (remaining > (exchange.get(REMAINING) ?? Infinity)) return;
+/** Keeps the headers on the limit that refused, or else on the one with the least left. */
+function report(exchange: Exchange, { verdict, held }: Receipt, charge: Charge): void {
+  const { count } = charge.rate;
+  const remaining = Math.max(0, count - held);
+  if (!verdict.isBlocked && remaining > (exchange.get(REMAINING) ?? Infinity)) return;
   exchange.set(REMAINING, remaining);
   const { response } = exchange;
-  const reset = String(isBlocked ? retryAfter(verdict) : timeToExpire);
+  const wait = verdict.isBlocked ? retryAfter(verdict, charge) : undefined;
   setHeader(response, 'X-RateLimit-Limit', String(count));
   setHeader(response, 'X-RateLimit-Remaining', String(remaining));
-  setHeader(response, 'X-RateLimit-Reset', reset);
-  if (isBlocked) setHeader(response, 'Retry-After', reset);
+  setHeader(response, 'X-RateLimit-Reset', String(wait ?? verdict.timeToExpire));
+  if (wait) setHeader(response, 'Retry-After', String(wait));
 }

@@ -1,9 +1,17 @@
 import type { RequestContext } from '../../core/request/request-context.js';
 import { Mistake } from '../../util/mistake.js';
-import { CALLBACK, checkOptions, FLAG, PARSED, TEXT } from '../../util/option-kinds.js';
+import {
+  CALLBACK,
+  checkOptions,
+  either,
+  FLAG,
+  kind,
+  PARSED,
+  TEXT,
+} from '../../util/option-kinds.js';
 import { digest } from '../../util/text.js';
 import { type Awaitable, isRecord } from '../../util/values.js';
-import type { Limit } from './limit-check.js';
+import { COST, type Limit } from './limit.js';
 import { parseRate } from './rate.js';
 
 /** Such as `'5/min'`, or a function that picks one per request. */
@@ -21,6 +29,10 @@ export interface RateLimitOptions<Args extends unknown[] = [RequestContext]> {
   name?: string;
   /** A request for which this is true is neither counted nor refused. */
   skip?: (...args: Args) => unknown;
+  /** How much of the limit a request uses: a whole number from 0 up, or a function. Default: 1. */
+  cost?: number | ((...args: Args) => Awaitable<number>);
+  /** With `'failures'`, a request that succeeds is given back. Default: `'all'`. */
+  count?: 'all' | 'failures';
 }
 
 export type Options = RateLimitOptions<unknown[]>;
@@ -33,14 +45,22 @@ export function readOptions([limit, rest = {}]: Written): Options {
     throw new Mistake('the options of @RateLimit are no object.', 'Write { perIp: true }.');
   }
   const options = isRecord(limit) ? { ...limit, ...rest } : { ...rest, limit };
-  const kinds = { limit: PARSED, perIp: FLAG, key: CALLBACK, name: TEXT, skip: CALLBACK };
+  const kinds = {
+    limit: PARSED,
+    perIp: FLAG,
+    key: CALLBACK,
+    name: TEXT,
+    skip: CALLBACK,
+    cost: either(COST, CALLBACK),
+    count: kind(`'all' or 'failures'`, (value) => value === 'all' || value === 'failures'),
+  };
   return checkOptions('@RateLimit', options as unknown as Options, kinds);
 }
 
 /** `owner` names the budget of the limits that have no name of their own. */
 export function toLimits(stack: readonly Options[], owner: string, perIpDefault = false): Limit[] {
   const seen = new Map<string, number>();
-  return stack.map(({ limit, key, skip, name, perIp = perIpDefault && !key }) => {
+  return stack.map(({ limit, key, skip, name, cost, count, perIp = perIpDefault && !key }) => {
     const rate = typeof limit === 'function' ? limit : parseRate(limit);
     const scope = JSON.stringify([name ? ['name', name] : owner, perIp, key !== undefined]);
     // Two limits that would count under one key would charge each request twice.
@@ -49,6 +69,6 @@ export function toLimits(stack: readonly Options[], owner: string, perIpDefault 
     seen.set(like, place + 1);
     const picked = !name && typeof rate === 'function';
     const budget = digest(`${scope} ${place} ${picked}`).slice(0, 16);
-    return { budget, rate, perIp, key, skip };
+    return { budget, rate, perIp, key, skip, cost, countsFailures: count === 'failures' };
   });
 }

@@ -1,15 +1,17 @@
+import type { Type } from '@nestjs/common';
 import { type ThrottlerStorage, ThrottlerStorageService } from '@nestjs/throttler';
 import type { Log } from '../../core/model/log.js';
 import { ApiException } from '../../errors/api.exception.js';
 import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
+import { lineage } from '../../util/classes.js';
 import type { Clock } from '../../util/clock.js';
 import { checkOptions, COUNT, FLAG, kind, withMethod } from '../../util/option-kinds.js';
 import { digest } from '../../util/text.js';
 import type { Awaitable } from '../../util/values.js';
 import { MemoryRateLimitStorage } from './memory-rate-limit.storage.js';
 import type { Rate } from './rate.js';
-import type { Verdict } from './sliding-window.js';
+import type { Ledger, Verdict } from './sliding-window.js';
 
 export interface RateLimitModuleOptions {
   /** What `perIp` is for a limit that does not say. Default: false. */
@@ -28,11 +30,20 @@ export interface SharedCounter {
   readonly circuit: CircuitBreaker;
 }
 
+/** A charge that was made or refused. */
+export interface Receipt {
+  readonly verdict: Verdict;
+  /** How much of the limit is used. */
+  readonly held: number;
+  /** Gives the charge back. It never fails. */
+  refund(): Awaitable<void>;
+}
+
 /** Counts hits for routes and providers alike, and decides what a failing storage means. */
 export class RateLimiter {
   private local?: MemoryRateLimitStorage;
   private readonly shared?: SharedCounter;
-  private readonly blocks: boolean;
+  private readonly ledger?: Ledger;
 
   constructor(
     readonly options: RateLimitModuleOptions,
@@ -52,42 +63,77 @@ export class RateLimiter {
     const probe = async (): Promise<unknown> =>
       storage?.increment(`${external.prefix}probe`, 1000, 1000, 1000, 'default');
     this.shared = storage ? { storage, circuit: external.open('rateLimit.storage', probe) } : redis;
-    // To these, a block of zero means none. Others would fail on it, or reset the count.
-    const shared = this.shared?.storage;
-    this.blocks = !(shared && ('slides' in shared || shared instanceof ThrottlerStorageService));
+    if (this.shared && isLedger(this.shared.storage)) this.ledger = this.shared.storage;
   }
 
   get circuit(): CircuitBreaker | undefined {
     return this.shared?.circuit;
   }
 
-  /** Counts one hit against `budget`. Undefined if it passes uncounted. */
-  hit(budget: string, rate: Rate): Awaitable<Verdict | undefined> {
-    if (!this.shared) return this.hitLocally(budget, rate);
-    const { storage, circuit } = this.shared;
-    const key = `${this.external.prefix}limit:${digest(budget)}`;
-    const blockFor = this.blocks ? rate.window : 0;
-    return circuit
-      .run(() => storage.increment(key, rate.window, rate.count, blockFor, 'default'))
-      .catch(() => this.hitWithoutStore(budget, rate));
+  /** Whether the storage can weigh a hit and give it back. */
+  get keepsLedger(): boolean {
+    return !this.shared || this.ledger !== undefined;
   }
 
-  private hitLocally(budget: string, rate: Rate): Verdict {
-    this.local ??= new MemoryRateLimitStorage({
+  /** Charges `budget`. Undefined if it passes uncounted. */
+  charge(budget: string, rate: Rate, cost: number): Awaitable<Receipt | undefined> {
+    if (!this.shared) return this.chargeLocally(budget, rate, cost);
+    const { storage, circuit } = this.shared;
+    const key = `${this.external.prefix}limit:${digest(budget)}`;
+    const charging = async (): Promise<Receipt> => {
+      const { ledger } = this;
+      if (!ledger) {
+        // To Nest's own, a block of zero means none. Others would fail on it, or reset the count.
+        const blockFor =
+          'slides' in storage || storage instanceof ThrottlerStorageService ? 0 : rate.window;
+        const verdict = await storage.increment(key, rate.window, rate.count, blockFor, 'default');
+        return { verdict, held: verdict.isBlocked ? rate.count : verdict.totalHits, refund() {} };
+      }
+      const verdict = await ledger.charge(key, rate.window, rate.count, cost);
+      // The circuit says so if it fails, and the charge then stands.
+      const refund = (): Promise<void> =>
+        circuit
+          .run(async () => ledger.refund(key, rate.window, verdict.leavesAt, cost))
+          .catch(() => {});
+      return { verdict, held: verdict.held, refund };
+    };
+    return circuit.run(charging).catch(() => this.chargeWithoutStore(budget, rate, cost));
+  }
+
+  private chargeLocally(budget: string, rate: Rate, cost: number): Receipt {
+    const local = (this.local ??= new MemoryRateLimitStorage({
       maxKeys: this.options.maxKeys,
       now: () => this.clock.now(),
       warn: (message) => this.log.warn(message),
-    });
-    return this.local.hit(budget, rate.window, rate.count, 0);
+    }));
+    const verdict = local.charge(budget, rate.window, rate.count, cost);
+    return {
+      verdict,
+      held: verdict.held,
+      refund: () => local.refund(budget, rate.window, verdict.leavesAt, cost),
+    };
   }
 
-  private hitWithoutStore(budget: string, rate: Rate): Verdict | undefined {
+  private chargeWithoutStore(budget: string, rate: Rate, cost: number): Receipt | undefined {
     const { onStoreError = 'local' } = this.options;
     if (onStoreError === 'deny') {
       throw new ApiException(503, 'The rate limit store is unavailable', {
         code: 'STORE_UNAVAILABLE',
       });
     }
-    return onStoreError === 'local' ? this.hitLocally(budget, rate) : undefined;
+    return onStoreError === 'local' ? this.chargeLocally(budget, rate, cost) : undefined;
   }
+}
+
+/** A subclass that counts in its own way is asked as any other storage. */
+function isLedger(storage: ThrottlerStorage): storage is ThrottlerStorage & Ledger {
+  const author = (lineage(storage.constructor) as Type[]).findLast(({ prototype }) =>
+    Object.hasOwn(prototype, 'increment'),
+  );
+  return (
+    !Object.hasOwn(storage, 'increment') &&
+    !!author &&
+    Object.hasOwn(author.prototype, 'refund') &&
+    'slides' in storage
+  );
 }

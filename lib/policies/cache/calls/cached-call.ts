@@ -1,4 +1,5 @@
 import type { Method, Stage } from '../../../core/model/planned-method.js';
+import { argumentKey } from '../../../util/argument-key.js';
 import { at, Mistake } from '../../../util/mistake.js';
 import { toList } from '../../../util/values.js';
 import { CacheSetup } from '../cache-setup.js';
@@ -8,7 +9,6 @@ import { decodeValue } from '../engine/decode-value.js';
 import { valueSnapshot } from '../engine/entry.js';
 import { compileCallNames } from '../names.js';
 import { warnUncached } from '../warn-uncached.js';
-import { argumentKey } from './argument-key.js';
 
 /** `@Cache` on a provider's method. */
 export function cachedCall(

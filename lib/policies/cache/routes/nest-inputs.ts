@@ -3,9 +3,9 @@ import type { Route } from '../../../core/model/planned-route.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { OURS } from '../../../core/wiring/parameter-decorator.js';
 import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
+import { argumentKey } from '../../../util/argument-key.js';
 import { andThen } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
-import { argumentKey } from '../calls/argument-key.js';
 
 /** One more part of a cache key. It may be a promise, and it throws if it cannot be told. */
 export type KeyPart = (exchange: Exchange, context: ExecutionContext) => unknown;

@@ -1,0 +1,122 @@
+import { types } from 'node:util';
+import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
+import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { argumentKey } from '../util/argument-key.js';
+import { lineage } from '../util/classes.js';
+import { Clock } from '../util/clock.js';
+import { Mistake } from '../util/mistake.js';
+import { checkOptions, COUNT, PARSED } from '../util/option-kinds.js';
+import { type Duration, parseDuration } from '../util/units.js';
+import { isObject } from '../util/values.js';
+import { wrapping } from './around.decorator.js';
+
+export interface MemoizeOptions {
+  /** The most results that one instance keeps. The one used longest ago goes first. Default: 1,000. */
+  max?: number;
+  /** How long a result is kept. Default: for ever. */
+  duration?: Duration;
+}
+
+export interface MemoizeInfo {
+  hits: number;
+  misses: number;
+  size: number;
+}
+
+/** What one instance keeps for one method. A `Map` keeps the order in which its keys were set. */
+class Memo {
+  hits = 0;
+  misses = 0;
+  readonly results = new Map<string, { value: unknown; expiresAt: number }>();
+}
+
+/** By class, method and instance. */
+const memos = new WeakMap<object, Map<string, WeakMap<object, Memo>>>();
+
+/**
+ * Keeps a method's results for each instance, by its arguments. It needs no app, and stays synchronous.
+ * @example @Memoize({ max: 100, duration: '5m' })
+ */
+export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
+  return wrapping('@Memoize', ({ owner, key: name }) => {
+    const { max = 1000, duration } = checkOptions('@Memoize', options, {
+      max: COUNT,
+      duration: PARSED,
+    });
+    const life =
+      duration === undefined ? undefined : parseDuration(duration, 'the duration of @Memoize');
+    const byInstance = new WeakMap<object, Memo>();
+    memos.set(owner, (memos.get(owner) ?? new Map()).set(name, byInstance));
+    if (life) trackOwner(owner);
+    return ({ instance, args, proceed }) => {
+      if (!isObject(instance)) return proceed();
+      let memo = byInstance.get(instance);
+      if (!memo) byInstance.set(instance, (memo = new Memo()));
+      const { results } = memo;
+      const key = keyOf(args, `${owner.name}.${name}`);
+      const now = life ? nowFor(instance) : 0;
+      let kept = results.get(key);
+      results.delete(key);
+      if (kept && kept.expiresAt > now) memo.hits++;
+      else {
+        memo.misses++;
+        const fresh = (kept = { value: proceed(), expiresAt: now + (life ?? Infinity) });
+        if (types.isPromise(fresh.value)) {
+          fresh.value.catch(() => results.get(key) === fresh && results.delete(key));
+        }
+      }
+      results.set(key, kept);
+      if (results.size > max) results.delete(results.keys().next().value!);
+      return kept.value;
+    };
+  });
+}
+
+/** The counts of one method on one instance. */
+Memoize.info = <Instance extends object>(
+  instance: Instance,
+  method: (keyof Instance & string) | (string & {}),
+): MemoizeInfo => {
+  const { hits, misses, results } = memosOf(instance, method).at(-1)!.get(instance) ?? new Memo();
+  const now = nowFor(instance);
+  return {
+    hits,
+    misses,
+    size: [...results.values()].filter(({ expiresAt }) => expiresAt > now).length,
+  };
+};
+
+/** Forgets the results and the counts of one method on one instance. */
+Memoize.clear = <Instance extends object>(
+  instance: Instance,
+  method: (keyof Instance & string) | (string & {}),
+): void => {
+  for (const byInstance of memosOf(instance, method)) byInstance.delete(instance);
+};
+
+/** One for each class that memoizes the method, the most basic first. */
+function memosOf(instance: object, method: string): Array<WeakMap<object, Memo>> {
+  const found = lineage(instance.constructor).flatMap((type) => memos.get(type)?.get(method) ?? []);
+  if (found.length > 0) return found;
+  throw new Mistake(
+    `${instance.constructor.name}.${method} has no @Memoize.`,
+    'Name a method that has.',
+  );
+}
+
+/** The app's time where there is one, so that a test can move it. */
+function nowFor(instance: object): number {
+  return ownerOfInstance(instance)?.app.get(Clock).now() ?? Date.now();
+}
+
+function keyOf(args: unknown[], label: string): string {
+  try {
+    return argumentKey(args);
+  } catch (error) {
+    if (!(error instanceof Mistake)) throw error;
+    throw new Mistake(
+      `${label}: ${error.message.split('\n')[0]}`,
+      'Pass @Memoize methods plain values, such as an id.',
+    );
+  }
+}

@@ -1,0 +1,85 @@
+import type { Work } from '../../core/model/work.js';
+import { at, Mistake } from '../../util/mistake.js';
+import { kind } from '../../util/option-kinds.js';
+import { digest, textOf } from '../../util/text.js';
+import type { Receipt } from './rate-limiter.js';
+import { parseRate, type Rate } from './rate.js';
+
+/** One declared limit. `Args` is what its callbacks get. */
+export interface Limit<Args extends unknown[] = unknown[]> {
+  /** Names the route or the shared budget, and the place of this limit among its like. */
+  readonly budget: string;
+  readonly rate: Rate | ((...args: Args) => unknown);
+  readonly perIp: boolean;
+  readonly key?: (...args: Args) => unknown;
+  readonly skip?: (...args: Args) => unknown;
+  readonly cost?: number | ((...args: Args) => unknown);
+  readonly countsFailures: boolean;
+}
+
+/** Who a limit is counting, and where its answer goes. */
+export interface Visitor {
+  readonly args: unknown[];
+  address(): string;
+  /** What the request or call has been charged so far, where that may be given back. */
+  readonly work: Work;
+  onReceipt?(receipt: Receipt, charge: Charge): void;
+}
+
+/** What one limit asks of one request. */
+export interface Charge {
+  readonly limit: Limit;
+  readonly key: string;
+  readonly rate: Rate;
+  readonly cost: number;
+}
+
+export const COST = kind(
+  'a whole number from 0 up',
+  (value) => Number.isSafeInteger(value) && Number(value) >= 0,
+);
+
+export function hasCallback({ rate, key, skip, cost }: Limit): boolean {
+  return [rate, key, skip, cost].some((each) => typeof each === 'function');
+}
+
+// The count is no part of the key, so a caller who changes plan keeps the hits so far.
+export function fixedCharge(
+  limit: Limit,
+  rate = limit.rate as Rate,
+  cost = (limit.cost ?? 1) as number,
+  who = '',
+): Charge {
+  return { limit, key: `${limit.budget} ${rate.window} ${who}`, rate, cost };
+}
+
+/** Undefined if the limit skips this visitor. */
+export async function chargeOf(
+  limit: Limit,
+  visitor: Visitor,
+  label: string,
+): Promise<Charge | undefined> {
+  if (await limit.skip?.(...visitor.args)) return undefined;
+  let { rate } = limit;
+  if (typeof rate === 'function') {
+    const text = await rate(...visitor.args);
+    rate = at(label, () => parseRate(text));
+  }
+  const cost =
+    typeof limit.cost === 'function' ? await limit.cost(...visitor.args) : (limit.cost ?? 1);
+  if (!COST.accepts(cost)) {
+    const shown = typeof cost === 'number' ? cost : `of type ${typeof cost}`;
+    throw new Mistake(`${label}: the cost of @RateLimit is ${shown}.`, `Return ${COST.expects}.`);
+  }
+  const key = await limit.key?.(...visitor.args);
+  const hasKey = key !== undefined && key !== null && key !== '' && key !== false;
+  // Hashed, since a key is often a credential.
+  const who = hasKey ? `#${digest(textOf(key) ?? JSON.stringify(key))}` : '';
+  const byAddress = limit.perIp || (limit.key !== undefined && !hasKey);
+  return fixedCharge(
+    limit,
+    rate,
+    cost as number,
+    byAddress ? `${who} ${visitor.address()}`.trim() : who,
+  );
+}
