@@ -38,14 +38,11 @@ export function projectFiles(name: string, framework: AdapterName, tarball: stri
         ...versionsOf(...needed, platform, ...(framework === 'fastify' ? ['@fastify/static'] : [])),
         [manifest.name]: `file:${tarball}`,
       },
-      devDependencies: versionsOf(
-        '@nestjs/cli',
-        '@nestjs/testing',
-        '@types/node',
-        'typescript',
-        'vite',
-        'vitest',
-      ),
+      devDependencies: {
+        // This package builds with 11, whose generators do not write ES modules.
+        '@nestjs/cli': '^12.0.15',
+        ...versionsOf('@nestjs/testing', '@types/node', 'typescript', 'vite', 'vitest'),
+      },
     }),
     'tsconfig.json': json({
       compilerOptions: {
@@ -92,6 +89,7 @@ import { setupDocs } from 'nestjs-reroute/openapi';
 import { AppModule } from './app.module.js';
 
 const app = await NestFactory.create(AppModule, new ${adapter}());
+app.useSecurityHeaders();
 app.enableShutdownHooks();
 setupDocs(app, { title: '${name}', version: '0.1.0' });
 await app.listen(process.env.PORT || 7376, process.env.HOST || '127.0.0.1');
