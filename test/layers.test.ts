@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix, sep } from 'node:path';
+import ts from 'typescript';
 
 // A folder imports only from the rows above its own. `policies/*` stands for each policy.
 const ROWS = [
@@ -21,16 +22,18 @@ const ROWS = [
 
 const files = readdirSync('lib', { recursive: true })
   .map((file) => file.replaceAll(sep, '/'))
-  .filter((file) => file.endsWith('.ts'));
+  .filter((file) => /\.(ts|cjs)$/.test(file));
 // The command's templates hold imports of their own.
 const imports = files
   .filter((file) => !/^cli\/.*-files?\.ts$/.test(file))
   .flatMap((file) =>
-    [...readFileSync(`lib/${file}`, 'utf8').matchAll(/from '([^']+)'/g)].map(([, path]) => [
-      file,
-      path.startsWith('.') ? posix.join(posix.dirname(file), path) : path,
-      path.startsWith('.'),
-    ]),
+    [...readFileSync(`lib/${file}`, 'utf8').matchAll(/(?:from |require\()'([^']+)'/g)].map(
+      ([, path]) => [
+        file,
+        path.startsWith('.') ? posix.join(posix.dirname(file), path) : path,
+        path.startsWith('.'),
+      ],
+    ),
   );
 
 const folderOf = (file) =>
@@ -61,4 +64,14 @@ it('a folder can be taken in at a glance', () => {
   const folders = files.map((file) => posix.dirname(file));
   const crowded = folders.filter((folder) => folders.filter((each) => each === folder).length > 18);
   expect([...new Set(crowded)]).toEqual([]);
+});
+
+it('only the command uses import.meta, which CommonJS lacks', () => {
+  const uses = (node) =>
+    (ts.isMetaProperty(node) && node.keywordToken === ts.SyntaxKind.ImportKeyword) ||
+    ts.forEachChild(node, uses);
+  const users = files.filter((file) =>
+    uses(ts.createSourceFile(file, readFileSync(`lib/${file}`, 'utf8'), ts.ScriptTarget.Latest)),
+  );
+  expect(users).toEqual(['cli/own-package.ts']);
 });

@@ -2,6 +2,7 @@ import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { Mistake } from '../util/mistake.js';
+import { dig } from '../util/values.js';
 
 /** A folder, or a map from path to module or loader, as `import.meta.glob` gives. */
 export type RouteSource = URL | string | Readonly<Record<string, unknown>>;
@@ -54,10 +55,28 @@ export async function preload(sources: readonly SourceFile[]): Promise<void> {
   const batches: Array<Promise<unknown>> = [];
   while (imports.length >= BATCH) {
     batches.push(
-      import(`data:text/javascript,${encodeURIComponent(imports.splice(0, BATCH).join(''))}`),
+      importAtRunTime(
+        `data:text/javascript,${encodeURIComponent(imports.splice(0, BATCH).join(''))}`,
+      ),
     );
   }
   await Promise.allSettled(batches);
+}
+
+function importAtRunTime(specifier: string): Promise<unknown> {
+  return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);
+}
+
+/** In the CommonJS build, which Jest loads, `import()` has become `require()`, and that takes no URL. */
+async function importFile(url: string, path: string): Promise<unknown> {
+  try {
+    return await importAtRunTime(url);
+  } catch (error) {
+    const wantsPath =
+      dig(error, ['code']) === 'MODULE_NOT_FOUND' && String(dig(error, ['message'])).includes(url);
+    if (wantsPath) return importAtRunTime(path);
+    throw error;
+  }
 }
 
 function isPrivate(folder: string): boolean {
@@ -70,12 +89,13 @@ function listFolder(location: URL | string): SourceFile[] {
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
     throw new Mistake(
       `the routes folder ${root} does not exist.`,
-      `Give it a page, or point to it with new URL('./routes', import.meta.url).`,
+      `Give it a page, or point to it with new URL('./routes', import.meta.url), or in CommonJS with join(__dirname, 'routes').\n` +
+        `A bundle has no routes folder. There, pass a map: routes: { './routes/users/page.ts': () => import('./routes/users/page.js') }.`,
     );
   }
   const fileAt = (path: string, file: string, folders?: string[]): SourceFile => {
     const url = pathToFileURL(path).href;
-    return { file, folders, url, name: basename(path), load: () => import(url) };
+    return { file, folders, url, name: basename(path), load: () => importFile(url, path) };
   };
   const walk = (path: string, folders: string[], links: string[]): SourceFile[] =>
     readdirSync(path, { withFileTypes: true }).flatMap((entry) => {

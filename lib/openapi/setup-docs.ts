@@ -9,7 +9,8 @@ import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
 import type { Schema } from '../schema/json-schema.js';
 import { Mistake } from '../util/mistake.js';
 import { checkOptions, TEXT } from '../util/option-kinds.js';
-import { loadPeer, requirePeer } from '../util/optional-peer.js';
+import { loadPeer } from '../util/optional-peer.js';
+import { FASTIFY_STATIC, SWAGGER } from '../util/peers/swagger.cjs';
 import { Components } from './components.js';
 import { PROBLEM } from './failures.js';
 import { documentPath, idOfUrl, makeIdsUnique } from './naming.js';
@@ -39,9 +40,9 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
     path: TEXT,
   });
   const { title = 'API', version = '1.0.0', description, path = 'docs' } = options;
-  const { SwaggerModule } = loadPeer<typeof swagger>('@nestjs/swagger', 'setupDocs()');
+  const { SwaggerModule } = loadPeer(SWAGGER, 'setupDocs()');
   if (app.getHttpAdapter().getType() === 'fastify') {
-    requirePeer('@fastify/static', 'Swagger UI on Fastify');
+    loadPeer(FASTIFY_STATIC, 'Swagger UI on Fastify');
   }
   if (hasStarted(app)) {
     throw new Mistake(

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type * as ioredis from 'ioredis';
 import { Mistake } from '../util/mistake.js';
 import { loadPeer } from '../util/optional-peer.js';
+import { IOREDIS } from '../util/peers/ioredis.cjs';
 import { isObject } from '../util/values.js';
 
 /** An ioredis `Redis` or `Cluster`, as far as we use it. */
@@ -28,7 +29,7 @@ export function checkRedisOption(redis: unknown): void {
 
 /** @internal */
 export function connect(url: string, options: ioredis.RedisOptions): ioredis.Redis {
-  const { Redis } = loadPeer<typeof ioredis>('ioredis', 'The redis option');
+  const { Redis } = loadPeer(IOREDIS, 'The redis option');
   return new Redis(url, {
     // A command whose answer was lost may have run, and a hit must not count twice.
     autoResendUnfulfilledCommands: false,

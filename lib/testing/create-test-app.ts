@@ -3,7 +3,19 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import type * as testing from '@nestjs/testing';
 import { Clock } from '../util/clock.js';
 import { CALLBACK, checkOptions, either, kind, withMethod } from '../util/option-kinds.js';
-import { type AdapterName, ADAPTERS, importPeer, isInstalled } from '../util/optional-peer.js';
+import {
+  type AdapterName,
+  ADAPTERS,
+  importPeer,
+  isInstalled,
+  type Peer,
+} from '../util/optional-peer.js';
+import {
+  PLATFORM_EXPRESS,
+  PLATFORM_FASTIFY,
+  PLATFORM_NODE,
+  TESTING,
+} from '../util/peers/testing.cjs';
 import { type Duration, parseDuration } from '../util/units.js';
 import { isObject } from '../util/values.js';
 
@@ -57,7 +69,7 @@ export async function createTestApp(
     ),
     setup: CALLBACK,
   });
-  const { Test } = await importPeer<typeof testing>('@nestjs/testing', 'createTestApp()');
+  const { Test } = await importPeer(TESTING, 'createTestApp()');
   const builder = Test.createTestingModule(metadata);
   if (typeof override === 'function') override(builder);
   else {
@@ -90,12 +102,15 @@ export async function createTestApp(
   };
 }
 
+const PLATFORMS: Record<AdapterName, Peer> = {
+  express: PLATFORM_EXPRESS,
+  fastify: PLATFORM_FASTIFY,
+  node: PLATFORM_NODE,
+};
+
 async function adapterNamed(wanted?: AdapterName): Promise<AbstractHttpAdapter> {
   const names = Object.keys(ADAPTERS) as AdapterName[];
-  const name = wanted ?? names.find((each) => isInstalled(`@nestjs/platform-${each}`)) ?? 'express';
-  const platform = await importPeer<Record<string, new () => AbstractHttpAdapter>>(
-    `@nestjs/platform-${name}`,
-    'createTestApp()',
-  );
-  return new platform[ADAPTERS[name]]();
+  const name = wanted ?? names.find((each) => isInstalled(PLATFORMS[each])) ?? 'express';
+  const platform = await importPeer(PLATFORMS[name], 'createTestApp()');
+  return new (platform as Record<string, new () => AbstractHttpAdapter>)[ADAPTERS[name]]();
 }

@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
+import type * as openTelemetry from '@opentelemetry/api';
 import { Mistake } from './mistake.js';
-
-const require = createRequire(import.meta.url);
+import { OPEN_TELEMETRY } from './peers/open-telemetry.cjs';
+import { dig } from './values.js';
 
 /** The class that each `@nestjs/platform-…` package exports. */
 export const ADAPTERS = {
@@ -12,27 +12,56 @@ export const ADAPTERS = {
 
 export type AdapterName = keyof typeof ADAPTERS;
 
-export function isInstalled(name: string): boolean {
+/**
+ * A package that is loaded on use. Each is a literal `require` inside a `try`, in `peers/`: that is
+ * the one form which a bundler takes in when the package is there, and lets pass when it is not.
+ * They are in several files, so that a bundle gets only those of the entry points that it uses.
+ */
+export interface Peer<Exports = unknown> {
+  readonly name: string;
+  load(failed: (error: unknown) => never): Exports;
+}
+
+class MissingPeer extends Mistake {}
+
+/** For a package that is not installed, it says how to install it. */
+export function loadPeer<Exports>(peer: Peer<Exports>, neededBy: string): Exports {
+  const { name } = peer;
+  return peer.load((error) => {
+    if (!saysMissing(error, name)) throw error;
+    throw new MissingPeer(
+      `${neededBy} needs ${name}, which is not installed.`,
+      `Run: npm install ${name}`,
+    );
+  });
+}
+
+/** As `loadPeer`, and also where `require` cannot load an ES module, as in Jest's ESM mode. */
+export async function importPeer<Exports>(peer: Peer<Exports>, neededBy: string): Promise<Exports> {
   try {
-    return Boolean(require.resolve(name));
-  } catch {
-    return false;
+    return loadPeer(peer, neededBy);
+  } catch (error) {
+    if (!String(dig(error, ['code'])).startsWith('ERR_REQUIRE_')) throw error;
+    return import(/* webpackIgnore: true */ /* @vite-ignore */ peer.name);
   }
 }
 
-/** The name of a package that is installed. For any other it says how to install it. */
-export function requirePeer(name: string, neededBy: string): string {
-  if (isInstalled(name)) return name;
-  throw new Mistake(
-    `${neededBy} needs ${name}, which is not installed.`,
-    `Run: npm install ${name}`,
-  );
+/** Loads the package to find out. One that fails to load is installed all the same. */
+export function isInstalled(peer: Peer): boolean {
+  try {
+    loadPeer(peer, '');
+    return true;
+  } catch (error) {
+    return !(error instanceof MissingPeer);
+  }
 }
 
-export function loadPeer<Peer>(name: string, neededBy: string): Peer {
-  return require(requirePeer(name, neededBy));
+export function loadOpenTelemetry(neededBy: string): Omit<typeof openTelemetry, 'default'> {
+  return loadPeer(OPEN_TELEMETRY, neededBy);
 }
 
-export async function importPeer<Peer>(name: string, neededBy: string): Promise<Peer> {
-  return import(requirePeer(name, neededBy));
+/** Whether it is the package itself that is missing, and not something that it needs. */
+function saysMissing(error: unknown, name: string): boolean {
+  const [firstLine] = String(dig(error, ['message'])).split('\n');
+  return dig(error, ['code']) === 'MODULE_NOT_FOUND' && firstLine.split(/['" ,]/).includes(name);
 }

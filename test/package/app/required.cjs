@@ -1,0 +1,5 @@
+module.exports = [
+  require('nestjs-reroute').RerouteModule,
+  require('nestjs-reroute/openapi').setupDocs,
+  require('nestjs-reroute/testing').createTestApp,
+];

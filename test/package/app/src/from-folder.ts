@@ -1,0 +1,3 @@
+import { check } from './check.js';
+
+check(process.argv[2]).then(() => console.log('passed'));
