@@ -56,6 +56,7 @@ export function isInstalled(peer: Peer): boolean {
   }
 }
 
+/** @internal Or our types would need the package. */
 export function loadOpenTelemetry(neededBy: string): Omit<typeof openTelemetry, 'default'> {
   return loadPeer(OPEN_TELEMETRY, neededBy);
 }

@@ -1,7 +1,8 @@
 // Installs the tarball in a fresh app on each major version of Nest, and uses all three entry points
 // in each way that an app loads them. It needs the npm registry.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hasRedis, startRedis } from '../support/redis.mjs';
 import { freePort } from '../support/ports.mjs';
@@ -81,7 +82,13 @@ function compile(app, type, module) {
     JSON.stringify({ compilerOptions, include: ['src'], exclude: ['**/*.spec.ts'] }),
   );
   run(app, 'npm', 'pkg', 'set', `type=${type}`);
-  run(app, 'npx', 'tsc');
+  rmSync(join(app, 'dist'), { recursive: true, force: true });
+  // Under `skipLibCheck`, a type that this Nest lacks would silently become `any`.
+  const { stdout } = spawnSync('npx', ['tsc', '--skipLibCheck', 'false'], {
+    cwd: app,
+    encoding: 'utf8',
+  });
+  assert.deepEqual(stdout.match(/^(?!node_modules\/(?!nestjs-reroute\/))\S.*/gm) ?? [], []);
 }
 
 /** With the settings that `nest new` wrote for Nest 11. */
