@@ -1,12 +1,9 @@
-// class-transformer has no public way to read what its decorators recorded. This is the same
-// deep import that Nest's own mapped types use.
-// @ts-expect-error The package ships its types in another folder.
-import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
 import type { Type } from '@nestjs/common';
-import { TransformationType, type TypeHelpOptions, type TypeOptions } from 'class-transformer';
+import { Expose, TransformationType, type TypeHelpOptions, type TypeOptions } from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage.js';
+import { storageBehind } from './class-transformer-storage.cjs';
 
-const storage: MetadataStorage = defaultMetadataStorage;
+const storage: MetadataStorage = storageBehind(Expose);
 
 /** From plain data to a class, or back. */
 export type Direction = 'in' | 'out';
