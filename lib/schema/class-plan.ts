@@ -27,6 +27,8 @@ interface FieldPlan {
   readonly build?: Build;
   readonly settle?: Build;
   readonly rules: FieldRules;
+  /** Whether it has a kind of rule that only the library can run. */
+  readonly needsLibrary: boolean;
 }
 
 export interface Plans extends Nesting {
@@ -42,8 +44,7 @@ export class ClassPlan {
   private readonly hasAccessors: boolean;
   private readonly names: ReadonlySet<string>;
   private readonly keys: ReadonlySet<string | undefined>;
-  /** Whether it has a kind of rule that only the library can run. */
-  private readonly needsLibrary: boolean;
+
   /** What the constructor sets and no rule declares. Known from the first instance. */
   private undeclared?: string[];
 
@@ -72,6 +73,7 @@ export class ClassPlan {
             Boolean(inherited.set) ||
             (!inherited.get && typeof inherited.value !== 'function')),
         isAlwaysBuilt: transforms.isExposed && transforms.transform !== undefined && !isPartial,
+        needsLibrary: field.rules.some(({ kind }) => kind === 'unknown'),
         build: builderOf(field, plans),
         settle: isNested ? settling(field, plans) : undefined,
         rules: new FieldRules(field),
@@ -80,8 +82,11 @@ export class ClassPlan {
     this.isDto = shapeOf(type).length > 0;
     this.hasAccessors = this.fields.some(({ name }) => descriptorOf(type, name)?.set);
     this.names = new Set(shape.map(({ name }) => name));
-    this.keys = new Set(this.fields.flatMap(({ key, alias }) => [key, alias]));
-    this.needsLibrary = shape.some(({ rules }) => rules.some(({ kind }) => kind === 'unknown'));
+    this.keys = new Set(
+      this.fields.flatMap(({ key, alias, field }) =>
+        field.transforms.isIncluded ? [key, alias] : [],
+      ),
+    );
   }
 
   /** `tag` is a discriminator's key. */
@@ -143,16 +148,15 @@ export class ClassPlan {
   }
 
   check(object: Plain, walk: Walk): void {
-    if (this.needsLibrary) {
-      return checkByLibrary(object, walk, this.plans.view.groups, this.isPartial);
-    }
     const unbuilt = walk.unbuilt?.get(object);
     for (const plan of this.fields) {
       if (unbuilt?.has(plan.name) || (this.isPartial && !plan.isRead)) continue;
       walk.enter(plan.key);
       try {
         const value = object[plan.name];
-        if ((value !== undefined || !this.isPartial) && plan.rules.apply(object, value)) {
+        if (plan.needsLibrary && value !== undefined) {
+          checkByLibrary(object, plan.name, walk, this.plans.view.groups);
+        } else if ((value !== undefined || !this.isPartial) && plan.rules.apply(object, value)) {
           plan.rules.run(object, value, walk);
           if (plan.settle) this.checkNested(plan, object, value, walk);
         }
@@ -199,13 +203,7 @@ export class ClassPlan {
       // The objects that could be built are still checked, and have explained their own fields.
       const goesOn = field.isNested && built[name] !== sent;
       const path = below(walk.path, key);
-      const isAboutItem = (each: Failure): boolean =>
-        each.type === 'type' &&
-        !each.path.includes('.', path.length + 1) &&
-        isCollection(built[name]);
-      const explained = (each: Failure): Failure =>
-        (isAboutItem(each) && rules.explainNesting(built, sent, each.path)[0]) || each;
-      const own = goesOn ? failures.map(explained) : rules.explain(built, sent, path);
+      const own = goesOn ? [] : rules.explain(built, sent, path);
       walk.add(own.length > 0 ? own : failures);
       if (goesOn) continue;
       walk.unbuilt ??= new Map();

@@ -4,6 +4,7 @@ import { tooMany } from '../errors/input-errors.js';
 import { isObject, isPromise, isRecord } from '../util/values.js';
 import { CONVERTERS } from './converters.js';
 import { type DtoField, isClass } from './dto-shape.js';
+import { FieldRules, isCollection } from './field-rules.js';
 import type { Walk } from './walk.js';
 
 type Plain = Record<string, unknown>;
@@ -53,6 +54,14 @@ export function builderOf(field: DtoField, nesting: Nesting): Build | undefined 
     const converted = convert ? convert(sent, walk, built, plain) : sent;
     walk.keepsUnknown = keepsUnknown;
     const value = transform(converted, plain);
+    // What it has parsed from text is held to the annotation, as if it had been sent so.
+    const isParsed = settle && typeof sent === 'string' && isObject(value);
+    if (isParsed && form === 'one' && Array.isArray(value)) {
+      return walk.fail('Expected an object', 'type');
+    }
+    if (isParsed && form === 'list' && !isCollection(value)) {
+      return walk.fail('Expected a list', 'type');
+    }
     return settle && !keepsUnknown ? settle(value, walk, built, plain) : value;
   };
 }
@@ -156,13 +165,15 @@ function dateItem(sent: unknown, walk: Walk): unknown {
   return date instanceof Date ? date : walk.fail(CONVERTERS.date.expected, 'type');
 }
 
-function nestedItem(
-  { classes, pick, discriminator, keepsDiscriminator }: DtoField,
-  nesting: Nesting,
-): Build {
+function nestedItem(field: DtoField, nesting: Nesting): Build {
+  const { classes, pick, discriminator, keepsDiscriminator } = field;
+  const rules = new FieldRules(field);
   const tag = discriminator && { key: discriminator.property, isKept: keepsDiscriminator };
   return (sent, walk, built, plain) => {
-    if (!isRecord(sent)) return walk.fail('Expected an object', 'type');
+    if (!isRecord(sent)) {
+      const own = rules.explainNesting(built, sent, walk.path);
+      return own.length > 0 ? void walk.add(own) : walk.fail('Expected an object', 'type');
+    }
     if (!discriminator) {
       const type = pick ? pick(built, plain) : classes[0];
       return isClass(type) ? nesting.build(type, sent, walk) : walk.fail(UNKNOWN_KIND, 'type');

@@ -31,7 +31,8 @@ const NOISES = [0, 0, 0.1, 0.1, 0.1, 0.2, 0.2, 0.3, 0.3, 0.6];
  * applied to the twin where its number stands. All else must be equal.
  *
  * 1. A nested object that is absent is reported, unless it is optional.
- * 2. A list where the annotation is one class, or one value where it is Array, is refused.
+ * 2. A list where the annotation is one class or a Map, one value where it is Array or Set, and a
+ *    list in a list under `each`, are refused.
  * 3. A Date field takes ISO 8601 text only, and is converted also without @Type.
  * 4. A nested class is known from its annotation, without @Type.
  * 5. An unknown discriminator is refused.
@@ -69,6 +70,10 @@ function isMisbuilt(spec, body, groups) {
     const isTransformed = field.transform && field.transform !== 'outward';
     if (annotation === Array && !Array.isArray(value) && !isTransformed) return true; // 2
     if (annotation === 'class' && Array.isArray(value)) return true; // 2
+    const nested = field.rules.find((rule) => rule.name === 'ValidateNested');
+    if (nested && annotation === Set && !Array.isArray(value)) return true; // 2
+    if (nested && annotation === Map && !isRecord(value)) return true; // 2
+    if (nested?.options.each && Array.isArray(value) && value.some(Array.isArray)) return true; // 2
     if (field.isDate) {
       return (annotation === Array ? value : [value]).some((item) => !ISO_DATES.includes(item)); // 3
     }
@@ -79,6 +84,18 @@ function isMisbuilt(spec, body, groups) {
       if (kinds && !kinds[item?.kind]) return true; // 5
       return isRecord(item) && isMisbuilt(field.of ?? kinds[item.kind], item, groups);
     });
+  });
+}
+
+/** Where the groups leave out a field's @ValidateNested, it is class-transformer's, with none of the differences. */
+function isAmendable(spec, groups) {
+  const applies = ({ options }) =>
+    !groups || options.always || options.groups?.some((group) => groups.includes(group));
+  return takenFields(spec).every(({ rules, of, kinds, name }) => {
+    const nested = rules.find((rule) => rule.name === 'ValidateNested');
+    const own = spec.override?.name === name ? [spec.override.rule] : [];
+    if (nested && !applies(nested)) return ![...rules, ...own].some(applies);
+    return (of ? [of] : Object.values(kinds ?? {})).every((each) => isAmendable(each, groups));
   });
 }
 
@@ -148,7 +165,9 @@ describe('generated DTO classes', () => {
 
   it.each(ADAPTERS)('are read on %s as ValidationPipe reads them', async (adapter) => {
     const { route, body } = generator(SEED + ADAPTERS.indexOf(adapter));
-    const routes = Array.from({ length: CLASSES }, route);
+    const routes = Array.from({ length: CLASSES }, route).filter(({ spec, groups }) =>
+      isAmendable(spec, groups),
+    );
     const ours = await serve(
       adapter,
       controllerOf(
