@@ -4,6 +4,8 @@ import {
   Inject,
   Module,
   type NestModule,
+  type OnApplicationShutdown,
+  type OnModuleInit,
   Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
@@ -25,6 +27,7 @@ import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
+import { RerouteHealth } from './reroute-health.js';
 import {
   checkModuleOptions,
   OPTIONS,
@@ -34,6 +37,7 @@ import {
   staticOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
+import { Telemetry } from './telemetry/telemetry.js';
 import { Mistake, runAll } from './util/mistake.js';
 import { CALLBACK, checkOptions, LIST } from './util/option-kinds.js';
 
@@ -45,7 +49,8 @@ class RerouteFeatureModule {}
  * @example @Module({ imports: [RerouteModule.forRoot()] })
  */
 @Module({})
-export class RerouteModule implements NestModule {
+export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShutdown {
+  private readonly telemetry?: Telemetry;
   private bodies?: AppBodies;
 
   static forRoot<User = RerouteUser>(options: RerouteOptions<User> = {}): DynamicModule {
@@ -110,6 +115,7 @@ export class RerouteModule implements NestModule {
     }
     // Without options, their factory has thrown, and Nest is about to say so.
     if (!options) return;
+    if (options.telemetry) this.telemetry = new Telemetry(app);
     showToSwagger(modules);
     // A testing module gets its adapter only after its providers are made.
     host.init$.subscribe(() => host.httpAdapter && this.attachTo(host.httpAdapter));
@@ -129,6 +135,14 @@ export class RerouteModule implements NestModule {
     if (errors) installFilter(app, errors === true ? {} : errors);
   }
 
+  onModuleInit(): void {
+    this.telemetry?.start(async () => (await this.app.get(RerouteHealth).check()).stores);
+  }
+
+  onApplicationShutdown(): void {
+    this.telemetry?.stop?.();
+  }
+
   /** Runs both passes, once, and reports the mistakes of both. */
   private prepare(): readonly Route[] {
     const { app, options } = this;
@@ -146,7 +160,9 @@ export class RerouteModule implements NestModule {
 
   private attachTo(adapter: HttpServer): void {
     const { app } = this;
-    if (this.options.logRequests) logEveryRequest(app, adapter);
+    const { logRequests } = this.options;
+    this.telemetry?.timeRequests(adapter);
+    if (logRequests) logEveryRequest(app, adapter, logRequests === 'failures');
     joinParsers(adapter, () => {
       this.prepare();
       return this.bodies;

@@ -12,7 +12,7 @@ import type { DefaultsOptions } from './policies/defaults.options.js';
 import type { RateLimitModuleOptions } from './policies/rate-limit/rate-limiter.js';
 import type { RedisClient } from './redis/client.js';
 import { Mistake } from './util/mistake.js';
-import { checkOptions, FLAG, kind, PARSED, withMethod } from './util/option-kinds.js';
+import { checkOptions, either, FLAG, kind, PARSED, withMethod } from './util/option-kinds.js';
 import { parseTime } from './util/units.js';
 import { type Awaitable, isRecord } from './util/values.js';
 
@@ -34,8 +34,10 @@ export interface PolicyOptions<User = RerouteUser> {
   storeTimeout?: string;
   /** Default: Nest's `Logger`. */
   logger?: LoggerService;
-  /** Write a record for every request. Default: false. */
-  logRequests?: boolean;
+  /** Write a record for every request, or for each with a status of 400 or more. Default: false. */
+  logRequests?: boolean | 'failures';
+  /** Record metrics through `@opentelemetry/api`. Default: false. */
+  telemetry?: boolean;
   /** `false` keeps Nest's own error bodies. Default: on. */
   errors?: ErrorOptions | boolean;
   /** How large and deep a request may be. */
@@ -71,7 +73,11 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
       (value) => typeof value === 'string' && /^[^\s{}]+$/.test(value),
     ),
     storeTimeout: PARSED,
-    logRequests: FLAG,
+    logRequests: either(
+      FLAG,
+      kind(`'failures'`, (value) => value === 'failures'),
+    ),
+    telemetry: FLAG,
     logger: withMethod('log', 'a LoggerService'),
     errors: kind('an object or false', (value) => isRecord(value) || typeof value === 'boolean'),
   });

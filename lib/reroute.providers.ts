@@ -4,11 +4,13 @@ import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
 import { Settings } from './core/model/settings.js';
 import { Auth } from './core/request/authentication.js';
+import { Faults } from './core/request/faults.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
 import { Owner } from './core/wiring/instance-owner.js';
 import { enlist } from './core/wiring/policy-decorator.js';
 import { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
+import type { ErrorOptions } from './errors/problem.filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
 import { authSettings } from './policies/auth/auth.options.js';
@@ -24,8 +26,7 @@ import { RerouteHealth } from './reroute-health.js';
 import { OPTIONS, type PolicyOptions, type RerouteOptions, settingsOf } from './reroute.options.js';
 import { ExternalStores } from './stores/external-stores.js';
 import { Clock } from './util/clock.js';
-
-type Core = [Clock, Log, ExternalStores];
+import { isObject } from './util/values.js';
 
 class DefaultGuards {}
 enlist(DefaultGuards, [RequiresGuard, RateLimitGuard]);
@@ -48,6 +49,12 @@ export const PROVIDERS: Provider[] = [
   Log,
   RoutePass,
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
+  {
+    provide: Faults,
+    inject: [OPTIONS, Log],
+    useFactory: ({ errors }: RerouteOptions, log: Log) =>
+      new Faults(log, isObject(errors) ? (errors as ErrorOptions).report : undefined),
+  },
   {
     provide: AppDefaults,
     inject: [OPTIONS],
@@ -76,13 +83,19 @@ export const PROVIDERS: Provider[] = [
   {
     provide: RateLimiter,
     inject: [OPTIONS, RedisStores, Clock, Log, ExternalStores],
-    useFactory: ({ rateLimit = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
-      new RateLimiter(rateLimit, ...core, redis?.counter),
+    useFactory: (
+      { rateLimit = {} }: RerouteOptions,
+      redis: RedisStores | null,
+      ...core: [Clock, Log, ExternalStores]
+    ) => new RateLimiter(rateLimit, ...core, redis?.counter),
   },
   {
     provide: CacheSetup,
-    inject: [OPTIONS, RedisStores, Clock, Log, ExternalStores],
-    useFactory: ({ cache = {} }: RerouteOptions, redis: RedisStores | null, ...core: Core) =>
-      new CacheSetup(cache, ...core, redis?.cache),
+    inject: [OPTIONS, RedisStores, Clock, Faults, ExternalStores],
+    useFactory: (
+      { cache = {} }: RerouteOptions,
+      redis: RedisStores | null,
+      ...core: [Clock, Faults, ExternalStores]
+    ) => new CacheSetup(cache, ...core, redis?.cache),
   },
 ];

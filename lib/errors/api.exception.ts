@@ -26,6 +26,8 @@ export interface ApiExceptionOptions {
   suggestion?: string;
   /** Headers for the response. */
   headers?: HeaderMap;
+  /** What led to it, for the log. It is never sent. */
+  cause?: unknown;
   /** More members for the body. They never replace a standard one. */
   extra?: Readonly<Record<string, unknown>>;
 }
@@ -51,7 +53,7 @@ export class ApiException extends HttpException {
     super(
       { ...extra, statusCode: status, message: detail, errorCode: code, field, suggestion },
       status,
-      { errorCode: code },
+      { errorCode: code, cause: options.cause },
     );
     this.code = code;
     this.field = field;

@@ -9,7 +9,7 @@ import { type ErrorOptions, ProblemFilter } from './problem.filter.js';
 
 /** Puts our filter behind the app's own. Call it before routing. */
 export function installFilter(app: App, options: ErrorOptions): void {
-  checkOptions('errors', options, { debug: FLAG, format: CALLBACK });
+  checkOptions('errors', options, { debug: FLAG, format: CALLBACK, report: CALLBACK });
   const filter = new ProblemFilter(app, app.adapter, options);
   addLastResortFilter(app.get(ApplicationConfig), filter);
   answerUnknownUrls(app, filter);

@@ -1,14 +1,9 @@
-import {
-  type ArgumentsHost,
-  Catch,
-  type ExceptionFilter,
-  HttpException,
-  type HttpServer,
-} from '@nestjs/common';
+import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
 import { App } from '../core/model/app.js';
-import { Log, messageOf } from '../core/model/log.js';
-import { REQUEST_ID } from '../core/model/seams.js';
+import { messageOf } from '../core/model/log.js';
 import { Exchange } from '../core/request/exchange.js';
+import { Faults, type Report } from '../core/request/faults.js';
+import { noteRefusal } from '../core/request/refusals.js';
 import type { RequestContext } from '../core/request/request-context.js';
 import {
   type HeaderMap,
@@ -20,12 +15,15 @@ import {
 import { isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
+import { statusOf } from './status.js';
 
 export interface ErrorOptions {
   /** Show the message and stack of an unexpected error to the caller. Default: false. */
   debug?: boolean;
   /** Returns the body to send in place of `problem`. */
   format?: (problem: Problem, context: RequestContext) => unknown;
+  /** Gets each 5xx, and each failure that no client sees. It cannot delay or change a response. */
+  report?: Report;
 }
 
 const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
@@ -56,9 +54,14 @@ export class ProblemFilter implements ExceptionFilter {
     if (host.getType() !== 'http') return;
     const exchange = Exchange.open(this.app, host.getArgByIndex(0), host.getArgByIndex(1));
     const response: HttpResponse = host.getArgByIndex(1);
+    noteRefusal(error, exchange);
+    if (statusOf(error) >= 500) this.log(error, exchange);
     this.answer(error, exchange, response, this.options)
       // The app's `format` threw, or a body or header cannot be sent.
-      .catch((failure: unknown) => this.answer(failure, exchange, response, {}))
+      .catch((failure: unknown) => {
+        this.app.get(Faults).unseen(`${exchange.label} could not be answered`, failure, exchange);
+        return this.answer(failure, exchange, response, {});
+      })
       .catch(() => rawResponse(response).destroy());
   }
 
@@ -71,11 +74,7 @@ export class ProblemFilter implements ExceptionFilter {
     if (hasOwnBody(error)) {
       return this.send(response, error.getStatus(), error.getResponse(), PLAIN_JSON);
     }
-    const explained = explain(error, exchange);
-    if (!explained || (!(error instanceof HttpException) && explained.getStatus() >= 500)) {
-      this.log(error, exchange);
-    }
-    const exception = explained ?? unexpected(error, debug);
+    const exception = explain(error, exchange) ?? unexpected(error, debug);
     const problem = problemOf(exception, exchange);
     const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
     const headers = { ...exception.headers, 'X-Error-Code': exception.code };
@@ -92,11 +91,7 @@ export class ProblemFilter implements ExceptionFilter {
   private log(error: unknown, exchange: Exchange): void {
     // A handler that gives up because its client left has done right.
     const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
-    if (!gaveUp) {
-      const requestId = exchange.get(REQUEST_ID);
-      const id = requestId ? ` (request ${requestId})` : '';
-      this.app.get(Log).error(`${exchange.method} ${exchange.path} failed${id}`, error);
-    }
+    if (!gaveUp) this.app.get(Faults).ofResponse(exchange, error);
   }
 
   private send(

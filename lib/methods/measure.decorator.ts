@@ -1,6 +1,8 @@
+import { HandlerIndex } from '../core/wiring/handler-index.js';
 import { ownerOfInstance } from '../core/wiring/instance-owner.js';
 import { enlist, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
 import { classNameOf } from '../util/classes.js';
+import { errorClassOf } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { RerouteMetrics } from './reroute-metrics.js';
@@ -10,11 +12,20 @@ export function Measure(): PolicyDecorator {
   return wrapping('@Measure', ({ owner }) => {
     enlist(owner);
     return ({ instance, name, proceed }) => {
-      const metrics = ownerOfInstance(instance)?.app.get(RerouteMetrics);
-      if (!metrics) return proceed();
-      return observe(proceed, ({ ms, failed }) =>
-        metrics.record(`${classNameOf(instance, owner)}.${name}`, ms, failed),
-      );
+      const app = ownerOfInstance(instance)?.app;
+      if (!app) return proceed();
+      return observe(proceed, ({ ms, failed, value }) => {
+        const method = `${classNameOf(instance, owner)}.${name}`;
+        app.get(RerouteMetrics).record(method, ms, failed);
+        if (!app.observer) return;
+        const route = app.get(HandlerIndex).routesOf(instance.constructor, name)?.[0].origin
+          .paths[0];
+        app.observer.call(
+          route ? { route } : { method },
+          ms,
+          failed ? errorClassOf(value) : undefined,
+        );
+      });
     };
   });
 }

@@ -1,12 +1,15 @@
 import { type Abstract, type HttpServer, Injectable, Scope, type Type } from '@nestjs/common';
 import { type ContextId, ContextIdFactory, HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import type { HttpRequest } from '../../platform/http/http.js';
+import type { Observer } from './observer.js';
 
 export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 
 /** The way from a policy to the providers of the app that it runs in. */
 @Injectable()
 export class App {
+  /** Set when the app starts, if it has telemetry. */
+  observer?: Observer;
   private readonly found = new Map<Token, unknown>();
   private readonly contextIds = new WeakMap<HttpRequest, ContextId>();
 

@@ -1,5 +1,5 @@
 import { Injectable, Logger, type LoggerService } from '@nestjs/common';
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { Mistake } from '../../util/mistake.js';
 import { logText } from '../../util/text.js';
 import { Settings } from './settings.js';
@@ -49,10 +49,12 @@ export function messageOf(error: unknown): string {
 }
 
 /** The stack and those of its causes. A message may hold users' text, so it keeps to one line. */
-function stackOf(error: unknown, causesLeft = 3): string | undefined {
-  if (!(error instanceof Error)) return undefined;
+function stackOf(error: unknown, causesLeft = 8): string | undefined {
+  if (!types.isNativeError(error) && !(error instanceof Error)) return undefined;
   const own = error.stack?.replace(error.message, () => logText(error.message));
-  const cause = causesLeft > 0 && stackOf(error.cause, causesLeft - 1);
+  const hasCause = causesLeft > 0 && error.cause !== undefined;
+  const cause =
+    hasCause && (stackOf(error.cause, causesLeft - 1) ?? logText(messageOf(error.cause)));
   return cause ? `${own}\nCaused by ${cause}` : own;
 }
 

@@ -1,12 +1,21 @@
 import type { App } from './app.js';
+import type { Site } from './observer.js';
 import { Work } from './work.js';
 
 /** One call of a provider's method. */
 export class Call extends Work {
   aborted = false;
 
-  constructor(readonly args: unknown[]) {
+  constructor(
+    readonly args: unknown[],
+    readonly label: string,
+    readonly app?: App,
+  ) {
     super();
+  }
+
+  get site(): Site {
+    return { method: this.label };
   }
 
   abort(): void {

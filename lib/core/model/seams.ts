@@ -29,5 +29,8 @@ export const ON_LATE_RESULT = new WorkSlot<(result: unknown) => void>();
 /** From the cache to the request log. */
 export const CACHE_OUTCOME = new WorkSlot<'HIT' | 'MISS' | 'STALE'>();
 
+/** From any policy to the request log: the name of the one that refused. */
+export const REFUSED_BY = new WorkSlot<string>();
+
 /** From the request log to error bodies and error logs. */
 export const REQUEST_ID = new WorkSlot<string>();

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
+import { matchedPattern } from '../../platform/http/adapter-routing.js';
 import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import {
   type HttpRequest,
@@ -9,6 +10,7 @@ import {
 } from '../../platform/http/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
+import type { Site } from '../model/observer.js';
 import type { Route } from '../model/planned-route.js';
 import { OTHERS_WAIT } from '../model/seams.js';
 import type { RouteSlot } from '../model/slots.js';
@@ -43,13 +45,17 @@ export class Exchange extends Work implements RequestContext {
     return exchange;
   }
 
+  static ofRequest(request: HttpRequest): Exchange | undefined {
+    return exchanges.get(request);
+  }
+
   static find(context: ExecutionContext): Exchange | undefined {
-    return exchanges.get(context.getArgByIndex(0));
+    return Exchange.ofRequest(context.getArgByIndex(0));
   }
 
   /** The exchange that `response` belongs to. */
   static behind(response: HttpResponse): Exchange | undefined {
-    return exchanges.get(requestOf(response));
+    return Exchange.ofRequest(requestOf(response));
   }
 
   /** The exchange of a route that declares something. */
@@ -65,6 +71,20 @@ export class Exchange extends Work implements RequestContext {
   /** What a policy planned for this route. Its enhancer runs only where it did. */
   plan<Plan>(slot: RouteSlot<Plan>): Plan {
     return this.route!.get(slot)!;
+  }
+
+  get label(): string {
+    return `${this.method} ${this.path}`;
+  }
+
+  /** The pattern that matched. A page's is as Nest has it, and not as the adapter was given it. */
+  get pattern(): string | undefined {
+    const paths = this.route?.origin.paths;
+    return paths?.length === 1 ? paths[0] : (matchedPattern(this.request) ?? paths?.[0]);
+  }
+
+  get site(): Site {
+    return { route: this.pattern ?? '' };
   }
 
   get method(): string {

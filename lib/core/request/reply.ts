@@ -1,3 +1,4 @@
+import { HttpException } from '@nestjs/common';
 import { isObservable, map } from 'rxjs';
 import { replyInstead } from '../../platform/http/adapter-replies.js';
 import {
@@ -5,13 +6,16 @@ import {
   type HttpResponse,
   isResponse,
   rawResponse,
+  requestOf,
   setEncodedHeaders,
 } from '../../platform/http/http.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { statusFrom } from '../../util/option-kinds.js';
 import { andThen, type AnyFunction } from '../../util/values.js';
 import { disguise } from '../../util/wrappers.js';
+import type { App } from '../model/app.js';
 import { Exchange } from './exchange.js';
+import { Faults } from './faults.js';
 
 const STATUS = statusFrom(200);
 
@@ -48,6 +52,11 @@ export function unpack(result: unknown, response: HttpResponse): unknown {
     if (result.headers) setEncodedHeaders(response, result.headers);
   }
   const exchange = Exchange.behind(response);
+  if (Number(result.status) >= 500) {
+    exchange?.app
+      .get(Faults)
+      .ofResponse(exchange, new HttpException(`It replied with ${result.status}`, result.status!));
+  }
   // On a @Redirect() route, Nest would put a status of its own in place of this one.
   if (exchange?.route?.redirects && result.status && Math.floor(result.status / 100) !== 3) {
     replyInstead(exchange.app.adapter, response, result.body);
@@ -59,7 +68,11 @@ export function unpack(result: unknown, response: HttpResponse): unknown {
  * A handler that unpacks its own replies, so that every interceptor sees the body itself. It takes
  * the response at `place`. An interceptor for this would cost a route a fifth of its speed.
  */
-export function unpacking(handler: AnyFunction, place: number): AnyFunction {
+export function unpacking(
+  handler: AnyFunction,
+  place: number,
+  appOf: (instance: unknown) => App | undefined,
+): AnyFunction {
   return disguise(function (this: unknown, ...args: never[]): unknown {
     // The app's own code may call a handler too.
     if (args.length !== place + 1 || !isResponse(args[place])) return handler.apply(this, args);
@@ -70,7 +83,10 @@ export function unpacking(handler: AnyFunction, place: number): AnyFunction {
     const settle = (result: unknown): unknown => {
       if (isObservable(result)) return result.pipe(map(settle));
       if (!(result instanceof Reply)) return result;
-      const exchange = Exchange.behind(response);
+      const app = appOf(this);
+      const exchange = app
+        ? Exchange.open(app, requestOf(response), response)
+        : Exchange.behind(response);
       // A late reply must not change the deadline's answer, so it stays packed.
       return exchange?.timedOut ? result : unpack(result, exchange?.response ?? response);
     };

@@ -19,6 +19,7 @@ import type { Route } from '../model/planned-route.js';
 import { unpacking } from '../request/reply.js';
 import { EntryGuard } from './entry.guard.js';
 import { markHandler, markOn } from './handler-mark.js';
+import { ownerOfInstance } from './instance-owner.js';
 
 /** Handlers that carry our enhancers: the class that each was made for, and what it calls. */
 const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
@@ -81,7 +82,11 @@ function writeEnhancers(route: Route): void {
   const original = unequipped(route.handler);
   const replies = route.isDeclared && route.returnsBody;
   const handler = replies
-    ? unpacking(original, appendResponseArgument(controller, key))
+    ? unpacking(
+        original,
+        appendResponseArgument(controller, key),
+        (instance) => ownerOfInstance(instance)?.app,
+      )
     : twin(original);
   defineMethod(controller.prototype, key, handler);
   equipped.set(handler, { controller, original });

@@ -17,6 +17,10 @@ export class HandlerIndex {
     this.routes.push(route);
   }
 
+  routesOf(controller: object, key: string): readonly Route[] | undefined {
+    return this.byController.get(controller)?.get(key);
+  }
+
   find(context: ExecutionContext): readonly Route[] | undefined {
     const handlers = this.byController.get(context.getClass());
     const handler = context.getHandler();

@@ -81,8 +81,9 @@ function run(
   args: unknown[],
   proceed: () => unknown,
 ): unknown {
-  const stages = stagesOf(type, key, hostOfInstance(instance));
-  const call = new Call(args);
+  const host = hostOfInstance(instance);
+  const stages = stagesOf(type, key, host);
+  const call = new Call(args, `${type.name}.${key}`, host?.app);
   const from = async (index: number): Promise<unknown> =>
     index < stages.length ? stages[index](call, () => from(index + 1)) : proceed();
   return from(0);

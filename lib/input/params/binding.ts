@@ -1,6 +1,7 @@
 import type { Limits } from '../../core/model/request-limits.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import type { Exchange } from '../../core/request/exchange.js';
+import { refused } from '../../core/request/refusals.js';
 import { failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
 import { andThen, type Awaitable, isPromise } from '../../util/values.js';
 import { readForm } from '../body/form.js';
@@ -45,16 +46,16 @@ export function argumentOf(exchange: Exchange, index: number): unknown {
 
 function readAll(exchange: Exchange, plan: InputPlan): Awaitable<unknown[]> {
   const sent = new Sent(exchange.request, plan.limits);
-  if (!plan.fileSizes) return bind(sent, plan);
+  if (!plan.fileSizes) return bind(exchange, sent, plan);
   const reading =
     exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, plan.fileSizes, plan.limits));
   return andThen(reading, (form) => {
     sent.form = form;
-    return bind(sent, plan);
+    return bind(exchange, sent, plan);
   });
 }
 
-function bind(sent: Sent, { params }: InputPlan): Awaitable<unknown[]> {
+function bind(exchange: Exchange, sent: Sent, { params }: InputPlan): Awaitable<unknown[]> {
   const errors: InputError[] = [];
   const values: unknown[] = [];
   for (const { index, input } of params) {
@@ -66,7 +67,7 @@ function bind(sent: Sent, { params }: InputPlan): Awaitable<unknown[]> {
     }
   }
   return andThen(values.some(isPromise) ? Promise.all(values) : values, (settled) => {
-    if (errors.length > 0) throw invalidInput(422, errors);
+    if (errors.length > 0) throw refused('parameters', exchange, invalidInput(422, errors));
     return settled;
   });
 }

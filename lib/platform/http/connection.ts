@@ -78,3 +78,8 @@ export function bodyReadByHost(request: HttpRequest): Buffer | undefined {
     .flatMap((each) => [dig(each, ['rawBody']), dig(each, ['body'])])
     .find((each) => Buffer.isBuffer(each));
 }
+
+/** The status to record of a response that is over. 499 is what nginx logs for a client that left. */
+export function finalStatusOf(response: HttpResponse): number {
+  return clientHasLeft(response) ? 499 : rawResponse(response).statusCode;
+}

@@ -1,8 +1,10 @@
 import { HttpException } from '@nestjs/common';
 import { Log } from '../../core/model/log.js';
 import { RouteSlot } from '../../core/model/slots.js';
+import type { Work } from '../../core/model/work.js';
 import type { Auth } from '../../core/request/authentication.js';
 import type { Exchange } from '../../core/request/exchange.js';
+import { refused } from '../../core/request/refusals.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { rawResponse, setEncodedHeaders } from '../../platform/http/http.js';
@@ -22,9 +24,15 @@ export interface AccessPlan {
 export const ACCESS_PLAN = new RouteSlot<AccessPlan>();
 
 /** Throws a 401 or a 403 unless every rule lets the caller pass. */
-export async function enforce({ rules, auth }: AccessPlan, exchange: Exchange): Promise<void> {
+export async function enforce(
+  { rules, auth }: AccessPlan,
+  exchange: Exchange,
+  work: Work = exchange,
+): Promise<void> {
   for (const rule of rules) {
-    if (!(await allows(rule, auth, exchange))) throw refusal(auth, exchange);
+    if (!(await allows(rule, auth, exchange))) {
+      throw refused('@Requires', work, refusal(auth, exchange));
+    }
   }
 }
 

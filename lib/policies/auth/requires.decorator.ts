@@ -3,6 +3,7 @@ import type { Declared, Policy } from '../../core/model/policy.js';
 import { TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import { Auth, authenticate } from '../../core/request/authentication.js';
+import { refused } from '../../core/request/refusals.js';
 import type { RequestContext, RerouteUser } from '../../core/request/request-context.js';
 import { contextParameter } from '../../core/wiring/parameter-decorator.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
@@ -39,17 +40,21 @@ export const REQUIRES: Policy<readonly unknown[]> = {
   },
   onCall({ host, label }, declared) {
     const rules = declared.map(ruleOf);
-    return async (_, next) => {
+    return async (call, next) => {
       const exchange = host?.app.get(CurrentRequest).exchange;
       if (!exchange) {
         host?.app
           .get(Log)
           .errorOnce(`${label} was denied: its @Requires found no request, and so no caller.`);
-        throw new ApiException(403, `${label} was called outside a request`);
+        throw refused(
+          '@Requires',
+          call,
+          new ApiException(403, `${label} was called outside a request`),
+        );
       }
       const auth = exchange.app.get(Auth);
       await authenticate(exchange, auth);
-      await enforce({ rules, auth }, exchange);
+      await enforce({ rules, auth }, exchange, call);
       return next();
     };
   },

@@ -34,7 +34,7 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     if (!method.host) return undefined;
     const prepare = eviction(names, names, method.host.app, method.label);
     return async (call, next) => {
-      const evict = prepare(call.args);
+      const evict = prepare(call.args, call);
       call.set(ON_LATE_RESULT, () => void evict());
       const result = await next();
       await evict();

@@ -1,5 +1,5 @@
 import { Keyv } from 'keyv';
-import type { Log } from '../../core/model/log.js';
+import type { Faults } from '../../core/request/faults.js';
 import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
 import type { Clock } from '../../util/clock.js';
@@ -28,7 +28,7 @@ export class CacheSetup {
   constructor(
     options: CacheModuleOptions,
     private readonly clock: Clock,
-    log: Log,
+    faults: Faults,
     external: ExternalStores,
     shared?: CacheStore,
   ) {
@@ -55,7 +55,7 @@ export class CacheSetup {
       store = new CacheStore([bareKeyv(this.memory)]);
     }
     this.circuit = store.circuit;
-    this.engine = new CacheEngine(store, this.memory, prefix, clock, log);
+    this.engine = new CacheEngine(store, this.memory, prefix, clock, faults);
   }
 
   /** The entries in this process that can still be served. */

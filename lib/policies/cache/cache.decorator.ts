@@ -48,6 +48,7 @@ export const CACHE: Policy = {
     }
     route.needsUser ||= !options.shared;
     const plan = route.set(CACHE_PLAN, planOf(route, options));
+    plan.engine.tally.open(plan.label);
     route.intercept(Step.Cache, new CacheInterceptor());
     route.whenEquipped.push(() => {
       route.set(SURROUNDINGS, surroundingsOf(route));

@@ -1,10 +1,11 @@
 import type { App } from '../../core/model/app.js';
-import { Log } from '../../core/model/log.js';
+import type { Work } from '../../core/model/work.js';
+import { Faults } from '../../core/request/faults.js';
 import { CacheSetup } from './cache-setup.js';
 import type { Namer } from './names.js';
 
 /** Called before a write. It gives the step that clears afterwards, which never rejects. */
-export type Eviction<Args> = (args: Args) => () => Promise<void>;
+export type Eviction<Args> = (args: Args, work: Work) => () => Promise<void>;
 
 /** A write may blank an id or assign one, so the names of `early` count as they were, too. */
 export function eviction<Args>(
@@ -14,7 +15,7 @@ export function eviction<Args>(
   label: string,
 ): Eviction<Args> {
   const { engine } = app.get(CacheSetup);
-  return (args) => {
+  return (args, work) => {
     const namesBy = async (namer: Namer<Args>): Promise<Array<string | undefined>> => namer(args);
     const before = Promise.allSettled([namesBy(early)]);
     return async () => {
@@ -26,7 +27,7 @@ export function eviction<Args>(
         if (names.length > 0) await engine.clear([...new Set(names)]);
         if (results[1].status === 'rejected') throw results[1].reason;
       } catch (error) {
-        app.get(Log).error(`${label} could not clear the cache`, error);
+        app.get(Faults).unseen(`${label} could not clear the cache`, error, work);
       }
     };
   };

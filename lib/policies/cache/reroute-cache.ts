@@ -2,12 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { App } from '../../core/model/app.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { CacheSetup } from './cache-setup.js';
+import type { Counts } from './engine/tally.js';
 
-export interface CacheInfo {
-  /** Answers from the cache, stale ones included. */
-  hits: number;
-  /** Answers for which the handler ran. */
-  misses: number;
+export interface CacheInfo extends Counts {
   /** Live entries in this instance's memory. It is 0 with Redis or your own `stores`. */
   size: number;
 }
@@ -35,8 +32,18 @@ export class RerouteCache {
   }
 
   /** Counts for this instance, since it started. */
-  info(): CacheInfo {
-    const { engine, size } = this.app.get(CacheSetup);
-    return { hits: engine.hits, misses: engine.misses, size };
+  info(): CacheInfo;
+  /** The same for one route or method, such as `'ProductsController.find'`. */
+  info(name: string): Counts;
+  info(name?: string): Counts | CacheInfo {
+    const setup = this.app.get(CacheSetup);
+    const counts = setup.engine.tally.sum(name);
+    if (!counts) {
+      throw new Mistake(
+        `${show(name)} has no @Cache.`,
+        `Name a class and its method: info('ProductsController.find').`,
+      );
+    }
+    return name === undefined ? { ...counts, size: setup.size } : counts;
   }
 }

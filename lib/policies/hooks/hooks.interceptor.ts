@@ -12,6 +12,8 @@ import {
 } from 'rxjs';
 import { RouteSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
+import { Faults } from '../../core/request/faults.js';
+import { noteRefusal } from '../../core/request/refusals.js';
 import { Reply, unpack } from '../../core/request/reply.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
@@ -79,6 +81,9 @@ async function recover(error: unknown, exchange: Exchange): Promise<Observable<u
     }
     if (answer === undefined || rawResponse(response).headersSent) continue;
     response.statusCode = statusOf(error);
+    noteRefusal(error, exchange);
+    const status = (answer instanceof Reply && answer.status) || response.statusCode;
+    if (status >= 500) exchange.app.get(Faults).ofResponse(exchange, error);
     if (error instanceof ApiException) setEncodedHeaders(response, error.headers);
     return send(answer, exchange);
   }

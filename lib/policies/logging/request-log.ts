@@ -3,19 +3,18 @@ import { randomUUID } from 'node:crypto';
 import onHeaders from 'on-headers';
 import type { App } from '../../core/model/app.js';
 import { Log, millisecondsSince } from '../../core/model/log.js';
-import { CACHE_OUTCOME, REQUEST_ID } from '../../core/model/seams.js';
+import { CACHE_OUTCOME, REFUSED_BY, REQUEST_ID } from '../../core/model/seams.js';
 import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { matchedPattern } from '../../platform/http/adapter-routing.js';
-import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
+import { offeredRequestId } from '../../core/request/request-id.js';
+import { finalStatusOf, whenOver } from '../../platform/http/connection.js';
 import { onEveryRequest } from '../../platform/http/every-request.js';
 import { rawResponse } from '../../platform/http/http.js';
 import { logText } from '../../util/text.js';
 
-const SANE_ID = /^[\w.:@=+/-]{1,128}$/;
-/** What nginx logs for a client that left. */
-const CLIENT_LEFT = 499;
+/** A trusted proxy may pass on any text. */
+const LONGEST_IP = 64;
 
 /** What is logged of one request. It never holds a credential, the query or the body. */
 export interface RequestRecord {
@@ -29,20 +28,25 @@ export interface RequestRecord {
   requestId: string;
   userId?: string;
   cache?: 'HIT' | 'MISS' | 'STALE';
+  /** What refused it: `@Requires`, `@RateLimit`, `@Consumes`, `@Validate` or `parameters`. */
+  policy?: string;
+  /** The client's address, on a refusal, and on each record of `logRequests: 'failures'`. */
+  ip?: string;
 }
 
 export type RequestLogger = LoggerService | ((record: RequestRecord) => unknown);
 
-/** Where a request's record goes, if not to the module's logger. */
-const LOGGER = new WorkSlot<RequestLogger | undefined>();
+/** Where a request's record goes, if not to the module's logger, and whether a success has one. */
+const DESTINATION = new WorkSlot<{ logger?: RequestLogger; onlyFailures: boolean }>();
 
 /** Begins a request's record. A second call only changes where it goes. */
-export function logRequest(exchange: Exchange, logger?: RequestLogger): void {
-  exchange.set(LOGGER, logger);
+export function logRequest(exchange: Exchange, logger?: RequestLogger, onlyFailures = false): void {
+  exchange.set(DESTINATION, { logger, onlyFailures });
   if (exchange.get(REQUEST_ID)) return;
   const started = performance.now();
-  const offered = exchange.headers['x-request-id'];
-  const requestId = typeof offered === 'string' && SANE_ID.test(offered) ? offered : randomUUID();
+  const requestId = offeredRequestId(exchange.headers) ?? randomUUID();
+  // A socket that has closed no longer knows it.
+  const { ip } = exchange;
   const raw = rawResponse(exchange.response);
   exchange.set(REQUEST_ID, requestId);
   onHeaders(raw, () => {
@@ -50,27 +54,31 @@ export function logRequest(exchange: Exchange, logger?: RequestLogger): void {
     raw.setHeader('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
   });
   whenOver(exchange.response, () => {
-    const status = clientHasLeft(exchange.response) ? CLIENT_LEFT : raw.statusCode;
-    write(exchange, { status, durationMs: millisecondsSince(started), requestId }).catch(
+    const status = finalStatusOf(exchange.response);
+    write(exchange, ip, { status, durationMs: millisecondsSince(started), requestId }).catch(
       (error: unknown) => exchange.app.get(Log).error('A request could not be logged', error),
     );
   });
 }
 
-export function logEveryRequest(app: App, adapter: HttpServer): void {
+export function logEveryRequest(app: App, adapter: HttpServer, onlyFailures: boolean): void {
   onEveryRequest(adapter, (request, response, next) => {
-    logRequest(Exchange.open(app, request, response));
+    logRequest(Exchange.open(app, request, response), undefined, onlyFailures);
     next();
   });
 }
 
 async function write(
   exchange: Exchange,
+  ip: string,
   outcome: Pick<RequestRecord, 'status' | 'durationMs' | 'requestId'>,
 ): Promise<void> {
+  const { logger, onlyFailures } = exchange.get(DESTINATION)!;
+  if (onlyFailures && outcome.status < 400) return;
   const { app, method, path } = exchange;
   const cache = exchange.get(CACHE_OUTCOME);
-  const route = routeOf(exchange);
+  const route = exchange.pattern;
+  const policy = exchange.get(REFUSED_BY);
   const userId = userIdOf(exchange, app.get(Auth));
   const record: RequestRecord = {
     method,
@@ -79,13 +87,12 @@ async function write(
     ...outcome,
     ...(userId && { userId: logText(userId) }),
     ...(cache && { cache }),
+    ...(policy && outcome.status >= 400 && { policy }),
+    ...((onlyFailures || (policy && outcome.status >= 400)) && {
+      ip: logText(ip.slice(0, LONGEST_IP)),
+    }),
   };
-  const logger = exchange.get(LOGGER);
+
   if (!logger) app.get(Log).info(record);
   else await (typeof logger === 'function' ? logger(record) : logger.log(record));
-}
-
-function routeOf({ route, request }: Exchange): string | undefined {
-  // A page's pattern is as Nest has it, and not as the adapter was given it.
-  return route?.origin.paths.length === 1 ? route.origin.paths[0] : matchedPattern(request);
 }

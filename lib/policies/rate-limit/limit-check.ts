@@ -1,5 +1,6 @@
 import { WorkSlot } from '../../core/model/slots.js';
 import type { Work } from '../../core/model/work.js';
+import { refused } from '../../core/request/refusals.js';
 import { RateLimitExceededException } from '../../errors/exceptions.js';
 import { Mistake } from '../../util/mistake.js';
 import { andThen, type Awaitable } from '../../util/values.js';
@@ -112,9 +113,10 @@ function pay(
   return andThen(limiter.charge(charge.key, charge.rate, charge.cost), (receipt) => {
     if (receipt) visitor.onReceipt?.(receipt, charge);
     if (receipt?.verdict.isBlocked) {
-      const refusal = new RateLimitExceededException(
-        charge.rate.text,
-        retryAfter(receipt.verdict, charge),
+      const refusal = refused(
+        '@RateLimit',
+        work,
+        new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
       );
       if (!work.get(REFUNDABLE)) throw refusal;
       return refund(work, ({ countsFailures }) => !countsFailures).then(() =>

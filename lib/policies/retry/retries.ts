@@ -1,6 +1,10 @@
+import { Logger } from '@nestjs/common';
 import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';
+import { Log, LOG_CONTEXT } from '../../core/model/log.js';
+import type { Work } from '../../core/model/work.js';
 import { isCallersFault } from '../../errors/status.js';
 import { LONGEST_TIMER } from '../../util/units.js';
+import { errorClassOf } from '../../util/values.js';
 
 export interface Retries {
   readonly attempts: number;
@@ -21,7 +25,8 @@ export function pauseAfter(attempt: number, { delay, backoff, jitter }: Retries)
 export function withRetries<T>(
   source: Observable<T>,
   retries: Retries,
-  isWanted: () => boolean,
+  work: Work,
+  isWanted: () => boolean = () => !work.aborted,
 ): Observable<T> {
   const { attempts, when } = retries;
   const delay = (error: unknown, attempt: number): Observable<unknown> => {
@@ -31,7 +36,15 @@ export function withRetries<T>(
     return defer(async () => {
       ensure(isWanted() && !isCallersFault(error) && (!when || (await when(error, attempt))));
     }).pipe(
-      mergeMap(() => timer(pauseAfter(attempt, retries))),
+      mergeMap(() => {
+        const pause = pauseAfter(attempt, retries);
+        const cause = errorClassOf(error);
+        const line = `${work.label}: attempt ${attempt} of ${attempts} failed with ${cause}. The next is in ${Math.round(pause)} ms.`;
+        if (work.app) work.app.get(Log).warn(line);
+        else Logger.warn(line, LOG_CONTEXT);
+        work.app?.observer?.retry(work.site, attempt, cause);
+        return timer(pause);
+      }),
       map(() => ensure(isWanted())),
     );
   };

@@ -44,7 +44,7 @@ export const RETRY: Policy<RetryOptions> = {
   },
   onCall(_, [{ value }]) {
     const retries = retriesOf(value);
-    return (call, next) => lastValueFrom(withRetries(defer(next), retries, () => !call.aborted));
+    return (call, next) => lastValueFrom(withRetries(defer(next), retries, call));
   },
 };
 

@@ -12,6 +12,6 @@ export class RetryInterceptor implements NestInterceptor {
     const exchange = Exchange.of(context);
     const isWanted = (): boolean =>
       !exchange.aborted && !rawResponse(exchange.response).headersSent;
-    return withRetries(next.handle(), exchange.plan(RETRY_PLAN), isWanted);
+    return withRetries(next.handle(), exchange.plan(RETRY_PLAN), exchange, isWanted);
   }
 }

@@ -24,6 +24,7 @@ export function withDeadline<T>(
       if (late) return;
       late = true;
       const error = new DeadlineException(ms, status);
+      work.app?.observer?.timeout(work.site);
       work.abort(error);
       subscriber.error(error);
     };

@@ -1,3 +1,5 @@
+import type { Exchange } from '../../core/request/exchange.js';
+import { refused } from '../../core/request/refusals.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { failInto, type InputError, invalidInput, missing } from '../../errors/input-errors.js';
 import { type Awaitable, isRecord } from '../../util/values.js';
@@ -28,7 +30,7 @@ export function bodyCheck({
   schema = {},
   required = [],
   validator,
-}: ValidateOptions): (body: unknown, context: RequestContext) => Promise<void> {
+}: ValidateOptions): (body: unknown, context: Exchange) => Promise<void> {
   const types = Object.entries(schema).map(([name, type]) => [name, ...JSON_TYPES[type]] as const);
   return async (body, context) => {
     const errors: InputError[] = [];
@@ -36,7 +38,7 @@ export function bodyCheck({
     if (!isRecord(body)) {
       if (body === undefined) fail('', 'Body required', 'missing');
       else fail('', 'Expected an object', 'type');
-      throw invalidInput(400, errors);
+      throw refused('@Validate', context, invalidInput(400, errors));
     }
     const absent = required.filter((name) => !Object.hasOwn(body, name) || body[name] === null);
     for (const name of absent) missing(fail, name);
@@ -44,12 +46,12 @@ export function bodyCheck({
       if (!Object.hasOwn(body, name) || absent.includes(name) || accepts(body[name])) continue;
       fail(name, `Expected ${words}`, 'type');
     }
-    if (errors.length > 0) throw invalidInput(400, errors);
+    if (errors.length > 0) throw refused('@Validate', context, invalidInput(400, errors));
 
     const [ok, message] = validator ? [await validator(body, context)].flat() : [true];
     if (ok === true) return;
     const detail = typeof message === 'string' && message ? message : 'Validation failed';
     fail('', detail, 'validator');
-    throw invalidInput(400, errors, detail);
+    throw refused('@Validate', context, invalidInput(400, errors, detail));
   };
 }

@@ -5,6 +5,7 @@ import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { RouteSlot } from '../../core/model/slots.js';
 import { Step } from '../../core/model/step.js';
 import { Exchange } from '../../core/request/exchange.js';
+import { refused } from '../../core/request/refusals.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import {
   MEDIA_TYPE,
@@ -28,7 +29,9 @@ class ConsumesInterceptor implements NestInterceptor {
     const exchange = Exchange.of(context);
     const { types, matches } = exchange.plan(CONSUMES_PLAN);
     const type = mediaTypeOf(exchange.request);
-    if ((type || hasBody(exchange.request)) && !matches(type)) throw unsupportedMediaType(types);
+    if ((type || hasBody(exchange.request)) && !matches(type)) {
+      throw refused('@Consumes', exchange, unsupportedMediaType(types));
+    }
     return next.handle();
   }
 }

@@ -31,9 +31,14 @@ export function cachedCall(
     );
   }
   const { engine } = host.app.get(CacheSetup);
-  return async ({ args }, next) => {
+  engine.tally.open(label);
+  return async (work, next) => {
+    const { args } = work;
     const names = await at(label, () => namesOf(args));
-    if (names.includes(undefined)) return next();
+    if (names.includes(undefined)) {
+      engine.tally.add({ label, work }, 'bypass');
+      return next();
+    }
     const found = key ? JSON.stringify(names) : at(label, () => argumentKey(args));
     const fill = async (): Promise<Filled> => {
       const result = await next();
@@ -45,7 +50,15 @@ export function cachedCall(
       return { result };
     };
     const identity = `${host.id} ${label} ${found}`;
-    const lookup = { label, identity, names: names as string[], lifetime, fill, refresh: fill };
+    const lookup = {
+      label,
+      work,
+      identity,
+      names: names as string[],
+      lifetime,
+      fill,
+      refresh: fill,
+    };
     const { outcome, result, snapshot } = await engine.get(lookup);
     return outcome === 'MISS' ? result : decodeValue(snapshot!);
   };

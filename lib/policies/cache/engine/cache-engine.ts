@@ -1,4 +1,6 @@
-import type { Log } from '../../../core/model/log.js';
+import type { CacheResult } from '../../../core/model/observer.js';
+import type { Work } from '../../../core/model/work.js';
+import type { Faults } from '../../../core/request/faults.js';
 import { isCallersFault } from '../../../errors/status.js';
 import type { Clock } from '../../../util/clock.js';
 import { digest } from '../../../util/text.js';
@@ -7,6 +9,7 @@ import { type CacheStore, PATIENCE, type Unlock } from './cache-store.js';
 import { Clears } from './clears.js';
 import { type Entry, isEntry, type Snapshot } from './entry.js';
 import type { MemoryStore } from './memory.store.js';
+import { Tally } from './tally.js';
 
 const LOCK_POLL = 25;
 
@@ -35,6 +38,7 @@ export interface Answer extends Filled {
 export interface Lookup {
   /** For messages. */
   readonly label: string;
+  readonly work?: Work;
   /** All that the answer depends on. It is hashed before it reaches a store. */
   readonly identity: string;
   /** What `clear` knows the entry by. */
@@ -49,6 +53,8 @@ interface Place {
   readonly lookup: Lookup;
   readonly key: string;
   readonly tokenKeys: string[];
+  /** What its fill counts as, if that failed and nothing stale stands in. */
+  failedAs?: CacheResult;
 }
 
 interface Found {
@@ -68,8 +74,7 @@ interface Flight {
  * tokens from before it was computed. A clear removes a token, so no slow fill can undo it.
  */
 export class CacheEngine {
-  hits = 0;
-  misses = 0;
+  readonly tally = new Tally();
   private readonly flights = new Map<string, Flight>();
   private readonly refreshing = new Set<string>();
   private readonly keyOfAll: string;
@@ -81,7 +86,7 @@ export class CacheEngine {
     private readonly local: MemoryStore,
     private readonly prefix: string,
     private readonly clock: Clock,
-    private readonly log: Log,
+    private readonly faults: Faults,
   ) {
     this.keyOfAll = `${prefix}all`;
     this.clears = new Clears(store, this.keyOfAll);
@@ -91,17 +96,17 @@ export class CacheEngine {
   async peek(lookup: Lookup): Promise<Answer | undefined> {
     const place = this.placeOf(lookup);
     const entry = (await this.find(place))?.entry;
-    return this.isWithin(entry, place, 0) ? this.served('HIT', entry) : undefined;
+    return this.isWithin(entry, place, 0) ? this.served(place, 'HIT', entry) : undefined;
   }
 
   async get(lookup: Lookup): Promise<Answer> {
     const place = this.placeOf(lookup);
     const found = await this.find(place);
     const { staleWhileRevalidate, staleIfError } = lookup.lifetime;
-    if (this.isWithin(found?.entry, place, 0)) return this.served('HIT', found.entry);
+    if (this.isWithin(found?.entry, place, 0)) return this.served(place, 'HIT', found.entry);
     if (this.isWithin(found?.entry, place, staleWhileRevalidate)) {
       void this.refresh(place, found);
-      return this.served('STALE', found.entry);
+      return this.served(place, 'STALE', found.entry);
     }
     try {
       const versions = found && (await this.claim(place, found));
@@ -111,9 +116,13 @@ export class CacheEngine {
     } catch (error) {
       // Read again, since a clear may have come while the handler ran.
       const last = found?.entry && !isCallersFault(error) ? await this.find(place) : undefined;
-      if (!this.isWithin(last?.entry, place, staleIfError)) throw error;
-      this.log.error(`${lookup.label} failed, so a stale answer was sent`, error);
-      return this.served('STALE', last.entry);
+      if (!this.isWithin(last?.entry, place, staleIfError)) {
+        this.tally.add(lookup, place.failedAs ?? 'miss');
+        throw error;
+      }
+      this.tally.addRun(lookup);
+      this.faults.unseen(`${lookup.label} failed, so a stale answer was sent`, error, lookup.work);
+      return this.served(place, 'STALE', last.entry);
     }
   }
 
@@ -138,8 +147,8 @@ export class CacheEngine {
     return names.map((name) => `${this.prefix}name:${digest(name)}`);
   }
 
-  private served(outcome: Answer['outcome'], snapshot: Snapshot): Answer {
-    this.hits++;
+  private served({ lookup }: Place, outcome: 'HIT' | 'STALE', snapshot: Snapshot): Answer {
+    this.tally.add(lookup, outcome === 'HIT' ? 'hit' : 'stale');
     return { outcome, snapshot };
   }
 
@@ -183,7 +192,7 @@ export class CacheEngine {
       running.followers++;
       try {
         const snapshot = await within(giveUpAt - performance.now(), () => running.shared);
-        if (snapshot) return this.served('HIT', snapshot);
+        if (snapshot) return this.served(place, 'HIT', snapshot);
       } catch (error) {
         // The failure may be the first caller's own. One of the others gets a second try.
         if (this.flights.get(id) === running) this.flights.delete(id);
@@ -216,7 +225,7 @@ export class CacheEngine {
       const unlock = await this.lock(place, versions);
       try {
         const found = await this.find(place);
-        if (this.isWithin(found?.entry, place, 0)) return this.served('HIT', found.entry);
+        if (this.isWithin(found?.entry, place, 0)) return this.served(place, 'HIT', found.entry);
         if (unlock || !found || performance.now() > giveUpAt) {
           return await this.fill(place, versions, isAwaited);
         }
@@ -233,8 +242,14 @@ export class CacheEngine {
 
   /** Without `versions`, nothing is stored. */
   private async fill(place: Place, versions?: string, isAwaited = () => false): Promise<Answer> {
-    this.misses++;
-    const filled = await place.lookup.fill(isAwaited);
+    const { lookup } = place;
+    const result = versions === undefined ? 'bypass' : 'miss';
+    const filled = await lookup.fill(isAwaited).catch((error: unknown) => {
+      // It may yet be answered stale, and a request counts once.
+      place.failedAs = result;
+      throw error;
+    });
+    this.tally.add(lookup, result);
     const stored = versions !== undefined && (await this.keep(place, versions, filled));
     return { ...filled, outcome: 'MISS', unstorable: !stored };
   }
@@ -262,7 +277,11 @@ export class CacheEngine {
       if (!versions || !unlock || this.isWithin((await this.find(place))?.entry, place, 0)) return;
       await this.keep(place, versions, await within(PATIENCE, () => place.lookup.refresh()));
     } catch (error) {
-      this.log.error(`${place.lookup.label} failed to refresh its cache entry`, error);
+      this.faults.unseen(
+        `${place.lookup.label} failed to refresh its cache entry`,
+        error,
+        place.lookup.work,
+      );
     } finally {
       unlock?.();
       this.refreshing.delete(place.key);

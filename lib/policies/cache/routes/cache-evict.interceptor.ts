@@ -15,7 +15,7 @@ const NOTHING = Symbol('nothing');
 export class CacheEvictInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
-    const evict = exchange.plan(EVICT_PLAN)([exchange]);
+    const evict = exchange.plan(EVICT_PLAN)([exchange], exchange);
     exchange.set(ON_LATE_RESULT, (result) => {
       if (!(result instanceof Reply && Number(result.status) >= 400)) void evict();
     });

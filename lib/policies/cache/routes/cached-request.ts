@@ -75,7 +75,10 @@ export class CachedRequest {
     const identity = isPromise(identifying)
       ? await identifying.catch((error) => this.untold(error))
       : identifying;
-    if (identity === undefined) return this.send({ ...(await this.fill()), outcome: 'MISS' });
+    if (identity === undefined) {
+      plan.engine.tally.add({ label: plan.label, work: exchange }, 'bypass');
+      return this.send({ ...(await this.fill()), outcome: 'MISS' });
+    }
     return this.send(
       await this.ask(this.asValue ? `${identity} value` : identity, names as string[]),
     );
@@ -103,6 +106,7 @@ export class CachedRequest {
         label,
         names,
         lifetime,
+        work: exchange,
         identity: base + suffix + method,
         fill: (isAwaited) => {
           exchange.set(OTHERS_WAIT, isAwaited);

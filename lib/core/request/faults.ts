@@ -1,0 +1,42 @@
+import type { Log } from '../model/log.js';
+import { REQUEST_ID } from '../model/seams.js';
+import { WorkSlot } from '../model/slots.js';
+import type { Work } from '../model/work.js';
+import { Exchange } from './exchange.js';
+import type { RequestContext } from './request-context.js';
+import { offeredRequestId } from './request-id.js';
+
+/** Gets each fault of the server's. `context` is undefined for one of a provider's method. */
+export type Report = (error: unknown, context?: RequestContext) => unknown;
+
+const IS_TOLD = new WorkSlot<true>();
+
+/** Where every failure that is the server's own goes: to the log, and to the app's `report`. */
+export class Faults {
+  constructor(
+    private readonly log: Log,
+    private readonly report?: Report,
+  ) {}
+
+  /** The request is answered with a 5xx because of `error`. Only its first counts. */
+  ofResponse(exchange: Exchange, error: unknown): void {
+    if (exchange.get(IS_TOLD)) return;
+    exchange.set(IS_TOLD, true);
+    this.unseen(`${exchange.label} failed`, error, exchange);
+  }
+
+  /** A failure that no client sees. */
+  unseen(message: string, error: unknown, work?: Work): void {
+    const exchange = work instanceof Exchange ? work : undefined;
+    const id = exchange && (exchange.get(REQUEST_ID) ?? offeredRequestId(exchange.headers));
+    this.log.error(id ? `${message} (request ${id})` : message, error);
+    const { report } = this;
+    if (!report) return;
+    const tell = (): void =>
+      void (async () => report(error, exchange))().catch((failure: unknown) =>
+        this.log.error('errors.report failed', failure),
+      );
+    // After this turn, in which the response is written, and still in the request's async context.
+    setImmediate(tell);
+  }
+}

@@ -1,0 +1,68 @@
+import type { HttpServer } from '@nestjs/common';
+import type { Attributes, ObservableResult } from '@opentelemetry/api';
+import onHeaders from 'on-headers';
+import type { App } from '../core/model/app.js';
+import { Exchange } from '../core/request/exchange.js';
+import { matchedPattern } from '../platform/http/adapter-routing.js';
+import { finalStatusOf, whenOver } from '../platform/http/connection.js';
+import { onEveryRequest } from '../platform/http/every-request.js';
+import { type HttpRequest, rawResponse } from '../platform/http/http.js';
+import { loadOpenTelemetry } from '../util/optional-peer.js';
+import { Instruments } from './instruments.js';
+
+/** Any other is recorded as `_OTHER`, as the conventions have it. */
+const METHODS = new Set('CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE'.split(' '));
+
+/** @internal One app's metrics. The app brings the SDK and the exporter. */
+export class Telemetry {
+  private readonly api = loadOpenTelemetry('The telemetry option');
+  private instruments?: Instruments;
+  stop?: () => void;
+
+  constructor(private readonly app: App) {}
+
+  /** A meter that is taken before the app has set up its SDK records nothing, ever. */
+  start(storesOf: () => Promise<Record<string, string>>): void {
+    const meter = this.api.metrics.getMeter('nestjs-reroute');
+    this.app.observer = this.instruments = new Instruments(meter, this.api.trace);
+    const up = meter.createObservableGauge('reroute.store.up', {
+      description: 'Whether a store answers',
+    });
+    const observe = async (result: ObservableResult): Promise<void> => {
+      for (const [store, status] of Object.entries(await storesOf())) {
+        result.observe(Number(status === 'healthy'), { store });
+      }
+    };
+    up.addCallback(observe);
+    this.stop = () => up.removeCallback(observe);
+  }
+
+  timeRequests(adapter: HttpServer): void {
+    const { trace } = this.api;
+    onEveryRequest(adapter, (request, response, next) => {
+      const started = performance.now();
+      const span = trace.getActiveSpan();
+      if (span?.isRecording()) {
+        // The route is known by then, and the server's span has not ended.
+        onHeaders(rawResponse(response), () => {
+          const route = patternOfRequest(request);
+          if (route) span.setAttribute('http.route', route);
+        });
+      }
+      whenOver(response, () => {
+        const attributes: Attributes = {
+          'http.request.method': METHODS.has(request.method) ? request.method : '_OTHER',
+          'http.response.status_code': finalStatusOf(response),
+        };
+        const route = patternOfRequest(request);
+        if (route) attributes['http.route'] = route;
+        this.instruments?.requests.record((performance.now() - started) / 1000, attributes);
+      });
+      next();
+    });
+  }
+}
+
+function patternOfRequest(request: HttpRequest): string | undefined {
+  return Exchange.ofRequest(request)?.pattern ?? matchedPattern(request);
+}
