@@ -15,7 +15,7 @@ import {
 import { isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
-import { statusOf } from './status.js';
+import { DeadlineException, statusOf } from './status.js';
 
 export interface ErrorOptions {
   /** Show the message and stack of an unexpected error to the caller. Default: false. */
@@ -91,7 +91,12 @@ export class ProblemFilter implements ExceptionFilter {
   private log(error: unknown, exchange: Exchange): void {
     // A handler that gives up because its client left has done right.
     const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
-    if (!gaveUp) this.app.get(Faults).ofResponse(exchange, error);
+    // A deadline's stack would show only our timer.
+    if (!gaveUp) {
+      this.app
+        .get(Faults)
+        .ofResponse(exchange, error, error instanceof DeadlineException ? 'warn' : undefined);
+    }
   }
 
   private send(

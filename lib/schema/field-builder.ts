@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { HttpException, type Type } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import { tooMany } from '../errors/input-errors.js';
 import { isObject, isPromise, isRecord } from '../util/values.js';
@@ -53,7 +53,13 @@ export function builderOf(field: DtoField, nesting: Nesting): Build | undefined 
     walk.keepsUnknown = true;
     const converted = convert ? convert(sent, walk, built, plain) : sent;
     walk.keepsUnknown = keepsUnknown;
-    const value = transform(converted, plain);
+    let value: unknown;
+    try {
+      value = transform(converted, plain);
+    } catch (error) {
+      if (!settle || typeof sent !== 'string' || error instanceof HttpException) throw error;
+      return walk.fail('Its text could not be parsed', 'transform');
+    }
     // What it has parsed from text is held to the annotation, as if it had been sent so.
     const isParsed = settle && typeof sent === 'string' && isObject(value);
     if (isParsed && form === 'one' && Array.isArray(value)) {

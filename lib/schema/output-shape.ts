@@ -1,7 +1,12 @@
 import type { Type } from '@nestjs/common';
 import { exposedFields, transformsOf } from '../platform/libraries/class-transformer-metadata.js';
 import { rulesOf } from '../platform/libraries/class-validator-metadata.js';
-import { apiPropertyNames, apiTypeOf } from '../platform/libraries/swagger-metadata.js';
+import {
+  apiPropertyNames,
+  apiPropertyOf,
+  apiTypeOf,
+} from '../platform/libraries/swagger-metadata.js';
+import { dig } from '../util/values.js';
 import { type DtoField, fieldOf, hasRule } from './dto-shape.js';
 
 /** A field as it leaves in a response. */
@@ -24,7 +29,7 @@ export function outputShapeOf(type: Type, groups?: readonly string[]): OutputFie
   ]);
   return [...names].flatMap((name) => {
     const transforms = transformsOf(type, name, 'out', groups);
-    if (!transforms.isIncluded) return [];
+    if (!transforms.isIncluded || dig(apiPropertyOf(type, name), ['writeOnly']) === true) return [];
     const documented = apiTypeOf(type, name);
     const field = fieldOf(type, name, rules, transforms, documented.type);
     // A class with no fields, such as a date or a decimal, leaves by its `toJSON()`.

@@ -159,9 +159,9 @@ describe.each(ADAPTERS)('what @Returns sends on %s', (adapter) => {
     });
   });
 
-  it('has the plain data of @ApiProperty({ type: Object })', async () => {
+  it('has the plain data of @ApiProperty({ type: 'object', additionalProperties: true })', async () => {
     class Settings {
-      @ApiProperty({ type: Object }) data: object;
+      @ApiProperty({ type: 'object', additionalProperties: true }) data: object;
     }
     expect(await sent(Settings, { data: { n: 1 } })).toEqual({ data: { n: 1 } });
   });

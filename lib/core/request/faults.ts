@@ -1,4 +1,4 @@
-import type { Log } from '../model/log.js';
+import { type Log, messageOf } from '../model/log.js';
 import { REQUEST_ID } from '../model/seams.js';
 import { WorkSlot } from '../model/slots.js';
 import type { Work } from '../model/work.js';
@@ -19,17 +19,19 @@ export class Faults {
   ) {}
 
   /** The request is answered with a 5xx because of `error`. Only its first counts. */
-  ofResponse(exchange: Exchange, error: unknown): void {
+  ofResponse(exchange: Exchange, error: unknown, level?: 'warn'): void {
     if (exchange.get(IS_TOLD)) return;
     exchange.set(IS_TOLD, true);
-    this.unseen(`${exchange.label} failed`, error, exchange);
+    this.unseen(`${exchange.label} failed`, error, exchange, level);
   }
 
   /** A failure that no client sees. */
-  unseen(message: string, error: unknown, work?: Work): void {
+  unseen(message: string, error: unknown, work?: Work, level?: 'warn'): void {
     const exchange = work instanceof Exchange ? work : undefined;
     const id = exchange && (exchange.get(REQUEST_ID) ?? offeredRequestId(exchange.headers));
-    this.log.error(id ? `${message} (request ${id})` : message, error);
+    const line = id ? `${message} (request ${id})` : message;
+    if (level) this.log.warn(`${line}: ${messageOf(error)}`);
+    else this.log.error(line, error);
     const { report } = this;
     if (!report) return;
     const tell = (): void =>

@@ -6,6 +6,8 @@ import { isEnlisted } from '../../core/wiring/policy-decorator.js';
 import {
   addApiParameters,
   type ApiParameter,
+  apiPropertyNames,
+  apiPropertyOf,
   hasApiQuery,
   isKnownToSwagger,
 } from '../../platform/libraries/swagger-metadata.js';
@@ -131,9 +133,16 @@ function wholeOf(
     return [{ in: source, required: !optional, ...(description && { description }), ...body }];
   }
   // Swagger would list a field twice if the app describes it too.
-  if (isKnown && source === 'query' && !hasApiQuery(handler)) {
-    return [{ name: '', in: source, required: true, type: dto }];
+  const listed = isKnown && source === 'query' && hasApiQuery(handler) ? apiPropertyNames(dto) : [];
+  if (listed.length > 0) {
+    return listed.map((name) => ({
+      required: true,
+      ...(apiPropertyOf(dto!, name) as object),
+      name,
+      in: source,
+    }));
   }
+  if (isKnown && source === 'query') return [{ name: '', in: source, required: true, type: dto }];
   const { properties, required } = fieldsOfJsonSchema(schema);
   return Object.entries(properties).map(([name, own]) => ({
     name,

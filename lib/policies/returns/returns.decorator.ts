@@ -4,6 +4,7 @@ import { Step } from '../../core/model/step.js';
 import { outerInterceptorsOf, passOverShaped } from '../../core/wiring/outer-interceptors.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
 import { isStockSerializer } from '../../platform/nest/nest-enhancers.js';
+import { annotatedType } from '../../schema/converters.js';
 import { isClass } from '../../schema/dto-shape.js';
 import { outputShapeOf } from '../../schema/output-shape.js';
 import { Mistake, show } from '../../util/mistake.js';
@@ -86,7 +87,7 @@ function bySchema(schema: StandardSchema, { groups }: ReturnsOptions): Shaping {
 
 function byClass(declared: unknown, { groups, check }: ReturnsOptions): Shaping {
   const [type, ...more] = [declared].flat();
-  if (!isClass(type) || more.length > 0) {
+  if (!isClass(type) || annotatedType(type) || more.length > 0) {
     throw new Mistake(
       `@Returns got ${show(declared)}.`,
       'Pass a class, a list of one such as [User], or a Standard Schema.',

@@ -1,12 +1,21 @@
 import type { Type } from '@nestjs/common';
+import { isShown } from '../../platform/libraries/class-transformer-metadata.js';
 import { isClass } from '../../schema/dto-shape.js';
 import { hasOutputFields, type OutputField, outputShapeOf } from '../../schema/output-shape.js';
 import { descriptorOf } from '../../util/classes.js';
-import { dig, isObject } from '../../util/values.js';
+import { dig, isObject, isPromise, isRecord } from '../../util/values.js';
 import { entriesOf, isListLike, listOfShapes, type Shape, withMethodsOf } from './collections.js';
 import { Misfit, misfitAt } from './misfit.js';
 
 type Plain = Record<string, unknown>;
+
+const CASTS = new Map<unknown, Shape>([
+  [String, String],
+  [Number, Number],
+  [Boolean, Boolean],
+]);
+const UNAWAITED = 'is a promise. Await it';
+const exclusions = new WeakMap<object, (name: string) => boolean>();
 
 /** Copies what a class declares, and nothing else. Each class is compiled once. */
 export class Shaper {
@@ -26,7 +35,8 @@ export class Shaper {
     const [names, keys] = [fields.map(({ name }) => name), fields.map(({ key }) => key)];
     const steps: Array<(value: unknown, source: Plain) => unknown> = [];
     const isBare = fields.map(
-      (field) => !field.transforms.transform && !field.isNested && !field.isList,
+      (field) =>
+        !field.transforms.transform && !field.isNested && !field.isList && !field.hasDeclaredType,
     );
     const open: unknown[] = [];
     const shape: Shape = (value) => {
@@ -36,25 +46,37 @@ export class Shaper {
         );
       }
       if (open.includes(value)) throw new Misfit('holds itself');
+      const { constructor } = value as object;
+      const shows =
+        constructor === type || constructor === Object ? undefined : shownBy(value as object, type);
       const source =
         computes && !(value instanceof type)
           ? withMethodsOf(type, value as Plain)
           : (value as Plain);
       const copy: Plain = {};
       let at = 0;
+      let isEmpty = true;
       open.push(value);
       try {
         for (; at < names.length; at++) {
+          if (shows && !shows(names[at])) continue;
           const own = source[names[at]];
           const isScalar =
             typeof own === 'string' || typeof own === 'number' || typeof own === 'boolean';
           const shaped = isScalar && isBare[at] ? own : steps[at](own, source);
-          if (shaped !== undefined) copy[keys[at]] = shaped;
+          if (shaped === undefined) continue;
+          copy[keys[at]] = shaped;
+          isEmpty = false;
         }
       } catch (error) {
         throw misfitAt(keys[at], error);
       } finally {
         open.pop();
+      }
+      if (isEmpty && isRecordOfObjects(value as object)) {
+        throw new Misfit(
+          `has no field of ${type.name}. For a record of them, annotate the field as a Map`,
+        );
       }
       return copy;
     };
@@ -79,12 +101,11 @@ export class Shaper {
 
   private valueOf(field: OutputField): Shape {
     const { form, isNested, isFreeForm, transforms } = field;
-    // A class of its own with `toJSON()`, such as money, says itself what leaves.
-    const isFree =
-      isFreeForm ||
-      Boolean(transforms.transform) ||
-      (isClass(field.type) && 'toJSON' in field.type.prototype);
-    const item = isNested ? this.nested(field) : (value: unknown) => this.untyped(value, isFree);
+    const isFree = isFreeForm || Boolean(transforms.transform);
+    const cast = field.hasDeclaredType ? CASTS.get(field.type) : undefined;
+    const item = isNested
+      ? this.nested(field)
+      : (value: unknown) => (cast ? cast(value) : this.untyped(value, isFree));
     const items: Shape = (value) => (isListLike(value) ? listOfShapes(value, items) : item(value));
     if (transforms.transform || form === 'either') return items;
     if (form === 'map') return (value) => entriesOf(value, items);
@@ -119,7 +140,12 @@ export class Shaper {
     if (this.open.includes(value)) throw new Misfit('holds itself');
     this.open.push(value);
     try {
-      if (typeof value.toJSON === 'function') return this.untyped(value.toJSON(), isFree);
+      // An ORM's model has a `toJSON()` too, which gives all its columns.
+      const isValue = Buffer.isBuffer(value) || '_bsontype' in value;
+      if (typeof value.toJSON === 'function') {
+        return this.untyped(value.toJSON(), isFree || isValue);
+      }
+      if (isPromise(value)) throw new Misfit(UNAWAITED);
       if (isListLike(value)) return listOfShapes(value, (item) => this.untyped(item, isFree));
       if (isFree && !isClass(type)) return entriesOf(value, (item) => this.untyped(item, true));
     } finally {
@@ -136,4 +162,23 @@ export class Shaper {
     }
     return this.ownShapes.get(type)!;
   }
+}
+
+/** For a value of another class. A subclass may exclude more, and a promise or a date is no entity. */
+function shownBy(value: object, type: Type): ((name: string) => boolean) | undefined {
+  if (value instanceof type) {
+    const own = (value as object).constructor as Type;
+    if (!exclusions.has(own)) exclusions.set(own, isShown(own, 'out'));
+    return exclusions.get(own);
+  }
+  if (isPromise(value)) throw new Misfit(UNAWAITED);
+  if (value instanceof Date || value instanceof Map || ArrayBuffer.isView(value)) {
+    throw new Misfit(`is a ${value.constructor.name}, and should be one ${type.name}`);
+  }
+  return undefined;
+}
+
+function isRecordOfObjects(value: object): boolean {
+  const items = Object.values(value);
+  return items.length > 0 && items.every(isRecord) && !isClass(value.constructor);
 }
