@@ -24,6 +24,7 @@ import { AppBodies } from './input/body/app-bodies.js';
 import { showToSwagger } from './input/params/show-to-swagger.js';
 import { joinParsers } from './platform/http/body-parsers.js';
 import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
+import { onAdapter } from './platform/nest/nest-container.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
@@ -117,8 +118,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     if (!options) return;
     if (options.telemetry) this.telemetry = new Telemetry(app);
     showToSwagger(modules);
-    // A testing module gets its adapter only after its providers are made.
-    host.init$.subscribe(() => host.httpAdapter && this.attachTo(host.httpAdapter));
+    onAdapter(host, (adapter) => this.attachTo(adapter));
   }
 
   /** Nest calls this when the app is set up, just before it binds the routes. */

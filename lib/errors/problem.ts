@@ -2,7 +2,12 @@ import { HttpException } from '@nestjs/common';
 import { REQUEST_ID } from '../core/model/seams.js';
 import { Settings } from '../core/model/settings.js';
 import type { Exchange } from '../core/request/exchange.js';
-import { carriesStatus, parserFailure, routeBodyLimit } from '../platform/http/parser-errors.js';
+import {
+  carriesStatus,
+  causeOf,
+  parserFailure,
+  routeBodyLimit,
+} from '../platform/http/parser-errors.js';
 import { isObject, toList } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
 import { type InputError, invalidJson, MOST_ERRORS, tooLarge, tooMany } from './input-errors.js';
@@ -54,7 +59,7 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   if (!(error instanceof HttpException)) return undefined;
 
   const status = error.getStatus();
-  const ofParser = explainParser(error.cause, exchange);
+  const ofParser = explainParser(causeOf(error, exchange.request), exchange);
   if (ofParser) return ofParser;
 
   const body = error.getResponse();

@@ -2,7 +2,7 @@ import { RequestMapping, RequestMethod, type Type } from '@nestjs/common';
 import { firstDeclaration } from '../core/model/declaration-registry.js';
 import { mounts } from '../core/model/page-mount.js';
 import { unequipped } from '../core/wiring/equip-handler.js';
-import { declare } from '../core/wiring/policy-decorator.js';
+import { declare, enlist, enlistedBy } from '../core/wiring/policy-decorator.js';
 import { cover } from '../platform/nest/nest-enhancers.js';
 import {
   hasOwnPath,
@@ -35,6 +35,8 @@ export function mountPage(
   for (const layout of layouts.toReversed()) cover(controller, layout);
   markAsController(controller, path);
   declare(PAGE, true)(controller);
+  // Older versions of Nest do not scan a `useClass` provider, and skip a guard that they did not build.
+  enlist(controller, layouts.flatMap(enlistedBy));
 
   for (const verb of VERBS) map(controller, verb, verb);
   if (name === 'root') map(controller, 'health', 'get', 'health');

@@ -24,7 +24,8 @@ export const PAGE: Policy<true> = {
       throw new Mistake('its path goes on after a catch-all.', 'Move the handler to another page.');
     }
     if (segments.some(({ kind }) => kind !== 'text')) {
-      route.entry.unshift(new DynamicUrlGuard(route.origin.app.get(FileRouter), rest?.name));
+      const names = segments.flatMap(({ kind, name }) => (kind === 'param' ? name : []));
+      route.entry.unshift(new DynamicUrlGuard(route.origin.app.get(FileRouter), names, rest?.name));
     }
   },
 };
@@ -33,11 +34,16 @@ export const PAGE: Policy<true> = {
 class DynamicUrlGuard implements CanActivate {
   constructor(
     private readonly router: FileRouter,
+    private readonly names: readonly string[],
     private readonly rest?: string,
   ) {}
 
   canActivate(context: ExecutionContext): boolean {
     const { request, response, method, path, params } = Exchange.of(context);
+    // Fastify's router lets a parameter be empty, and older adapters pass that on.
+    if (this.names.some((name) => params[name] === '')) {
+      throw new NotFoundException(`Cannot ${method} ${path}`);
+    }
     // A router falls back to users/[id] for a method that users/me lacks.
     this.router.checkMethod(request, response);
     if (!this.rest) return true;

@@ -70,11 +70,15 @@ export function ownerOf(
  * that need them and in what order. So they are listed on a method that nothing ever calls.
  */
 export function enlist(owner: Type, guards: readonly Guard[] = []): void {
-  const listed = guardsOn(owner.prototype[ROSTER] ?? {});
+  const listed = enlistedBy(owner);
   const roster = { value: (): void => {} };
   UseGuards(...new Set([EntryGuard, ...listed, ...guards]))(owner.prototype, ROSTER, roster);
   defineMethod(owner.prototype, ROSTER, roster.value);
   trackOwner(owner);
+}
+
+export function enlistedBy(owner: Type): Guard[] {
+  return guardsOn(owner.prototype[ROSTER] ?? {});
 }
 
 export function isEnlisted(type: Type): boolean {

@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ExternalContextCreator, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
 import { type AppModule, moduleOf, refOf } from '../../platform/nest/nest-container.js';
 import {
   addFirstGlobalGuard,
+  enhanceExternalCalls,
   enhancerIn,
   type Guard,
   hasGlobalGuards,
@@ -39,7 +40,10 @@ export class RoutePass {
     private readonly log: Log,
     private readonly defaults: AppDefaults,
     private readonly own: ModuleRef,
-  ) {}
+    external: ExternalContextCreator,
+  ) {
+    enhanceExternalCalls(external, modules, isEnlisted);
+  }
 
   /** Checks every handler and prepares its work, without touching the app. */
   plan(): Route[] {

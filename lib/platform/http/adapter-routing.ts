@@ -26,12 +26,13 @@ export function beforeNotFound(
   check: (request: HttpRequest, response: HttpResponse) => void,
 ): void {
   const setNotFound = adapter.setNotFoundHandler?.bind(adapter);
-  adapter.setNotFoundHandler = (notFound: Handler, ...rest) => {
+  adapter.setNotFoundHandler = (notFound: Handler, prefix, ...rest) => {
     const handler: Handler = (request, response, next) => {
       check(request, response);
       return notFound(request, response, next);
     };
-    return setNotFound?.(handler, ...rest);
+    // Early versions of Nest 12 mount it at the prefix as written, where `api` matches no URL.
+    return setNotFound?.(handler, prefix && prefix.replace(/^\/?/, '/'), ...rest);
   };
 }
 

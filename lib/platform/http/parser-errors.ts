@@ -1,5 +1,6 @@
-// The adapters hand on their body parser's error as the cause of a plain one.
+// Nest puts a plain exception in the place of a body parser's error.
 
+import type { HttpException, HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { dig, isObject } from '../../util/values.js';
 import type { HttpRequest } from './http.js';
@@ -13,11 +14,35 @@ const BAD_JSON = new Set<unknown>([
 export type ParserFailure =
   { kind: 'json'; text: unknown } | { kind: 'fields' } | { kind: 'size'; limit: unknown };
 
+const reported = new WeakMap<HttpRequest, unknown>();
+
+/** Notes the errors that the framework reports, since older versions of Nest give no `cause`. */
+export function keepCauses(adapter: HttpServer): void {
+  const setHandler = adapter.setErrorHandler?.bind(adapter);
+  adapter.setErrorHandler = (handler, ...rest) =>
+    // Four parameters make it a handler of errors.
+    setHandler?.(
+      (error: unknown, request: HttpRequest, response: unknown, next: unknown) => {
+        reported.set(request, error);
+        return handler(error, request, response, next);
+      },
+      ...rest,
+    );
+}
+
+/** The error that `exception` stands for. */
+export function causeOf(exception: HttpException, request: HttpRequest): unknown {
+  const error = reported.get(request);
+  return exception.cause ?? (dig(error, ['message']) === exception.message ? error : undefined);
+}
+
 /** Why an adapter's body parser refused a request, if `cause` is its error. */
 export function parserFailure(cause: unknown, request: HttpRequest): ParserFailure | undefined {
   if (!isObject(cause)) return undefined;
   const isJson = request.headers['content-type']?.toLowerCase().includes('json');
-  if (isJson && (BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) {
+  // Older versions of Fastify give it a status and no code.
+  const isBare = cause instanceof SyntaxError && dig(cause, ['statusCode']) === 400;
+  if (isJson && (isBare || BAD_JSON.has(cause.type) || BAD_JSON.has(cause.code))) {
     return { kind: 'json', text: cause.body };
   }
   if (cause.type === 'parameters.too.many') return { kind: 'fields' };

@@ -1,7 +1,12 @@
 // What we read and change in Nest's container of modules, providers and instances.
 
-import type { Type } from '@nestjs/common';
-import { type LazyModuleLoader, ModuleRef, type ModulesContainer } from '@nestjs/core';
+import type { HttpServer, Type } from '@nestjs/common';
+import {
+  type HttpAdapterHost,
+  type LazyModuleLoader,
+  ModuleRef,
+  type ModulesContainer,
+} from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
@@ -15,11 +20,19 @@ export function rename(wrapper: InstanceWrapper, name: string): void {
   Object.assign(wrapper, { name });
 }
 
+/** The token under which each controller has been registered in place of its own class. */
+const tokens = new WeakMap<object, Type>();
+
 /** Lets `app.get(token)` find a controller that is registered as a subclass of it. */
 export function registerAs({ controllers }: AppModule, controller: Type, token: Type): void {
   if (controllers.has(token)) return;
   controllers.set(token, Object.assign(controllers.get(controller)!, { token }));
   controllers.delete(controller);
+  tokens.set(controller, token);
+  if (Object.hasOwn(controllers, 'get')) return;
+  // For each request, older versions of Nest look a scoped controller up by its class.
+  const get = controllers.get.bind(controllers);
+  controllers.get = (key) => get(key) ?? get(tokens.get(key as Type)!);
 }
 
 /** The app's providers and enhancers, without aliases and without Nest's own. */
@@ -67,6 +80,22 @@ export function hasStarted(app: object): boolean {
 /** What a provider of `module` gets when it injects `ModuleRef`. */
 export function refOf(module: AppModule): ModuleRef {
   return module.getProviderByKey<ModuleRef>(ModuleRef).instance;
+}
+
+/** Tells `listener` of the app's adapter. A testing module gets it only after its providers are made. */
+export function onAdapter(host: HttpAdapterHost, listener: (adapter: HttpServer) => void): void {
+  const tell = (): void => void (host.httpAdapter && listener(host.httpAdapter));
+  if (host.init$) return void host.init$.subscribe(tell);
+  // Early versions of Nest 11 do not announce it.
+  if (host.httpAdapter) return tell();
+  Object.defineProperty(host, 'httpAdapter', {
+    configurable: true,
+    set(adapter: HttpServer) {
+      Reflect.deleteProperty(host, 'httpAdapter');
+      Object.assign(host, { httpAdapter: adapter });
+      tell();
+    },
+  });
 }
 
 /** Nest tells nobody that it has loaded a lazy module. If `listener` throws, the load rejects. */

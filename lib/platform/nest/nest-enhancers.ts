@@ -1,6 +1,11 @@
 // Nest has no public way to read or reorder the enhancers that it found.
 import type { CanActivate, ExceptionFilter, NestInterceptor, Type } from '@nestjs/common';
-import { APP_GUARD, type ApplicationConfig, type ModulesContainer } from '@nestjs/core';
+import {
+  APP_GUARD,
+  type ApplicationConfig,
+  type ExternalContextCreator,
+  type ModulesContainer,
+} from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
@@ -73,6 +78,24 @@ export function cover(controller: Type, layout: Type): void {
 export function enhancerIn<T extends object>(module: AppModule, enhancer: T | Type<T>): T {
   if (typeof enhancer !== 'function') return enhancer;
   return module.injectables.get(enhancer)?.instance as T;
+}
+
+/**
+ * When a library calls into a controller, older versions of Nest look for its module among the
+ * providers alone, and then skip every enhancer that is a class. This finds it for the `covered` ones.
+ */
+export function enhanceExternalCalls(
+  creator: ExternalContextCreator,
+  modules: ModulesContainer,
+  covered: (controller: Type) => boolean,
+): void {
+  const find = creator.getContextModuleKey.bind(creator);
+  creator.getContextModuleKey = (type) =>
+    find(type) ||
+    ([...modules].find(
+      ([, { controllers }]) => type && controllers.get(type) && covered(type as Type),
+    )?.[0] ??
+      '');
 }
 
 export function hasGlobalGuards(config: ApplicationConfig): boolean {

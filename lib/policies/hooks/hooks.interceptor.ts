@@ -100,6 +100,10 @@ function send(answer: unknown, { app, response, route }: Exchange): Observable<u
     replyInstead(app.adapter, response, body);
   }
   if (route?.returnsBody) return of(body);
+  // Older versions of Nest begin an event stream before any interceptor runs.
+  if (route?.isEventStream && rawResponse(response).headersSent) {
+    return of({ type: 'error', data: typeof body === 'string' ? body : JSON.stringify(body) });
+  }
   app.adapter.reply(response, body);
   if (!route?.isEventStream) return of(undefined);
   // Nest would begin the event stream on a value or on the end, so both wait.
