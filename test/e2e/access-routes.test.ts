@@ -246,7 +246,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
 });
 
 // Fastify gives a handler no `next`.
-describe.each(['express', 'node'])('a handler that is reached by next() on %s', (adapter) => {
+const WITH_NEXT = ADAPTERS.filter((adapter) => adapter !== 'fastify');
+
+describe.each(WITH_NEXT)('a handler that is reached by next() on %s', (adapter) => {
   @Controller()
   @Route({})
   class First {

@@ -22,6 +22,9 @@ import { z } from 'zod';
 import { ADAPTERS, serve } from '../support/app.js';
 import { TARGETS } from '../support/targets.js';
 
+/** Nest 11 has none. */
+const SCHEMA_SERIALIZERS = [StandardSchemaSerializerInterceptor].filter(Boolean);
+
 class Account {
   name = 'a';
   @Exclude() password = 'hunter2';
@@ -80,7 +83,7 @@ class Bodies {
   }
   @Get('zod')
   @Cache('1m')
-  @UseInterceptors(StandardSchemaSerializerInterceptor)
+  @UseInterceptors(...SCHEMA_SERIALIZERS)
   @SerializeOptions({ schema: z.object({ at: z.date() }) })
   zod() {
     return { at: new Date(0), password: 'hunter2' };
@@ -192,7 +195,7 @@ describe.each(ADAPTERS)('the cache store on %s', (adapter) => {
     const held = new Map();
     const options = { cache: { stores: [new Keyv({ store: held })] } };
     const { get } = await serve(adapter, Bodies, { providers, options });
-    for (const path of ['/account', '/zod']) {
+    for (const path of ['/account', ...SCHEMA_SERIALIZERS.map(() => '/zod')]) {
       await get(path, { authorization: 'Bearer hunter2' });
       const hit = await get(path, { authorization: 'Bearer hunter2' });
       expect([hit.status, hit.headers['x-cache']]).toEqual([200, 'HIT']);

@@ -42,6 +42,9 @@ const ERRORS = {
   string: () => 'hunter2',
 };
 
+/** Nest 11 has no such option, and drops it. */
+const HAS_ERROR_CODE = 'errorCode' in ERRORS.nest();
+
 @Controller()
 class Throws {
   @Get('throw/:name')
@@ -103,7 +106,7 @@ describe.each(ADAPTERS)('errors on %s', (adapter) => {
       'Rate limit exceeded: 5/minute',
       { 'retry-after': '7' },
     ],
-    ['nest', 400, 'MINE', 'No', {}],
+    ['nest', 400, HAS_ERROR_CODE ? 'MINE' : 'BAD_REQUEST', 'No', {}],
     ['forged', 422, 'VALIDATION_ERROR', 'No', { 'x-field': 'a%0D%0ASet-Cookie: x=%E6%97%A5' }],
     ['string', 500, 'INTERNAL_ERROR', 'Internal server error', {}],
   ])('%s is %i %s', async (name, status, error_code, detail, headers) => {

@@ -9,6 +9,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
+import { SseStream } from '@nestjs/core/router/sse-stream.js';
 import {
   Cache,
   Consumes,
@@ -66,6 +67,9 @@ class Layered extends layer('page') {
     return new Promise(() => {});
   }
 }
+
+/** Older versions of Nest send an event stream's headers before any interceptor runs. */
+const STREAMS_AT_ONCE = !('commitHeaders' in SseStream.prototype);
 
 describe.each(ADAPTERS)('hooks and layouts on %s', (adapter) => {
   async function layered() {
@@ -189,10 +193,11 @@ describe.each(ADAPTERS)('hooks and layouts on %s', (adapter) => {
     }
     const { get, logger } = await serve(adapter, Ordinary);
     for (const path of ['/plain', '/own', '/events']) {
-      expect(await get(`${path}?stop=1`), path).toMatchObject({
-        status: 403,
-        body: { stopped: true },
-      });
+      expect(await get(`${path}?stop=1`), path).toMatchObject(
+        path === '/events' && STREAMS_AT_ONCE
+          ? { status: 200, text: '\nevent: error\nid: 1\ndata: {"stopped":true}\n\n' }
+          : { status: 403, body: { stopped: true } },
+      );
       expect((await get(path)).status).toBe(200);
     }
     expect(logger.at('error')).toEqual([]);

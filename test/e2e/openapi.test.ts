@@ -35,15 +35,23 @@ import {
 import { setupDocs } from 'nestjs-reroute/openapi';
 import { z } from 'zod';
 import { ADAPTERS } from '../support/app.js';
+import { nothing } from '../support/boot.js';
 import { page, servePages } from '../support/pages.js';
 import { auth } from '../support/users.js';
+
+/** In older versions of Swagger, `@ApiHideProperty()` records nothing, and only the compiler plugin sees it. */
+const CAN_HIDE = (() => {
+  const target = {};
+  ApiHideProperty()(target, 'field');
+  return Reflect.getMetadataKeys(target, 'field').length > 0;
+})();
 
 class Address {
   @Length(4, 5) @ApiProperty({ description: 'Postal code' }) zip: string;
 }
 class User {
   @IsEmail() email: string;
-  @ApiHideProperty() @IsInt() hidden: number;
+  @ApiHideProperty() @(CAN_HIDE ? IsInt() : nothing) hidden: number;
   @IsInt() @Min(1) level = 1;
   @ValidateNested() address: Address;
   @IsOptional() @ArrayMaxSize(3) @ValidateNested({ each: true }) @Type(() => User) friends?: User[];

@@ -1,12 +1,10 @@
 import { Controller, Post, UploadedFile, UseInterceptors } from '@nestjs/common';
-import { FileInterceptor as ExpressFiles } from '@nestjs/platform-express';
-import { FileInterceptor as FastifyFiles } from '@nestjs/platform-fastify/multipart';
-import { FileInterceptor as NodeFiles } from '@nestjs/platform-node';
 import { IsBoolean, IsEmail } from 'class-validator';
 import { File, Form, Requires, type Upload } from 'nestjs-reroute';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { isInstalled } from '../support/adapters.mjs';
 import { ADAPTERS, serve, until } from '../support/app.js';
 import { failures, multipart } from '../support/handler.js';
 
@@ -196,10 +194,10 @@ describe.each(ADAPTERS)('forms and uploads on %s', (adapter) => {
     expect((await response).status).toBe(401);
   });
 
-  it(`coexist with Nest's FileInterceptor`, async () => {
-    const FileInterceptor = { express: ExpressFiles, fastify: FastifyFiles, node: NodeFiles }[
-      adapter
-    ];
+  it(`coexist with Nest's FileInterceptor`, async ({ skip }) => {
+    const entry = `@nestjs/platform-${adapter}${adapter === 'fastify' ? '/multipart' : ''}`;
+    skip(!isInstalled(entry), 'This version has none for Fastify.');
+    const { FileInterceptor } = await import(entry);
     @Controller()
     class Stock {
       @Post('stock') @UseInterceptors(FileInterceptor('doc')) post(

@@ -1,4 +1,17 @@
-export const ADAPTERS = ['express', 'fastify', 'node'];
+import { createRequire } from 'node:module';
+
+export function isInstalled(name) {
+  try {
+    return Boolean(createRequire(import.meta.url).resolve(name));
+  } catch {
+    return false;
+  }
+}
+
+// platform-node came out during Nest 12, so some sets of test/matrix are without it.
+const hasNode = isInstalled('@nestjs/platform-node');
+
+export const ADAPTERS = ['express', 'fastify', ...(hasNode ? ['node'] : [])];
 
 export async function adapterFor(name, { trustProxy = false } = {}) {
   const { ExpressAdapter, FastifyAdapter, NodeAdapter } = await import(`@nestjs/platform-${name}`);
