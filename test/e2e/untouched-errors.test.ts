@@ -15,6 +15,7 @@ import {
   ValidationPipe,
 } from '@nestjs/common';
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
 import { IsEmail, IsInt } from 'class-validator';
 import { ApiException, Body, Query, Requires } from 'nestjs-reroute';
 import { STATUS_CODES } from 'node:http';
@@ -185,6 +186,10 @@ describe.each(ADAPTERS)(`an app's own filter, on %s`, (adapter) => {
 });
 
 describe.each(ADAPTERS)('a route outside the global prefix, on %s', (adapter) => {
+  // On Nest 11, Express has Nest's 404 at the root, ahead of every late route.
+  const late =
+    adapter === 'express' && !('registeredPrefixes' in new ExpressAdapter()) ? '404' : '200 late';
+
   it('is served when it is added in onApplicationBootstrap', async () => {
     @Injectable()
     class Late {
@@ -198,8 +203,8 @@ describe.each(ADAPTERS)('a route outside the global prefix, on %s', (adapter) =>
       providers: [Late],
       configure: (app) => app.setGlobalPrefix('api'),
     });
-    expect(outcome(await stock.get('/late'))).toBe('200 late');
-    expect(outcome(await joined.get('/late'))).toBe('200 late');
+    expect(outcome(await stock.get('/late'))).toBe(late);
+    expect(outcome(await joined.get('/late'))).toBe(late);
     expect((await joined.get('/unknown')).body).toMatchObject({ error_code: 'NOT_FOUND' });
   });
 
@@ -210,8 +215,8 @@ describe.each(ADAPTERS)('a route outside the global prefix, on %s', (adapter) =>
         app.use('/late', (_, response) => response.end('late'));
       },
     });
-    expect(outcome(await stock.get('/late'))).toBe('200 late');
-    expect(outcome(await joined.get('/late'))).toBe('200 late');
+    expect(outcome(await stock.get('/late'))).toBe(late);
+    expect(outcome(await joined.get('/late'))).toBe(late);
     expect((await joined.get('/unknown')).body).toMatchObject({ error_code: 'NOT_FOUND' });
   });
 });

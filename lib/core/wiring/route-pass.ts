@@ -1,5 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { ApplicationConfig, ExternalContextCreator, ModuleRef, ModulesContainer } from '@nestjs/core';
+import {
+  ApplicationConfig,
+  ExternalContextCreator,
+  ModuleRef,
+  ModulesContainer,
+} from '@nestjs/core';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
 import { type AppModule, moduleOf, refOf } from '../../platform/nest/nest-container.js';
 import {

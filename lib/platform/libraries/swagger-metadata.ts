@@ -1,6 +1,7 @@
 // What Swagger's decorators record, under keys that it does not document.
 import type { Type } from '@nestjs/common';
 import { dig } from '../../util/values.js';
+import { isRecord } from '../../util/values.js';
 import { listUnder } from '../nest/nest-metadata.js';
 
 /** The options of `@ApiProperty()` on a field. */
@@ -39,6 +40,14 @@ export function isKnownToSwagger(type: Type): boolean {
   return apiPropertyNames(type).length > 0 || '_OPENAPI_METADATA_FACTORY' in type;
 }
 
+const KEYWORD =
+  /^(example|default|title|format|pattern|nullable|uniqueItems|(min|max)(imum|Length|Items)|exclusiveM(in|ax)imum)$/;
+
+/** What `@ApiQuery()` and its kin say of a value. Beside a schema, older versions of Swagger drop it. */
+function keywordsOf(parameter: ApiParameter): ApiParameter {
+  return Object.fromEntries(Object.entries(parameter).filter(([key]) => KEYWORD.test(key)));
+}
+
 /** Records parameters as `@ApiQuery()` and its kin do. What the app wrote of one wins. */
 export function addApiParameters(handler: object, ours: ApiParameter[], consumes?: string[]): void {
   if (Reflect.hasMetadata(WRITTEN, handler)) return;
@@ -60,6 +69,7 @@ export function addApiParameters(handler: object, ours: ApiParameter[], consumes
       : {
           ...each,
           ...twin,
+          ...(isRecord(each.schema) && { schema: { ...keywordsOf(twin), ...each.schema } }),
           type: each.type,
           isArray: each.isArray,
           required: each.required && twin.required,
