@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import {
+  APP_GUARD,
   ApplicationConfig,
   InitializeOnPreviewAllowlist,
   ModulesContainer,
@@ -13,12 +14,13 @@ import type { Declared } from '../core/model/policy.js';
 import { Step } from '../core/model/step.js';
 import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
-import { globalGuardNames } from '../platform/nest/nest-enhancers.js';
+import { globalGuardClasses } from '../platform/nest/nest-enhancers.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';
 import { defaultsFrom } from '../policies/defaults.options.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
 import { staticOptionsOf } from '../reroute.options.js';
+import { lineage } from '../util/classes.js';
 import { Mistake } from '../util/mistake.js';
 import { dig, isRecord, toList } from '../util/values.js';
 
@@ -78,11 +80,11 @@ export async function listRoutes(
   const container = app.get(ModulesContainer);
   const config = new ApplicationConfig();
   if (prefix) config.setGlobalPrefix(prefix);
-  const globalNames = globalGuardNames(container);
+  const globalGuards = globalGuardClasses(container);
   const options = staticOptionsOf(container);
   const defaults = defaultsFrom(options?.defaults);
   const listed = [...findHandlers(container, config)]
-    .flatMap((found) => rowsOf(found, globalNames, defaults))
+    .flatMap((found) => rowsOf(found, globalGuards, defaults))
     .toSorted((a, b) => a.row.url.localeCompare(b.row.url, 'en'));
   return {
     rows: listed.map(({ row }) => row),
@@ -93,7 +95,7 @@ export async function listRoutes(
 
 function rowsOf(
   { controller, key, mount, method, paths, label }: FoundHandler,
-  globalGuards: string[],
+  globalGuards: Array<Type | undefined>,
   defaults: AppDefaults,
 ): Array<{ row: RouteRow; isForgotten: boolean }> {
   const handler = controller.prototype[key];
@@ -103,7 +105,7 @@ function rowsOf(
   const own = [controller, handler].flatMap((target) => appGuardsOn(target));
   const guards = [
     ...globalGuards,
-    ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor).name),
+    ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor)),
   ];
   const version = toList(versionOn(handler) ?? versionOn(controller));
   const hasHooks = controller.prototype instanceof RouteBase;
@@ -112,7 +114,9 @@ function rowsOf(
   );
   const policies = [
     ...(version.length > 0 ? [`@Version(${version.map(String).join(', ')})`] : []),
-    ...(guards.length > 0 ? [`@UseGuards(${guards.join(', ')})`] : []),
+    ...(guards.length > 0
+      ? [`@UseGuards(${guards.map((guard) => guard?.name ?? APP_GUARD).join(', ')})`]
+      : []),
     ...inForce.flatMap(written),
     ...hooks,
     ...(defaults.excepts(controller) ? ['defaults.except'] : []),
@@ -122,7 +126,11 @@ function rowsOf(
   );
   const access = requires ? 'requires' : guards.length > 0 ? 'guard' : 'open';
   const isSaid = defaults.excepts(controller) || inForce.some(([{ step }]) => step === Step.Access);
-  const isForgotten = !isSaid && guards.every((name) => name.includes('Throttler'));
+  const isForgotten =
+    !isSaid &&
+    guards.every(
+      (guard) => guard && lineage(guard).some((type) => (type as Type).name === 'ThrottlerGuard'),
+    );
   return paths.map((url) => ({
     row: { method, url, source: label, access, policies },
     isForgotten,

@@ -61,6 +61,7 @@ export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
       else {
         memo.misses++;
         const fresh = (kept = { value: proceed(), expiresAt: now + (life ?? Infinity) });
+        // Not any thenable: to a query builder, `then` means run.
         if (types.isPromise(fresh.value)) {
           fresh.value.catch(() => results.get(key) === fresh && results.delete(key));
         }

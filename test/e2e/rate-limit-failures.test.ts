@@ -189,9 +189,9 @@ describe.each(TARGETS)("count: 'failures' on %s", (_, serve: any) => {
     expect(await statuses('/code', '/code')).toEqual([403, 403]);
   });
 
-  it("gives a user the limit of the user's plan", async () => {
+  it("holds a stranger's limit ahead of the guards, whoever the caller then proves to be", async () => {
     const { statuses } = await start(SignIn, { options: { auth } });
-    expect(await statuses(...Array(4).fill(['/plan', A]))).toEqual([401, 401, 401, 429]);
+    expect(await statuses(...Array(4).fill(['/plan', A]))).toEqual([401, 429, 429, 429]);
   });
 
   it("counts the calls of a provider's method that throw", async () => {

@@ -159,7 +159,7 @@ describe.each(ADAPTERS)('what @Returns sends on %s', (adapter) => {
     });
   });
 
-  it('has the plain data of @ApiProperty({ type: 'object', additionalProperties: true })', async () => {
+  it('has the plain data that @ApiProperty() calls any object', async () => {
     class Settings {
       @ApiProperty({ type: 'object', additionalProperties: true }) data: object;
     }

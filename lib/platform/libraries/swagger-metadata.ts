@@ -1,7 +1,6 @@
 // What Swagger's decorators record, under keys that it does not document.
 import type { Type } from '@nestjs/common';
-import { dig } from '../../util/values.js';
-import { isRecord } from '../../util/values.js';
+import { dig, isRecord } from '../../util/values.js';
 import { listUnder } from '../nest/nest-metadata.js';
 
 /** The options of `@ApiProperty()` on a field. */
@@ -72,7 +71,7 @@ export function addApiParameters(handler: object, ours: ApiParameter[], consumes
           ...(isRecord(each.schema) && { schema: { ...keywordsOf(twin), ...each.schema } }),
           type: each.type,
           isArray: each.isArray,
-          required: each.required && twin.required,
+          required: (!each.schema || each.required) && twin.required,
         };
   });
   const rest = theirs.filter((each) => !ours.some((other) => idOf(other) === idOf(each)));

@@ -127,12 +127,12 @@ export function isStockSerializer(interceptor: object): interceptor is NestInter
   );
 }
 
-/** The guards that modules provide as `APP_GUARD`. Nest registers each under a token of its own. */
-export function globalGuardNames(modules: ModulesContainer): string[] {
+/** The guards that modules provide as `APP_GUARD`, each under a token of its own. A factory's has no class. */
+export function globalGuardClasses(modules: ModulesContainer): Array<Type | undefined> {
   return [...modules.values()]
     .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
     .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `))
-    .map(({ metatype, inject }) => (!inject && metatype?.name) || APP_GUARD);
+    .map(({ metatype, inject }) => (inject ? undefined : (metatype as Type)));
 }
 
 /** Whether a serializer among `interceptors` may hide fields of plain objects, by a class or a schema. */

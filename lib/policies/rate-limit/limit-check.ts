@@ -7,6 +7,7 @@ import { andThen, type Awaitable } from '../../util/values.js';
 import {
   type Charge,
   chargeOf,
+  COST,
   fixedCharge,
   hasCallback,
   type Limit,
@@ -22,7 +23,7 @@ const REFUNDABLE = new WorkSlot<Map<Limit, { charge: Charge; receipt: Receipt }>
 
 /**
  * Makes the check of a stack of limits. It throws a 429 at the first that refuses. A `tentative`
- * check runs before the caller is known, and passes over a limit whose callback throws.
+ * check runs before the caller is known, so a callback that throws counts as one that gave nothing.
  */
 export function limitCheck(
   limits: readonly Limit[],
@@ -38,9 +39,15 @@ export function limitCheck(
   }
   if (limits.some(hasCallback)) {
     return async (visitor) => {
-      const asked = limits.map((limit) => chargeOf(limit, visitor, label));
       const charges = await Promise.all(
-        tentative ? asked.map((each) => each.catch(() => undefined)) : asked,
+        limits.map((limit) =>
+          tentative
+            ? chargeOf(forgiving(limit), visitor, label).then(
+                (charge) => charge && { ...charge, limit },
+                () => undefined,
+              )
+            : chargeOf(limit, visitor, label),
+        ),
       );
       const due = await Promise.all(
         limits.map((limit, at) => unpaid(limit, charges[at], visitor.work)),
@@ -66,6 +73,25 @@ export function limitCheck(
 /** Gives back what was charged to limits that count failures alone. */
 export async function refundSuccess(work: Work): Promise<void> {
   await refund(work, ({ countsFailures }) => countsFailures);
+}
+
+/** Else input that makes a callback throw would buy guesses that nothing counts. */
+function forgiving(limit: Limit): Limit {
+  const safe = <Otherwise>(
+    callback: Otherwise | ((...args: unknown[]) => unknown),
+    mend = (value: unknown) => value,
+  ) =>
+    typeof callback !== 'function'
+      ? callback
+      : async (...args: unknown[]) =>
+          mend(await (async () => (callback as Function)(...args))().catch(() => undefined));
+  const { key, skip, cost } = limit;
+  return {
+    ...limit,
+    key: safe(key),
+    skip: safe(skip),
+    cost: safe(cost, (value) => (COST.accepts(value) ? value : 1)),
+  };
 }
 
 function isRefundable({ cost, countsFailures }: Limit): boolean {
@@ -119,9 +145,7 @@ function pay(
         new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
       );
       if (!work.get(REFUNDABLE)) throw refusal;
-      return refund(work, ({ countsFailures }) => !countsFailures).then(() =>
-        Promise.reject(refusal),
-      );
+      return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
     }
     if (receipt && isRefundable(charge.limit)) {
       (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {

@@ -62,6 +62,12 @@ export function toLimits(stack: readonly Options[], owner: string, perIpDefault 
   const seen = new Map<string, number>();
   return stack.map(({ limit, key, skip, name, cost, count, perIp = perIpDefault && !key }) => {
     const rate = typeof limit === 'function' ? limit : parseRate(limit);
+    if (typeof rate !== 'function' && typeof cost === 'number' && cost > rate.count) {
+      throw new Mistake(
+        `a cost of ${cost} never fits the limit ${rate.text}.`,
+        'Lower the cost, or raise the limit.',
+      );
+    }
     const scope = JSON.stringify([name ? ['name', name] : owner, perIp, key !== undefined]);
     // Two limits that would count under one key would charge each request twice.
     const like = `${scope} ${typeof rate === 'function' ? '' : rate.window}`;
