@@ -55,7 +55,7 @@ export class CacheSetup {
       store = new CacheStore([bareKeyv(this.memory)]);
     }
     this.circuit = store.circuit;
-    this.engine = new CacheEngine(store, this.memory, prefix, clock, faults);
+    this.engine = new CacheEngine(store, this.memory, prefix, clock, faults, !this.hasOuterStore);
   }
 
   /** The entries in this process that can still be served. */

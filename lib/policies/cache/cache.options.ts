@@ -11,7 +11,7 @@ import {
 } from '../../util/option-kinds.js';
 import { type Duration, parseDuration } from '../../util/units.js';
 import { type Awaitable, isRecord } from '../../util/values.js';
-import type { Lifetime } from './engine/cache-engine.js';
+import type { Lifetime } from './engine/lookup.js';
 
 /** Callbacks get the request's context, or on a provider the method's arguments. */
 export interface CacheOptions<Args extends unknown[] = [RequestContext]> {

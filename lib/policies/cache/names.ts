@@ -25,6 +25,7 @@ function compileNames<Args extends unknown[]>(
   );
   const toNames = (values: unknown[]): Array<string | undefined> =>
     values.flatMap((value) => toList(value ?? [undefined]).map(textOf));
+  if (readers.length === 0) return () => [];
   return (args) => {
     const values = readers.map((read) => read(args));
     return values.some(isPromise) ? Promise.all(values).then(toNames) : toNames(values);

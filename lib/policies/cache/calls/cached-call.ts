@@ -4,9 +4,9 @@ import { at, Mistake } from '../../../util/mistake.js';
 import { toList } from '../../../util/values.js';
 import { CacheSetup } from '../cache-setup.js';
 import type { Options } from '../cache.options.js';
-import type { Filled } from '../engine/cache-engine.js';
 import { decodeValue } from '../engine/decode-value.js';
 import { valueSnapshot } from '../engine/entry.js';
+import type { Filled } from '../engine/lookup.js';
 import { compileCallNames } from '../names.js';
 import { warnUncached } from '../warn-uncached.js';
 
@@ -59,7 +59,7 @@ export function cachedCall(
       fill,
       refresh: fill,
     };
-    const { outcome, result, snapshot } = await engine.get(lookup);
+    const { outcome, result, snapshot } = engine.hitNow(lookup) ?? (await engine.get(lookup));
     return outcome === 'MISS' ? result : decodeValue(snapshot!);
   };
 }

@@ -1,5 +1,4 @@
 import type { CacheResult } from '../../../core/model/observer.js';
-import type { Work } from '../../../core/model/work.js';
 import type { Faults } from '../../../core/request/faults.js';
 import { isCallersFault } from '../../../errors/status.js';
 import type { Clock } from '../../../util/clock.js';
@@ -8,46 +7,14 @@ import { TooLateError, within } from '../../../util/within.js';
 import { type CacheStore, PATIENCE, type Unlock } from './cache-store.js';
 import { Clears } from './clears.js';
 import { type Entry, isEntry, type Snapshot } from './entry.js';
+import type { Answer, Filled, Lifetime, Lookup, Question } from './lookup.js';
 import type { MemoryStore } from './memory.store.js';
 import { Tally } from './tally.js';
 
 const LOCK_POLL = 25;
-
-/** In milliseconds. */
-export interface Lifetime {
-  readonly duration: number;
-  readonly staleWhileRevalidate: number;
-  readonly staleIfError: number;
-}
-
-/** One run of a handler or method. Without a snapshot, `result` is all that there is. */
-export interface Filled {
-  readonly result?: unknown;
-  readonly snapshot?: Snapshot;
-  /** Whether the snapshot is for this caller alone. */
-  readonly unstorable?: boolean;
-  /** What to store it under, if the run has shown that the answer depends on more. */
-  readonly identity?: string;
-}
-
-export interface Answer extends Filled {
-  readonly outcome: 'HIT' | 'MISS' | 'STALE';
-}
-
-/** One caller's question to the cache. */
-export interface Lookup {
-  /** For messages. */
-  readonly label: string;
-  readonly work?: Work;
-  /** All that the answer depends on. It is hashed before it reaches a store. */
-  readonly identity: string;
-  /** What `clear` knows the entry by. */
-  readonly names: readonly string[];
-  readonly lifetime: Lifetime;
-  fill(isAwaited: () => boolean): Promise<Filled>;
-  /** A fill for nobody, behind a stale answer. */
-  refresh(): Promise<Filled>;
-}
+/** Past these lengths a key is hashed in memory too. A name stays shorter than a hash, so it cannot pose as one. */
+const LONGEST_KEY = 512;
+const LONGEST_NAME = 42;
 
 interface Place {
   readonly lookup: Lookup;
@@ -87,9 +54,24 @@ export class CacheEngine {
     private readonly prefix: string,
     private readonly clock: Clock,
     private readonly faults: Faults,
+    /** Whether `local` is the whole store, so that it can be read at once and its keys need no hash. */
+    private readonly isLocal: boolean,
   ) {
     this.keyOfAll = `${prefix}all`;
     this.clears = new Clears(store, this.keyOfAll);
+  }
+
+  /** A fresh entry, if one can be had without waiting. */
+  hitNow(question: Question): Answer | undefined {
+    if (!this.isLocal) return undefined;
+    const { local } = this;
+    const entry = local.entry(this.keyOf(question.identity));
+    if (!entry || this.clock.now() >= entry.storedAt + question.lifetime.duration) return undefined;
+    let versions = local.token(this.keyOfAll);
+    for (const name of question.names) versions += ` ${local.token(this.keyOfName(name))}`;
+    if (versions !== entry.versions) return undefined;
+    this.tally.add(question, 'hit');
+    return { outcome: 'HIT', snapshot: entry };
   }
 
   /** A fresh entry, if there is one. It fills nothing. */
@@ -140,11 +122,17 @@ export class CacheEngine {
   }
 
   private keyOf(identity: string): string {
-    return `${this.prefix}entry:${digest(identity)}`;
+    return this.isLocal && identity.length <= LONGEST_KEY
+      ? identity
+      : `${this.prefix}entry:${digest(identity)}`;
+  }
+
+  private keyOfName(name: string): string {
+    return `${this.prefix}name:${this.isLocal && name.length <= LONGEST_NAME ? name : digest(name)}`;
   }
 
   private keysOf(names: readonly string[]): string[] {
-    return names.map((name) => `${this.prefix}name:${digest(name)}`);
+    return names.map((name) => this.keyOfName(name));
   }
 
   private served({ lookup }: Place, outcome: 'HIT' | 'STALE', snapshot: Snapshot): Answer {
@@ -162,7 +150,7 @@ export class CacheEngine {
       if (this.clears.areOwed) await this.clears.settle();
       const [stored, ...tokens] = await this.store.read(key, tokenKeys);
       const versions = tokens.join(' ');
-      const [entry] = [stored, this.local.get(key)?.value]
+      const [entry] = [stored, this.local.entry(key)]
         .filter((each): each is Entry => isEntry(each) && each.versions === versions)
         .toSorted((a, b) => b.storedAt - a.storedAt);
       return { tokens, entry };

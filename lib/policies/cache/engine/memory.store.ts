@@ -7,15 +7,19 @@ interface Held<Value> {
 }
 
 // Upper bounds, in bytes, of what the heap spends on a key and its objects.
-const ENTRY_COST = 700;
+const ENTRY_COST = 560;
 const TOKEN_COST = 400;
 /** The part of `maxBytes` that is kept for version tokens. */
 const TOKEN_SHARE = 1 / 8;
 
-function sizeOf({ value: { body, headers, versions } }: Held<Entry>): number {
+function sizeOf({ value: { body, headers, versions } }: Held<Entry>, key: string): number {
   // One character outside Latin-1 makes the whole string take two bytes for each.
   const width = Buffer.byteLength(body) === body.length ? 1 : 2;
-  return ENTRY_COST + body.length * width + (JSON.stringify(headers).length + versions.length) * 2;
+  return (
+    ENTRY_COST +
+    body.length * width +
+    (JSON.stringify(headers).length + versions.length + key.length) * 2
+  );
 }
 
 /** The default Keyv store: bounded in entries and in bytes, with no timers. */
@@ -37,6 +41,14 @@ export class MemoryStore {
 
   get(key: string): Held<unknown> | undefined {
     return this.entries.get(key) ?? this.tokens.get(key);
+  }
+
+  entry(key: string): Entry | undefined {
+    return this.entries.get(key)?.value;
+  }
+
+  token(key: string): string | undefined {
+    return this.tokens.get(key)?.value;
   }
 
   getMany(keys: string[]): Array<Held<unknown> | undefined> {

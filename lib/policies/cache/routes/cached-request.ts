@@ -1,5 +1,14 @@
-import type { ExecutionContext } from '@nestjs/common';
-import { identity as unchanged, lastValueFrom, type Observable, takeLast, toArray } from 'rxjs';
+import type { CallHandler, ExecutionContext } from '@nestjs/common';
+import {
+  from,
+  identity as unchanged,
+  lastValueFrom,
+  mergeMap,
+  type Observable,
+  of,
+  takeLast,
+  toArray,
+} from 'rxjs';
 import {
   CACHE_OUTCOME,
   OTHERS_WAIT,
@@ -18,9 +27,9 @@ import { whenOver } from '../../../platform/http/connection.js';
 import { rawResponse, setHeader } from '../../../platform/http/http.js';
 import { isStream } from '../../../platform/nest/nest-streams.js';
 import { Mistake } from '../../../util/mistake.js';
-import { dig, isPromise } from '../../../util/values.js';
-import type { Answer, Filled, Lookup } from '../engine/cache-engine.js';
+import { type Awaitable, dig, isPromise } from '../../../util/values.js';
 import { valueSnapshot } from '../engine/entry.js';
+import type { Answer, Filled, Lookup } from '../engine/lookup.js';
 import { warnUncached } from '../warn-uncached.js';
 import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
 import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
@@ -37,7 +46,7 @@ import {
 import { serialize, type Surroundings, SURROUNDINGS } from './surroundings.js';
 
 /** All that a handler's observable emitted, where that was not one value. */
-export class Emissions {
+class Emissions {
   constructor(readonly values: unknown[]) {}
 }
 
@@ -50,11 +59,12 @@ export class CachedRequest {
   private readonly asValue: boolean;
   /** The response as it was before the handler ran, if it did. */
   private before?: Head;
+  private handler?: Observable<unknown>;
 
   constructor(
     private readonly context: ExecutionContext,
     private readonly exchange: Exchange,
-    private readonly handler: Observable<unknown>,
+    private readonly next: CallHandler,
   ) {
     const { response } = exchange;
     this.plan = exchange.plan(CACHE_PLAN);
@@ -63,25 +73,49 @@ export class CachedRequest {
     this.asValue = this.surroundings.readsBody || this.hasOwnJson;
   }
 
-  async answer(): Promise<unknown> {
+  /** A hit in memory is answered in this turn, with no promise. */
+  answer(): Observable<unknown> {
     const { exchange, plan } = this;
-    const naming = plan.names([exchange]);
-    const names = isPromise(naming) ? await naming : naming;
-    exchange.set(CACHE_OUTCOME, 'MISS');
-    // An entry that lacks one of its names could not be cleared.
-    const identifying = names.includes(undefined)
-      ? undefined
-      : plan.identity.of(exchange, this.context, names);
-    const identity = isPromise(identifying)
-      ? await identifying.catch((error) => this.untold(error))
-      : identifying;
-    if (identity === undefined) {
-      plan.engine.tally.add({ label: plan.label, work: exchange }, 'bypass');
-      return this.send({ ...(await this.fill()), outcome: 'MISS' });
+    const { label, lifetime, engine } = plan;
+    const names = plan.names([exchange]);
+    const identity = isPromise(names) ? undefined : this.identify(names);
+    if (typeof identity === 'string') {
+      const hit = engine.hitNow({
+        label,
+        lifetime,
+        work: exchange,
+        names: names as string[],
+        identity: identity + plan.identity.suffix(exchange),
+      });
+      if (hit) return of(this.send(hit));
     }
-    return this.send(
-      await this.ask(this.asValue ? `${identity} value` : identity, names as string[]),
+    this.handler = this.next.handle();
+    exchange.set(CACHE_OUTCOME, 'MISS');
+    const answer = (async () =>
+      this.answerBy(
+        await names,
+        await (isPromise(names) ? this.identify(await names) : identity),
+      ))();
+    return from(answer).pipe(
+      mergeMap((body) => (body instanceof Emissions ? body.values : [body])),
     );
+  }
+
+  /** Undefined if the request must bypass the cache. */
+  private identify(names: Array<string | undefined>): Awaitable<string | undefined> {
+    // An entry that lacks one of its names could not be cleared.
+    if (names.includes(undefined)) return undefined;
+    const found = this.plan.identity.of(this.exchange, this.context, names);
+    const marked = (identity?: string): string | undefined =>
+      identity && this.asValue ? `${identity} value` : identity;
+    return isPromise(found) ? found.then(marked, (error) => this.untold(error)) : marked(found);
+  }
+
+  private async answerBy(names: Array<string | undefined>, identity?: string): Promise<unknown> {
+    const { exchange, plan } = this;
+    if (identity !== undefined) return this.send(await this.ask(identity, names as string[]));
+    plan.engine.tally.add({ label: plan.label, work: exchange }, 'bypass');
+    return this.send({ ...(await this.fill()), outcome: 'MISS' });
   }
 
   /** A parameter's own error is left for the handler's turn. */
@@ -133,7 +167,7 @@ export class CachedRequest {
     const before = (this.before = headOf(response));
     const notes = asValue ? notesOn(exchange) : [];
     const values = await lastValueFrom(
-      this.handler.pipe(surroundings.readsBody ? unchanged : takeLast(1), toArray()),
+      this.handler!.pipe(surroundings.readsBody ? unchanged : takeLast(1), toArray()),
     );
     if (values.length !== 1) {
       if (values.length > 1) this.warn('its observable emitted several values');

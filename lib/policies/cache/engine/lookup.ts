@@ -1,0 +1,42 @@
+import type { Work } from '../../../core/model/work.js';
+import type { Snapshot } from './entry.js';
+
+/** In milliseconds. */
+export interface Lifetime {
+  readonly duration: number;
+  readonly staleWhileRevalidate: number;
+  readonly staleIfError: number;
+}
+
+/** One run of a handler or method. Without a snapshot, `result` is all that there is. */
+export interface Filled {
+  readonly result?: unknown;
+  readonly snapshot?: Snapshot;
+  /** Whether the snapshot is for this caller alone. */
+  readonly unstorable?: boolean;
+  /** What to store it under, if the run has shown that the answer depends on more. */
+  readonly identity?: string;
+}
+
+export interface Answer extends Filled {
+  readonly outcome: 'HIT' | 'MISS' | 'STALE';
+}
+
+/** One caller's question to the cache. */
+export interface Question {
+  /** For messages. */
+  readonly label: string;
+  readonly work?: Work;
+  /** All that the answer depends on. It is hashed before it leaves the process. */
+  readonly identity: string;
+  /** What `clear` knows the entry by. */
+  readonly names: readonly string[];
+  readonly lifetime: Lifetime;
+}
+
+/** A question, and how to answer it afresh. */
+export interface Lookup extends Question {
+  fill(isAwaited: () => boolean): Promise<Filled>;
+  /** A fill for nobody, behind a stale answer. */
+  refresh(): Promise<Filled>;
+}
