@@ -169,13 +169,12 @@ export class ClassPlan {
 
   private checkNested(plan: FieldPlan, holder: object, value: unknown, walk: Walk): void {
     if (isCollection(value)) {
-      const entries =
-        value instanceof Map ? value : (Array.isArray(value) ? value : [...value]).entries();
-      for (const [key, item] of entries) {
-        if (walk.isFull) return;
-        walk.enter(key);
+      const keys = value instanceof Map ? [...value.keys()] : undefined;
+      const items = Array.isArray(value) ? value : [...value.values()];
+      for (let index = 0; index < items.length && !walk.isFull; index++) {
+        walk.enter(keys ? keys[index] : index);
         // An item that could not be built has said so.
-        if (item !== undefined) this.checkNested(plan, holder, item, walk);
+        if (items[index] !== undefined) this.checkNested(plan, holder, items[index], walk);
         walk.leave();
       }
     } else if (isObject(value)) {

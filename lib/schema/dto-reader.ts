@@ -1,6 +1,6 @@
 import { HttpException, type Type } from '@nestjs/common';
 import type { Fail } from '../errors/input-errors.js';
-import { andThen, type Awaitable, isRecord } from '../util/values.js';
+import { isRecord } from '../util/values.js';
 import { ClassPlan, type Plans } from './class-plan.js';
 import { familyOf, type View } from './dto-shape.js';
 import { Walk } from './walk.js';
@@ -21,11 +21,19 @@ export class DtoReader implements Plans {
 
   /** The instance, or a promise of it if a rule is async. */
   read(plain: unknown, fail: Fail): unknown {
-    return andThen(this.readAll([plain], fail, false), ([built]) => built);
+    const walk = new Walk();
+    return settled(this.readOne(plain, walk), walk, fail);
   }
 
   readList(items: readonly unknown[], fail: Fail): unknown {
-    return this.readAll(items, fail, true);
+    const walk = new Walk();
+    const all: unknown[] = [];
+    for (let index = 0; index < items.length && !walk.isFull; index++) {
+      walk.enter(index);
+      all.push(this.readOne(items[index], walk));
+      walk.leave();
+    }
+    return settled(all, walk, fail);
   }
 
   of(type: Type): ClassPlan {
@@ -48,21 +56,6 @@ export class DtoReader implements Plans {
     if (plan.isDto) plan.adopt(instance as Record<string, unknown>, walk);
   }
 
-  private readAll(items: readonly unknown[], fail: Fail, isList: boolean): Awaitable<unknown[]> {
-    const walk = new Walk();
-    const all: unknown[] = [];
-    for (let index = 0; index < items.length && !walk.isFull; index++) {
-      if (isList) walk.enter(index);
-      all.push(this.readOne(items[index], walk));
-      if (isList) walk.leave();
-    }
-    const finish = (): unknown[] => {
-      if (walk.failures.length > 0 || walk.thrown) walk.report(fail);
-      return all;
-    };
-    return walk.pending.length > 0 ? Promise.all(walk.pending).then(finish) : finish();
-  }
-
   private readOne(plain: unknown, walk: Walk): object | undefined {
     if (!isRecord(plain)) return walk.fail('Expected an object', 'type');
     const { depth } = walk;
@@ -78,4 +71,12 @@ export class DtoReader implements Plans {
     this.root.check(built as Record<string, unknown>, walk);
     return built;
   }
+}
+
+function settled(value: unknown, walk: Walk, fail: Fail): unknown {
+  if (walk.pending.length > 0) {
+    return Promise.all(walk.pending.splice(0)).then(() => settled(value, walk, fail));
+  }
+  if (walk.failures.length > 0 || walk.thrown) walk.report(fail);
+  return value;
 }

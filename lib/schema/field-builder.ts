@@ -181,7 +181,8 @@ function nestedItem(field: DtoField, nesting: Nesting): Build {
       return own.length > 0 ? void walk.add(own) : walk.fail('Expected an object', 'type');
     }
     if (!discriminator) {
-      const type = pick ? pick(built, plain) : classes[0];
+      if (!pick && classes.length > 0) return nesting.build(classes[0], sent, walk);
+      const type = pick?.(built, plain);
       return isClass(type) ? nesting.build(type, sent, walk) : walk.fail(UNKNOWN_KIND, 'type');
     }
     const { property, subTypes } = discriminator;

@@ -32,12 +32,10 @@ export class Walk {
   private count = 0;
   private readonly steps: Array<string | number> = [];
 
-  get depth(): number {
-    return this.steps.length;
-  }
+  depth = 0;
 
   get path(): string {
-    return this.steps.join('.');
+    return this.steps.slice(0, this.depth).join('.');
   }
 
   /** Whether more failures would not be shown. */
@@ -46,16 +44,16 @@ export class Walk {
   }
 
   enter(step: string | number): void {
-    this.steps.push(step);
+    this.steps[this.depth++] = step;
   }
 
   leave(): void {
-    this.steps.pop();
+    this.depth--;
   }
 
   /** After a throw, which left none of the steps that it had entered. */
   backTo(depth: number): void {
-    this.steps.length = depth;
+    this.depth = depth;
     this.keepsUnknown = false;
   }
 

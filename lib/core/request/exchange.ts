@@ -8,6 +8,7 @@ import {
   pathOf,
   requestOf,
 } from '../../platform/http/http.js';
+import { hiddenField } from '../../util/hidden-field.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Site } from '../model/observer.js';
@@ -17,7 +18,7 @@ import type { RouteSlot } from '../model/slots.js';
 import { Work } from '../model/work.js';
 import type { RequestContext, RerouteUser } from './request-context.js';
 
-const exchanges = new WeakMap<HttpRequest, Exchange>();
+const exchanges = hiddenField<Exchange>();
 
 /** All that we keep about one request. Callbacks get it as their `RequestContext`. */
 export class Exchange extends Work implements RequestContext {
@@ -40,9 +41,7 @@ export class Exchange extends Work implements RequestContext {
 
   /** The request's exchange, begun now if it has none. */
   static open(app: App, request: HttpRequest, response: HttpResponse): Exchange {
-    let exchange = exchanges.get(request);
-    if (!exchange) exchanges.set(request, (exchange = new Exchange(app, request, response)));
-    return exchange;
+    return exchanges.get(request) ?? exchanges.set(request, new Exchange(app, request, response));
   }
 
   static ofRequest(request: HttpRequest): Exchange | undefined {

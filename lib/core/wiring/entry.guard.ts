@@ -7,11 +7,11 @@ import {
 } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { matchedPattern } from '../../platform/http/adapter-routing.js';
-import { type HttpRequest, isResponse } from '../../platform/http/http.js';
+import { type HttpRequest, type HttpResponse, isResponse } from '../../platform/http/http.js';
 import { refOf } from '../../platform/nest/nest-container.js';
 import { methodNames } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
-import { andThen, type Awaitable } from '../../util/values.js';
+import { type Awaitable, isPromise } from '../../util/values.js';
 import { App } from '../model/app.js';
 import { firstDeclaration } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
@@ -41,7 +41,8 @@ export class EntryGuard implements CanActivate {
   }
 
   canActivate(context: ExecutionContext): Awaitable<boolean> {
-    const [request, response] = context.getArgs();
+    const request: HttpRequest = context.getArgByIndex(0);
+    const response: HttpResponse = context.getArgByIndex(1);
     // Nest's external context calls itself HTTP too, whatever its arguments are.
     const mounted =
       context.getType() === 'http' && isResponse(response) && this.table.find(context);
@@ -52,7 +53,9 @@ export class EntryGuard implements CanActivate {
     if (exchange.route === route) return true;
     exchange.route = route;
     exchange.entered = false;
-    return andThen(runEntry(route, context, 0), (allowed) => {
+    const verdict = runEntry(route, context, 0);
+    if (typeof verdict === 'boolean') return (exchange.entered = verdict);
+    return verdict.then((allowed) => {
       exchange.entered = true;
       return allowed;
     });
@@ -77,10 +80,9 @@ export class EntryGuard implements CanActivate {
 function runEntry(route: Route, context: ExecutionContext, index: number): Awaitable<boolean> {
   if (index === route.entry.length) return true;
   const guard = route.entry[index] as CanActivate;
-  return andThen(
-    guard.canActivate(context) as Awaitable<boolean>,
-    (allowed) => allowed && runEntry(route, context, index + 1),
-  );
+  const verdict = guard.canActivate(context) as Awaitable<boolean>;
+  if (!isPromise(verdict)) return Boolean(verdict) && runEntry(route, context, index + 1);
+  return Promise.resolve(verdict).then((allowed) => allowed && runEntry(route, context, index + 1));
 }
 
 function moduleIsMissing(modules: ModulesContainer): Mistake {

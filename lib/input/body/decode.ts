@@ -3,6 +3,8 @@ import { parse } from 'secure-json-parse';
 import { ApiException } from '../../errors/api.exception.js';
 import { invalidJson } from '../../errors/input-errors.js';
 
+/** Without any of these, a text has no mark and can spell no such key. */
+const NEEDS_CARE = ['\ufeff', '\\u', 'proto'];
 const UTF8 = /^utf-?8$/i;
 
 /** Undefined if the bytes are not valid in that encoding. An unknown encoding is a 415. */
@@ -26,7 +28,7 @@ export function decodeText(bytes: Buffer, charset = 'utf-8'): string | undefined
 }
 
 /** What a byte-order mark says, or the zero bytes of JSON's first character, which is ASCII. */
-export function markedCharset([a, b, c, d]: Buffer): string | undefined {
+export function markedCharset({ 0: a, 1: b, 2: c, 3: d }: Buffer): string | undefined {
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'UTF-8';
   if (a === 0 && b === 0) return 'UTF-32';
   if ((a === 0xff && b === 0xfe) || b === 0) return c === 0 && d === 0 ? 'UTF-32' : 'UTF-16LE';
@@ -47,7 +49,7 @@ export function parseJson(bytes: Buffer, declared?: string): unknown {
   }
   try {
     // It skips a byte-order mark, and refuses keys that could change a prototype.
-    return parse(text);
+    return NEEDS_CARE.some((mark) => text.includes(mark)) ? parse(text) : JSON.parse(text);
   } catch (error) {
     throw invalidJson(error, text);
   }

@@ -19,11 +19,12 @@ export function plainName(name: string): string {
 /** The fields of a query or a form. A map, so that no name is special. */
 export class Fields extends Map<string, Field> {
   add(name: string, value: string | null): void {
-    const plain = plainName(name);
-    const field = this.open(plain);
-    field.values.push(value);
-    if (plain !== name) field.sentAs ??= 'list';
     const bracket = name.indexOf('[');
+    const plain = bracket < 0 ? name : plainName(name);
+    let field = this.get(plain);
+    if (field) field.values.push(value);
+    else this.set(plain, (field = { values: [value] }));
+    if (plain !== name) field.sentAs ??= 'list';
     if (bracket > 0 && bracket < name.length - 2) {
       const holder = this.open(name.slice(0, bracket));
       holder.sentAs = 'object';
@@ -68,13 +69,18 @@ export function decode(text: string, charset?: string, plus = ' '): string | nul
 
 export function parseUrlEncoded(text: string, most: number, charset?: string): Fields {
   const fields = new Fields();
+  const isPlain = !NEEDS_DECODING.test(text);
   let count = 0;
-  for (const pair of text.split('&')) {
-    if (!pair) continue;
+  for (let start = 0, end = 0; start < text.length; start = end + 1) {
+    end = text.indexOf('&', start);
+    if (end < 0) end = text.length;
+    if (end === start) continue;
     if (++count > most) throw tooMany('fields', most);
-    const equals = pair.indexOf('=');
-    const name = decode(equals < 0 ? pair : pair.slice(0, equals), charset);
-    if (name) fields.add(name, equals < 0 ? '' : decode(pair.slice(equals + 1), charset));
+    let equals = start;
+    while (equals < end && text[equals] !== '=') equals++;
+    const [name, value] = [text.slice(start, equals), text.slice(equals + 1, end)];
+    const decoded = isPlain ? name : decode(name, charset);
+    if (decoded) fields.add(decoded, isPlain ? value : decode(value, charset));
   }
   return fields;
 }

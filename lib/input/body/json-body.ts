@@ -12,8 +12,11 @@ import { isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-ty
 export function nestsDeeperThan(value: unknown, depth: number): boolean {
   if (!isObject(value) || ArrayBuffer.isView(value)) return false;
   if (depth === 0) return true;
-  const items = Array.isArray(value) ? value : Object.values(value);
-  return items.some((item) => nestsDeeperThan(item, depth - 1));
+  if (Array.isArray(value)) return value.some((item) => nestsDeeperThan(item, depth - 1));
+  for (const key in value) {
+    if (typeof value[key] === 'object' && nestsDeeperThan(value[key], depth - 1)) return true;
+  }
+  return false;
 }
 
 export function checkDepth(body: unknown, depth: number): void {

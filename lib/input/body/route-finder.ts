@@ -1,5 +1,5 @@
 import { ApplicationConfig } from '@nestjs/core';
-import { LRUCache } from 'lru-cache';
+import { METHODS } from 'node:http';
 import { unescape } from 'node:querystring';
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
@@ -30,30 +30,40 @@ export function routeFinder(
       fits: variantMatcher(route.origin.controller, route.handler, config),
     })),
   );
-  // Node's parser knows a few dozen methods, and a wrapper may pass on any text.
-  const byMethod = new LRUCache<string, Candidate[]>({ max: 64 });
-  const candidatesFor = (method: string): Candidate[] => {
-    let found = byMethod.get(method);
-    if (found) return found;
-    found = all.filter(
+  const byMethod = new Map<string, { candidates: Candidate[]; byPath: Map<string, Candidate[]> }>();
+  for (const method of METHODS) {
+    const candidates = all.filter(
       ({ route: { origin } }) => origin.method === method || origin.method === 'ALL',
     );
-    if (prefersBestRoute(adapter, config)) found.sort((a, b) => bySpecificity(a.path, b.path));
-    byMethod.set(method, found);
-    return found;
-  };
+    byMethod.set(method, { candidates, byPath: new Map() });
+  }
+  let isSorted = false;
   return (request) => {
-    const sent = request.url.split('?', 1)[0];
-    const path = sent.includes('%')
-      ? sent
-          .split('/')
-          .map((part) => unescape(part).replaceAll('/', '%2F'))
-          .join('/')
-      : sent;
-    // Fastify has matched by now, by options that only it knows.
-    const matched = adapter.getType() === 'fastify' ? matchedPattern(request) : undefined;
-    return candidatesFor(request.method).find(
-      (each) => (each.path === matched || each.matcher.test(path)) && each.fits(request),
-    )?.route;
+    // Pages change the order after this finder is made.
+    if (!isSorted && prefersBestRoute(adapter, config)) {
+      for (const { candidates } of byMethod.values()) {
+        candidates.sort((a, b) => bySpecificity(a.path, b.path));
+      }
+    }
+    isSorted = true;
+    const { candidates, byPath } = byMethod.get(request.method) ?? byMethod.get('GET')!;
+    const mark = request.url.indexOf('?');
+    const sent = mark < 0 ? request.url : request.url.slice(0, mark);
+    let matching = byPath.get(sent);
+    if (!matching) {
+      const path = sent.includes('%')
+        ? sent
+            .split('/')
+            .map((part) => unescape(part).replaceAll('/', '%2F'))
+            .join('/')
+        : sent;
+      matching = candidates.filter(({ matcher }) => matcher.test(path));
+      // Only a path that is itself a pattern is remembered, so clients cannot fill the map.
+      if (matching.some((each) => each.path === sent)) byPath.set(sent, matching);
+    }
+    // Fastify has matched by now, perhaps by options that only it knows.
+    const matched = matching.length === 0 && matchedPattern(request);
+    if (matched) matching = candidates.filter(({ path }) => path === matched);
+    return matching.find(({ fits }) => fits(request))?.route;
   };
 }

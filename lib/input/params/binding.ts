@@ -58,6 +58,7 @@ function readAll(exchange: Exchange, plan: InputPlan): Awaitable<unknown[]> {
 function bind(exchange: Exchange, sent: Sent, { params }: InputPlan): Awaitable<unknown[]> {
   const errors: InputError[] = [];
   const values: unknown[] = [];
+  let isPending = false;
   for (const { index, input } of params) {
     try {
       values[index] = input.read(sent, failInto(errors, input.source));
@@ -65,9 +66,14 @@ function bind(exchange: Exchange, sent: Sent, { params }: InputPlan): Awaitable<
       // As a rejection, so that the promises before it stay handled.
       values[index] = Promise.reject(error);
     }
+    isPending ||= isPromise(values[index]);
   }
-  return andThen(values.some(isPromise) ? Promise.all(values) : values, (settled) => {
-    if (errors.length > 0) throw refused('parameters', exchange, invalidInput(422, errors));
-    return settled;
-  });
+  return isPending
+    ? Promise.all(values).then((all) => accepted(exchange, all, errors))
+    : accepted(exchange, values, errors);
+}
+
+function accepted(exchange: Exchange, values: unknown[], errors: InputError[]): unknown[] {
+  if (errors.length > 0) throw refused('parameters', exchange, invalidInput(422, errors));
+  return values;
 }

@@ -5,6 +5,7 @@ import { type Failure, Unconverted } from '../../schema/walk.js';
 import { isObject } from '../../util/values.js';
 import { depthOf, type Field, type Fields, fieldsBelow } from '../body/form-fields.js';
 import { checkDepth } from '../body/json-body.js';
+import type { Constraint } from './constraints.js';
 import {
   ANY,
   type ListShape,
@@ -166,6 +167,8 @@ export class FieldReader {
   }
 }
 
+const NONE: readonly Constraint[] = [];
+
 function refuse(fail: Fail, name: string, message: string, type: string): typeof FAILED {
   return fail(name, message, type) ?? FAILED;
 }
@@ -194,7 +197,7 @@ function converted(shape: ScalarShape, sent: string, name: string, fail: Fail): 
   const value = isWord ? text : (CONVERTERS[type].convert(text) ?? (isLenient ? text : undefined));
   if (value === undefined) return refuse(fail, name, CONVERTERS[type].expected, 'type');
   // The first alone, so that a length limit shields the regex behind it.
-  for (const each of constraints ?? []) {
+  for (const each of constraints ?? NONE) {
     if (!each.holds(value as never)) return refuse(fail, name, each.message, each.name);
   }
   return value;

@@ -1,12 +1,13 @@
 // Nest hands a result to the adapter after every interceptor, and offers no hook there.
 
 import type { HttpServer } from '@nestjs/common';
+import { hiddenField } from '../../util/hidden-field.js';
 import type { HttpResponse } from './http.js';
 
 type LastWord = (body: unknown) => unknown;
 
-const lastWords = new WeakMap<HttpResponse, LastWord>();
-const diverted = new WeakMap<HttpResponse, unknown>();
+const lastWords = hiddenField<LastWord>();
+const diverted = hiddenField<unknown>();
 const watched = new WeakSet<HttpServer>();
 
 /** Has `change` give the body that is sent, from the one that Nest is about to send. */

@@ -1,3 +1,4 @@
+import { hiddenField } from '../../util/hidden-field.js';
 import type { HttpRequest } from './http.js';
 
 /** What we do with the bodies of an app. The adapter's own parser gets all that we do not claim. */
@@ -17,7 +18,7 @@ export interface BodyReader {
 export type Done = (error?: unknown, body?: unknown) => void;
 
 /** A URL-encoded body as it was sent. The adapters' parsers replace what they cannot decode. */
-export const formBytes = new WeakMap<HttpRequest, Buffer>();
+export const formBytes = hiddenField<Buffer>();
 
 /** JSON that is no object or list. Express apps do not expect that in `request.body`. */
-export const scalarBodies = new WeakMap<HttpRequest, unknown>();
+export const scalarBodies = hiddenField<unknown>();

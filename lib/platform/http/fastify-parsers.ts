@@ -130,7 +130,7 @@ function admitOthers(fastify: Fastify, reader: BodyReader, parse: Parser, limit:
       done(dig(request, ['is404']) ? null : new HttpException('Unsupported Media Type', 415));
     } else if (isForm) {
       readAll(payload, limit).then(
-        (bytes) => done(null, parseQuery(String(formBytes.set(request, bytes).get(request)))),
+        (bytes) => done(null, parseQuery(String(formBytes.set(request, bytes)))),
         done,
       );
     } else done(null);

@@ -1,6 +1,7 @@
 // Express and platform-node.
 
 import type { HttpServer } from '@nestjs/common';
+import { hiddenField, type HiddenField } from '../../util/hidden-field.js';
 import { isObject } from '../../util/values.js';
 import { type BodyReader, type Done, formBytes, scalarBodies } from './body-reader.js';
 import type { HttpRequest } from './http.js';
@@ -11,8 +12,8 @@ export function joinMiddlewareParsers(
   rawBody: boolean,
   addStock: () => unknown,
 ): unknown {
-  const [claimed, stock] = [new WeakMap<HttpRequest, Buffer>(), new WeakMap<HttpRequest, Buffer>()];
-  const keepingIn = (kept: WeakMap<HttpRequest, Buffer>): object => ({
+  const [claimed, stock] = [hiddenField<Buffer>(), hiddenField<Buffer>()];
+  const keepingIn = (kept: HiddenField<Buffer>): object => ({
     limit: reader.bodySize,
     verify(request: HttpRequest, _: unknown, bytes: Buffer): void {
       kept.set(request, bytes);
