@@ -16,7 +16,7 @@ const EXPORTS = {
     ResourceNotFoundException Retry RetryOptions Returns ReturnsOptions Route RouteBase RouteOptions RoutesOptions Size
     Timeout TimeoutOptions Upload Validate ValidateArgs ValidateOptions ValidationException
     apiKey bearer reply`,
-  'lib/openapi/index.ts': 'DocsOptions setupDocs',
+  'lib/openapi/index.ts': 'DocsOptions enrichDocument setupDocs',
   'lib/testing/index.ts': 'TestApp TestAppOptions createTestApp',
 };
 

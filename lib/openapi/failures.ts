@@ -1,8 +1,10 @@
+import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
+import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
 import { TIMEOUT_PLAN } from '../policies/timeout/timeout.interceptor.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
 import type { Schema } from '../schema/json-schema.js';
@@ -39,12 +41,13 @@ export const PROBLEM: Schema = {
   },
 };
 
-/** The errors that a route's policies and parameters can give, by status. */
+/** The errors that a route's policies and parameters can give, and those that it names, by status. */
 export function failuresOf(route: Route): Array<[status: number, description: string]> {
   const { readsBody, origin } = route;
   const deadline = route.get(TIMEOUT_PLAN);
   const denies =
     route.get(LIMIT_PLAN) && origin.app.get(RateLimiter).options.onStoreError === 'deny';
+  const named = route.get(RETURNS_PLAN)?.options.errors ?? [];
   const all: Array<[unknown, number, string]> = [
     [
       readsBody,
@@ -61,6 +64,11 @@ export function failuresOf(route: Route): Array<[status: number, description: st
     [route.get(INPUT_PLAN), 422, 'A parameter or the body failed validation'],
     [route.get(LIMIT_PLAN), 429, 'A rate limit is used up. Wait for Retry-After seconds.'],
     [denies, 503, 'The rate limit store is unavailable'],
+    ...named.map((status): [true, number, string] => [
+      true,
+      status,
+      STATUS_CODES[status] ?? 'An error',
+    ]),
   ];
   return all.filter(([applies]) => applies).map(([, status, description]) => [status, description]);
 }

@@ -1,35 +1,14 @@
 import type { Route } from '../core/model/planned-route.js';
 import { hasApiBodySchema } from '../platform/libraries/swagger-metadata.js';
-import { httpCodeOf } from '../platform/nest/nest-metadata.js';
-import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { ROUTE_INFO } from '../policies/route.decorator.js';
 import type { Schema } from '../schema/json-schema.js';
-import type { Components } from './components.js';
-import { failuresOf } from './failures.js';
+import { addExamples } from './examples.js';
 import { defaultTagOf } from './naming.js';
+import type { DocumentParts, Operation } from './parts.js';
 import { describeRequest, type Parameter, type RequestBody } from './request.js';
-import { securityOf } from './security.js';
+import { saysPublic, securityOf } from './security.js';
 
-/** The members of an OpenAPI operation that we fill in. */
-export interface Operation {
-  operationId?: string;
-  summary?: string;
-  description?: string;
-  tags?: string[];
-  parameters?: Parameter[];
-  requestBody?: RequestBody;
-  responses: Record<string, { description?: string; content?: object }>;
-  security?: object[];
-}
-
-export interface DocumentParts {
-  readonly components: Components;
-  readonly schemes: object;
-  /** Gives the content of an error response, if it is known. */
-  readonly errorContent: () => object | undefined;
-}
-
-/** Adds what a route declares to what Swagger found, which holds all that `@Api…` decorators say. */
+/** Adds all but its responses to what Swagger found, which holds all that `@Api…` decorators say. */
 export function describeOperation(
   operation: Operation,
   path: string,
@@ -41,37 +20,35 @@ export function describeOperation(
   operation.description ||= info.description;
   const tags = new Set([...(operation.tags ?? []), ...(info.tags ?? [])]);
   operation.tags = tags.size > 0 ? [...tags] : [defaultTagOf(route)];
-  const ways = [...(operation.security ?? []), ...(securityOf(route, parts.schemes) ?? [])];
+  const ways = [
+    ...(operation.security ?? []),
+    ...(securityOf(route, parts.schemesFor(operation)) ?? []),
+  ];
   if (ways.length > 0) {
     operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
-  }
+  } else if (saysPublic(route) && !parts.isSecured) operation.security = [];
 
   const { parameters, body } = describeRequest(route, parts.components);
   const inPath = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => name);
-  operation.parameters = mergeParameters([
+  const written = operation.parameters ?? [];
+  const all: Parameter[] = [
     ...inPath.map((name) => ({ name, in: 'path', schema: { type: 'string' } })),
     ...parameters.filter((each) => each.in !== 'path' || inPath.includes(each.name)),
-    ...(operation.parameters ?? []),
-  ]);
-  if (body) operation.requestBody = mergeBodies(body, operation.requestBody, route);
-
-  // Swagger drops the success once a decorator names any response.
-  if (!Object.keys(operation.responses).some((status) => /^[23d]/.test(status))) {
-    const status = httpCodeOf(route.handler);
-    operation.responses[status ?? (route.origin.method === 'POST' ? 201 : 200)] = {
-      description: '',
-    };
+    ...written.filter((each) => !('$ref' in each)),
+  ];
+  operation.parameters = [
+    ...mergeParameters(
+      all.map((each) => (each.schema ? { ...each, schema: parts.dialect(each.schema) } : each)),
+    ),
+    ...written.filter((each) => '$ref' in each),
+  ];
+  if (body && !(operation.requestBody && '$ref' in operation.requestBody)) {
+    operation.requestBody = mergeBodies(body, operation.requestBody, route);
   }
-  for (const [status, description] of failuresOf(route)) {
-    const written = operation.responses[status];
-    operation.responses[status] = {
-      content: parts.errorContent(),
-      ...written,
-      description: written?.description || description,
-    };
-  }
-  if (route.get(CACHE_PLAN)) {
-    operation.responses[304] ??= { description: 'It still matches If-None-Match' };
+  addExamples(operation, route);
+  const media = Object.values(operation.requestBody?.content ?? {});
+  for (const holder of [...operation.parameters, ...media]) {
+    holder.schema &&= parts.dialect(holder.schema);
   }
 }
 
@@ -109,7 +86,7 @@ function mergeBodies(
   if (found && hasApiBodySchema(handler)) return { ...ours, ...found };
   const content = Object.entries(ours.content).map(([type, own]) => [
     type,
-    { ...media, schema: own.schema },
+    { ...(found?.content[type] ?? media), schema: own.schema },
   ]);
   return {
     ...found,

@@ -25,6 +25,7 @@ export interface Parameter {
   required?: boolean;
   description?: string;
   schema?: Schema;
+  example?: unknown;
   style?: string;
   explode?: boolean;
 }
@@ -32,11 +33,11 @@ export interface Parameter {
 export interface RequestBody {
   required?: boolean;
   description?: string;
-  content: Record<string, { schema?: Schema }>;
+  content: Record<string, { schema?: Schema; example?: unknown }>;
 }
 
 /** The route's own parameters, and DTOs that it takes through Nest's decorators. */
-function inputsOf(route: Route): Input[] {
+export function inputsOf(route: Route): Input[] {
   const { controller, key } = route.origin;
   const types: Type[] = Reflect.getMetadata('design:paramtypes', controller.prototype, key) ?? [];
   const stock = argumentsOf(controller, key).flatMap(({ type, index, data }): WholeParam[] => {
@@ -111,7 +112,7 @@ export function describeRequest(
   const fields = fieldsOf(route, components);
   const form = fields.filter((field) => field.in === 'form' || field.in === 'file');
   const parameters = fields.filter((field) => !form.includes(field));
-  const body = form.length > 0 ? formBody(form) : jsonBody(route, components);
+  const body = form.length > 0 ? formBody(form, route) : jsonBody(route, components);
   const consumes = route.get(CONSUMES_PLAN);
   if (!consumes) return { parameters, body };
   const [media = {}] = Object.values(body?.content ?? {});
@@ -121,12 +122,17 @@ export function describeRequest(
   };
 }
 
-function formBody(fields: Parameter[]): RequestBody {
+function formBody(fields: Parameter[], route: Route): RequestBody {
   const required = fields.filter((field) => field.required).map(({ name }) => name);
   const schema = objectOf(
     fields.map(({ name, description, schema: own }) => [name, { description, ...own }]),
     required,
   );
+  const refusesMore = inputsOf(route).some(
+    (input) =>
+      input.kind === 'whole' && input.source === 'form' && input.view?.unknownFields === 'refuse',
+  );
+  if (refusesMore) schema.additionalProperties = false;
   const types = fields.some((field) => field.in === 'file')
     ? [MULTIPART]
     : [URL_ENCODED, MULTIPART];

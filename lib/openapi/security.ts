@@ -1,6 +1,8 @@
+import { policiesOf } from '../core/model/declaration-registry.js';
 import type { Route } from '../core/model/planned-route.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import type { Authenticator } from '../policies/auth/authenticators.js';
+import { REQUIRES } from '../policies/auth/requires.decorator.js';
 import type { Schema } from '../schema/json-schema.js';
 
 /** Under the name that `@ApiBearerAuth()` refers to. */
@@ -12,6 +14,26 @@ export function schemesOf(authenticators: readonly Authenticator[]): Record<stri
     name ? { [name.replace(/[^\w.-]/g, '_')]: { type: 'apiKey', in: 'header', name } } : BEARER,
   );
   return schemes.length > 0 ? Object.assign({}, ...schemes) : BEARER;
+}
+
+/** Our schemes, each under the app's name for it if the app has described it too. */
+export function underNamesOf(
+  written: Record<string, Schema>,
+  ours: Record<string, Schema>,
+): Record<string, Schema> {
+  const idOf = ({ type, scheme, name, in: place }: Schema): string =>
+    [type, ...(type === 'http' ? [scheme] : [place, name])].join().toLowerCase();
+  return Object.fromEntries(
+    Object.entries(ours).map(
+      (own) => Object.entries(written).find(([, other]) => idOf(other) === idOf(own[1])) ?? own,
+    ),
+  );
+}
+
+export function saysPublic({ origin: { controller, key, mount } }: Route): boolean {
+  return policiesOf(controller, key, mount?.layouts).some(
+    ([policy, declared]) => policy === REQUIRES && declared.length === 0,
+  );
 }
 
 /** The ways to sign in for a route, of which any one will do. */

@@ -49,7 +49,7 @@ const DOCUMENTED =
   );
 
 /** Gives the schema of a nested class. */
-type Refer = (dto: Type) => Schema;
+export type Refer = (dto: Type) => Schema;
 
 /** With no references. A class that holds itself is any object from there on. */
 export function inlineDtoSchema(dto: Type, view: View = {}, outer: readonly Type[] = []): Schema {
@@ -76,17 +76,12 @@ export function dtoSchema(dto: Type, view: View, refer: Refer): Schema {
     .map(({ key }) => key);
   const properties = fields.map((field): [string, Schema] => {
     const written = apiPropertyOf(dto, field.name);
-    const added = Object.fromEntries(
-      DOCUMENTED.map((key) => [key, dig(written, [key])]).filter(
-        ([, value]) => value !== undefined,
-      ),
-    );
     const fallback: unknown = defaults[field.name];
     // A date is most likely the moment of the request, and would change the document each time.
     const shown = fallback === undefined || fallback instanceof Date ? {} : { default: fallback };
     const schema = fieldSchema(field, fallback, refer);
     const value = dig(written, ['nullable']) ? { anyOf: [schema, { type: 'null' }] } : schema;
-    return [field.key, { ...value, ...shown, ...added }];
+    return [field.key, { ...value, ...shown, ...membersOf(written) }];
   });
   return {
     ...objectOf(properties, required),
@@ -94,11 +89,18 @@ export function dtoSchema(dto: Type, view: View, refer: Refer): Schema {
   };
 }
 
+/** What the options of an `@ApiProperty()` add to a field's schema. */
+export function membersOf(written: unknown, keys: readonly string[] = DOCUMENTED): Schema {
+  return Object.fromEntries(
+    keys.map((key) => [key, dig(written, [key])]).filter(([, value]) => value !== undefined),
+  );
+}
+
 export function isConditional({ rules }: Pick<DtoField, 'rules'>): boolean {
   return rules.some(({ kind }) => kind === 'condition');
 }
 
-function fieldSchema(field: DtoField, fallback: unknown, refer: Refer): Schema {
+export function fieldSchema(field: DtoField, fallback: unknown, refer: Refer): Schema {
   const schemaOf = (rules: readonly Rule[]): Schema =>
     Object.assign({}, ...rules.map(({ name, constraints }) => RULES[name]?.(...constraints)));
   const scalar = annotatedType(field.type) ?? typeOfValue(fallback);

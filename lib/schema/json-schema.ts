@@ -68,6 +68,20 @@ export function inlineSchemaOf(standard: StandardSchema): Schema {
   return inline(root, ['#']) as Schema;
 }
 
+/** A schema that is shown as what `standard` gives, and not as what it takes. */
+export function outputSideOf({ '~standard': standard }: StandardSchema): StandardSchema {
+  const jsonSchema = { input: dig(standard, ['jsonSchema', 'output']) };
+  return { '~standard': Object.assign({ validate: standard.validate }, { jsonSchema }) };
+}
+
+export function orNull(schema: Schema): Schema {
+  if (Object.keys(schema).length === 0) return schema;
+  const isPlain = typeof schema.type === 'string' && !('enum' in schema || 'const' in schema);
+  return isPlain
+    ? { ...schema, type: [schema.type, 'null'] }
+    : { anyOf: [schema, { type: 'null' }] };
+}
+
 /** The fields of an object's schema, through its unions and intersections. */
 export function fieldsOfJsonSchema(schema: Schema): {
   properties: Record<string, Schema>;

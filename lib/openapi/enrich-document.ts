@@ -1,0 +1,65 @@
+import type { INestApplication } from '@nestjs/common';
+import type * as swagger from '@nestjs/swagger';
+import { isDeepStrictEqual } from 'node:util';
+import { withoutOurParameters } from '../platform/libraries/swagger-metadata.js';
+import { Mistake } from '../util/mistake.js';
+import { loadPeer } from '../util/optional-peer.js';
+import { SWAGGER } from '../util/peers/swagger.cjs';
+import { dig, isRecord } from '../util/values.js';
+import { asJson } from './components.js';
+import { addDeclarations, type Declarations, declarationsOf, entriesOf } from './declarations.js';
+import type { Operation } from './parts.js';
+
+/**
+ * Adds all that `setupDocs` shows to a document of your own, and returns it. What you wrote is kept.
+ * @example SwaggerModule.setup('docs', app, enrichDocument(app, SwaggerModule.createDocument(app, config)));
+ */
+export function enrichDocument(
+  app: INestApplication,
+  document: swagger.OpenAPIObject,
+): swagger.OpenAPIObject {
+  if (!String(dig(document, ['openapi'])).startsWith('3.') || !isRecord(document.paths)) {
+    throw new Mistake(
+      'enrichDocument() got no OpenAPI 3 document.',
+      'Pass the app, and then what SwaggerModule.createDocument() returns.',
+    );
+  }
+  const declared = declarationsOf(app);
+  // Swagger's document shares objects with its decorators, and so with every other document.
+  Object.assign(document, asJson(document));
+  removeStandIns(document, app, declared);
+  addDeclarations(document, declared);
+  return document;
+}
+
+/** Takes out what only stands in for our own description: our parameters, and a class's name as a tag. */
+function removeStandIns(
+  document: swagger.OpenAPIObject,
+  app: INestApplication,
+  declared: Declarations,
+): void {
+  const { SwaggerModule } = loadPeer(SWAGGER, 'enrichDocument()');
+  const base = { openapi: document.openapi, info: document.info };
+  const scan = (): Map<string, Operation> => {
+    const found = asJson(SwaggerModule.createDocument(app, base, { autoTagControllers: false }));
+    return new Map(
+      entriesOf(found, declared).map(({ method, route, operation }) => [
+        `${method} ${route.origin.paths}`,
+        operation,
+      ]),
+    );
+  };
+  const handlers = declared.routes.map(({ handler }) => handler);
+  const [withOurs, without] = [scan(), withoutOurParameters(handlers, scan)];
+  for (const { method, route, operation } of entriesOf(document, declared)) {
+    const id = `${method} ${route.origin.paths}`;
+    const { parameters: written = [], tags } = without.get(id) ?? {};
+    operation.parameters = operation.parameters?.flatMap((each) =>
+      withOurs.get(id)?.parameters?.some((other) => isDeepStrictEqual(other, each))
+        ? written.filter((own) => own.in === each.in && own.name === each.name)
+        : each,
+    );
+    const automatic = route.origin.controller.name.replace(/Controller$/, '');
+    if (!tags?.length && String(operation.tags) === automatic) delete operation.tags;
+  }
+}

@@ -1,0 +1,32 @@
+import type { Schema } from '../schema/json-schema.js';
+import type { Components } from './components.js';
+import type { Dialect } from './dialect.js';
+import type { Parameter, RequestBody } from './request.js';
+
+interface Response {
+  description?: string;
+  content?: Record<string, { schema?: Schema }>;
+}
+
+/** The members of an OpenAPI operation that we fill in. */
+export interface Operation {
+  operationId?: string;
+  summary?: string;
+  description?: string;
+  tags?: string[];
+  parameters?: Parameter[];
+  requestBody?: RequestBody;
+  responses: Record<string, Response>;
+  security?: object[];
+}
+
+export interface DocumentParts {
+  readonly components: Components;
+  readonly dialect: Dialect;
+  /** The schemes by which a caller may sign in for an operation. */
+  readonly schemesFor: (operation: Operation) => object;
+  /** Whether the document asks for credentials wherever an operation says nothing. */
+  readonly isSecured: boolean;
+  /** Gives the content of an error response, if it is known. */
+  readonly errorContent: () => Response['content'];
+}
