@@ -12,6 +12,8 @@ import { USERS } from './users.js';
       imports: [ShopModule],
       redis: process.env.REDIS_URL || undefined,
       auth: { authenticators: [apiKey({ keys: USERS })] },
+      // A route is closed unless it says @Public().
+      defaults: { auth: true, rateLimit: { limit: '300/min', perIp: true } },
     }),
   ],
   controllers: [OrdersController],

@@ -1,27 +1,25 @@
 import { Controller, Get, Post } from '@nestjs/common';
-import { IsInt, Max, Min } from 'class-validator';
-import { Body, Cache, CacheEvict, CurrentUser, RateLimit, Requires } from 'nestjs-reroute';
-import { type Order, OrdersService } from './shop/orders.service.js';
+import { Body, Cache, CacheEvict, CurrentUser, RateLimit, Returns, Route } from 'nestjs-reroute';
+import { NewOrder, Order } from './shop/order.dto.js';
+import { OrdersService } from './shop/orders.service.js';
 import type { User } from './users.js';
 
-class NewOrder {
-  @IsInt() @Min(1) @Max(2 ** 31 - 1) productId!: number;
-  @IsInt() @Min(1) @Max(100) quantity: number = 1;
-}
-
-/** An ordinary controller, beside the pages in `routes`. */
+/** An ordinary controller, beside the pages in `routes`. The module's defaults ask for a key. */
 @Controller('orders')
-@Requires()
 export class OrdersController {
   constructor(private readonly orders: OrdersService) {}
 
   @Get()
+  @Route({ summary: 'List your orders' })
+  @Returns([Order])
   @Cache({ duration: '1m', key: 'orders:{user.id}' })
   list(@CurrentUser() user: User): Promise<Order[]> {
     return this.orders.of(user.id);
   }
 
   @Post()
+  @Route({ summary: 'Place an order' })
+  @Returns(Order, { errors: [404, 409] })
   @RateLimit('10/min', { key: ({ user }) => user?.id })
   @CacheEvict('orders:{user.id}', 'products')
   place(@CurrentUser() user: User, @Body() { productId, quantity }: NewOrder): Promise<Order> {

@@ -8,10 +8,11 @@ export function crudFiles({ name: given, folder, segments }: Target): Files {
   let id = 'id';
   for (let count = 1; taken.includes(id); count++) id = count === 1 ? 'itemId' : `itemId${count}`;
   const idParameter = `@Path('${id}', { type: 'int', gt: 0 }) id: number`;
+  const returnsOne = `@Returns(Shown${name}, { errors: [404] })`;
   const steps = segments.map(({ kind, name: step }) => (kind === 'text' ? encodeURI(step) : '1'));
   const url = `/${steps.join('/')}`.replaceAll(`'`, `\\'`);
   return {
-    [`${folder}/_parts/dto.ts`]: `import { IsOptional, IsString, Length, MaxLength, ValidateIf } from 'class-validator';
+    [`${folder}/_parts/dto.ts`]: `import { IsInt, IsOptional, IsString, Length, MaxLength, ValidateIf } from 'class-validator';
 
 export class Create${name} {
   @Length(1, 200) name!: string;
@@ -22,6 +23,11 @@ export class Update${name} {
   // Not @IsOptional(), which would let null in.
   @ValidateIf((_, value) => value !== undefined) @Length(1, 200) name?: string;
   @IsOptional() @IsString() @MaxLength(2000) description?: string;
+}
+
+/** What a response shows. Any other field of a stored item stays inside. */
+export class Shown${name} extends Create${name} {
+  @IsInt() id!: number;
 }
 `,
     [`${folder}/_parts/store.ts`]: `import { ResourceNotFoundException } from 'nestjs-reroute';
@@ -64,11 +70,12 @@ export const store = {
   },
 };
 `,
-    [`${folder}/page.ts`]: `import { Body, Query, RouteBase } from 'nestjs-reroute';
-import { Create${name} } from './_parts/dto.js';
+    [`${folder}/page.ts`]: `import { Body, Query, Returns, RouteBase } from 'nestjs-reroute';
+import { Create${name}, Shown${name} } from './_parts/dto.js';
 import { store } from './_parts/store.js';
 
 export class ${name}ListRoutes extends RouteBase {
+  @Returns([Shown${name}])
   get(
     @Query('offset', { type: 'int', default: 0, ge: 0 }) offset: number,
     @Query('limit', { type: 'int', default: 20, ge: 1, le: 100 }) limit: number,
@@ -76,24 +83,28 @@ export class ${name}ListRoutes extends RouteBase {
     return store.list(offset, limit);
   }
 
+  @Returns(Shown${name})
   post(@Body() fields: Create${name}) {
     return store.add(fields);
   }
 }
 `,
-    [`${folder}/[${id}]/page.ts`]: `import { Body, Path, Route, RouteBase } from 'nestjs-reroute';
-import { Create${name}, Update${name} } from '../_parts/dto.js';
+    [`${folder}/[${id}]/page.ts`]: `import { Body, Path, Returns, Route, RouteBase } from 'nestjs-reroute';
+import { Create${name}, Shown${name}, Update${name} } from '../_parts/dto.js';
 import { store } from '../_parts/store.js';
 
 export class ${name}Routes extends RouteBase {
+  ${returnsOne}
   get(${idParameter}) {
     return store.find(id);
   }
 
+  ${returnsOne}
   put(${idParameter}, @Body() fields: Create${name}) {
     return store.replace(id, fields);
   }
 
+  ${returnsOne}
   patch(${idParameter}, @Body() changes: Update${name}) {
     return store.update(id, changes);
   }

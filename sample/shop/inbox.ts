@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { IsString } from 'class-validator';
 import { Database } from './database.js';
 
-export interface Message {
-  email: string;
-  text: string;
-  language: string;
+export class Message {
+  @IsString() email!: string;
+  @IsString() text!: string;
+  @IsString() language!: string;
 }
 
 @Injectable()

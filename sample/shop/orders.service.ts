@@ -1,16 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { ApiException } from 'nestjs-reroute';
 import { Database } from './database.js';
+import type { Order } from './order.dto.js';
 import { ProductsService } from './products.service.js';
-
-export interface Order {
-  id: number;
-  customer: string;
-  productId: number;
-  quantity: number;
-  /** In cents. */
-  total: number;
-}
 
 @Injectable()
 export class OrdersService {

@@ -3,6 +3,7 @@ import {
   IsIn,
   IsInt,
   IsOptional,
+  IsString,
   Length,
   Max,
   MaxLength,
@@ -14,6 +15,15 @@ const CATEGORIES = ['kitchen', 'office'];
 const MOST = 100_000_000;
 /** PostgreSQL's text cannot hold this character. */
 const NoNul = (): PropertyDecorator => NotContains('\0', { message: 'Must not hold a NUL' });
+
+export class Product {
+  @IsInt() id!: number;
+  @IsString() name!: string;
+  @IsIn(CATEGORIES) category!: string;
+  /** In cents. */
+  @IsInt() price!: number;
+  @IsInt() stock!: number;
+}
 
 export class ProductFilter {
   @IsOptional() @MaxLength(80) @NoNul() q?: string;

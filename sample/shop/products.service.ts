@@ -1,16 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { DuplicateResourceException, ResourceNotFoundException, type Upload } from 'nestjs-reroute';
 import { Database } from './database.js';
-import type { NewProduct, ProductChanges, ProductFilter } from './product.dto.js';
-
-export interface Product {
-  id: number;
-  name: string;
-  category: string;
-  /** In cents. */
-  price: number;
-  stock: number;
-}
+import type { NewProduct, Product, ProductChanges, ProductFilter } from './product.dto.js';
 
 export interface Image {
   type: string;

@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { IsDate, IsInt } from 'class-validator';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-export interface Quote {
-  productId: number;
-  deliveryDays: number;
-  quotedAt: Date;
+export class Quote {
+  @IsInt() productId!: number;
+  @IsInt() deliveryDays!: number;
+  @IsDate() quotedAt!: Date;
 }
 
 /** A local stand-in for a supplier's API. Two of every three calls fail. */

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Body, CacheEvict, RouteBase } from 'nestjs-reroute';
-import { NewProduct } from '../../../shop/product.dto.js';
-import { type Product, ProductsService } from '../../../shop/products.service.js';
+import { Body, CacheEvict, Returns, Route, RouteBase } from 'nestjs-reroute';
+import { NewProduct, Product } from '../../../shop/product.dto.js';
+import { ProductsService } from '../../../shop/products.service.js';
 
 @Injectable()
 export class AdminProductsRoutes extends RouteBase {
@@ -9,6 +9,8 @@ export class AdminProductsRoutes extends RouteBase {
     super();
   }
 
+  @Route({ summary: 'Add a product' })
+  @Returns(Product, { errors: [409] })
   @CacheEvict('products')
   post(@Body() product: NewProduct): Promise<Product> {
     return this.products.add(product);

@@ -1,7 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import { RerouteMetrics, RouteBase } from 'nestjs-reroute';
-import { Inbox } from '../../../shop/inbox.js';
+import { Type } from 'class-transformer';
+import { IsInt, IsObject, ValidateNested } from 'class-validator';
+import { RerouteMetrics, Returns, Route, RouteBase } from 'nestjs-reroute';
+import { Inbox, Message } from '../../../shop/inbox.js';
 import { OrdersService } from '../../../shop/orders.service.js';
+
+class Stats {
+  @IsInt() orders!: number;
+  @IsInt() revenue!: number;
+  @ValidateNested() @Type(() => Message) messages!: Message[];
+  @IsObject() calls!: object;
+}
 
 @Injectable()
 export class StatsRoutes extends RouteBase {
@@ -13,7 +22,9 @@ export class StatsRoutes extends RouteBase {
     super();
   }
 
-  async get(): Promise<object> {
+  @Route({ summary: 'Show sales, messages and timings' })
+  @Returns(Stats)
+  async get(): Promise<Stats> {
     return {
       ...(await this.orders.totals()),
       messages: await this.inbox.all(),

@@ -1,7 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { Body, CacheEvict, File, Path, Route, RouteBase, Upload } from 'nestjs-reroute';
-import { ProductChanges } from '../../../../shop/product.dto.js';
-import { type Product, ProductsService } from '../../../../shop/products.service.js';
+import { IsInt, IsString } from 'class-validator';
+import { Body, CacheEvict, File, Path, Returns, Route, RouteBase, Upload } from 'nestjs-reroute';
+import { Product, ProductChanges } from '../../../../shop/product.dto.js';
+import { ProductsService } from '../../../../shop/products.service.js';
+
+class StoredImage {
+  @IsString() url!: string;
+  @IsInt() size!: number;
+}
 
 @Injectable()
 export class AdminProductRoutes extends RouteBase {
@@ -9,6 +15,8 @@ export class AdminProductRoutes extends RouteBase {
     super();
   }
 
+  @Route({ summary: 'Change the price or stock of a product' })
+  @Returns(Product, { errors: [404] })
   @CacheEvict('products')
   patch(
     @Path('id', { type: 'int', gt: 0 }) id: number,
@@ -18,10 +26,11 @@ export class AdminProductRoutes extends RouteBase {
   }
 
   @Route({ method: 'PUT', path: 'image', summary: 'Set the image of a product' })
+  @Returns(StoredImage, { errors: [404] })
   async image(
     @Path('id', { type: 'int', gt: 0 }) id: number,
     @File('image', { maxSize: '2mb', types: ['image/png', 'image/jpeg'] }) image: Upload,
-  ): Promise<object> {
+  ): Promise<StoredImage> {
     await this.products.setImage(id, image);
     return { url: `/products/${id}/image`, size: image.size };
   }
