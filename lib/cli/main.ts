@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { ADAPTERS } from '../util/optional-peer.js';
 import { createCrud, createRoute } from './create.js';
 import { init } from './init.js';
+import { writeOpenApi } from './openapi.js';
 import { manifest } from './own-package.js';
 import { printRoutes } from './routes.js';
 
@@ -13,6 +14,7 @@ const EXAMPLES = {
   route: `create route --path '/users/[id]' --name UserRoutes --methods GET,DELETE`,
   crud: 'create crud --path /posts --name Post',
   routes: 'routes --json',
+  openapi: 'openapi --out openapi.json --title Shop',
 };
 
 const program = new Command('reroute')
@@ -55,15 +57,30 @@ pageCommand('crud', 'write the pages, DTOs and test of a resource', 'the name of
   createCrud,
 );
 
-program
-  .command('routes')
-  .description('list the routes of the built app, and what protects them')
+function builtAppCommand(name: 'routes' | 'openapi', description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option('--module <file>', 'the built file that exports the root module', 'dist/app.module.js')
+    .option('--prefix <path>', 'the global prefix that main.ts sets')
+    .addHelpText('after', examples(name, EXAMPLES[name]));
+}
+
+builtAppCommand('routes', 'list the routes of the built app, and what protects them')
   .option('--json', 'print JSON')
   .option('--check', 'list the routes that are open without saying @Public(), and exit 1 if any is')
-  .option('--module <file>', 'the built file that exports the root module', 'dist/app.module.js')
-  .option('--prefix <path>', 'the global prefix that main.ts sets')
-  .addHelpText('after', examples('routes', EXAMPLES.routes))
   .action(printRoutes);
+builtAppCommand('openapi', 'write the OpenAPI document of the built app')
+  .option('--out <file>', 'the file to write, in place of printing it')
+  .option('--title <text>', 'the title of the API')
+  .option('--api-version <text>', 'the version of the API')
+  .option('--description <text>', 'the description of the API')
+  .option(
+    '--versioning <kind>',
+    'what main.ts enables: uri[:PREFIX], header:NAME or media-type:KEY',
+  )
+  .option('--default-version <version>', 'the version of a route that names none')
+  .action(writeOpenApi);
 
 program.parseAsync().catch((error: unknown) => {
   // An error of the app's own code is of little use without its stack.
