@@ -11,6 +11,7 @@ import { USERS } from './users.js';
       routes: new URL('./routes', import.meta.url),
       imports: [ShopModule],
       redis: process.env.REDIS_URL || undefined,
+      telemetry: Boolean(process.env.METRICS_PORT),
       auth: { authenticators: [apiKey({ keys: USERS })] },
       // A route is closed unless it says @Public().
       defaults: { auth: true, rateLimit: { limit: '300/min', perIp: true } },

@@ -1,8 +1,10 @@
 import { NestFactory } from '@nestjs/core';
 import { setupDocs } from 'nestjs-reroute/openapi';
 import { AppModule } from './app.module.js';
+import { serveMetrics } from './metrics.js';
 import { tour } from './tour.js';
 
+await serveMetrics();
 const app = await NestFactory.create(AppModule);
 app.enableShutdownHooks();
 setupDocs(app, {
