@@ -1,3 +1,4 @@
+import { serveMetrics } from '../../sample/metrics.js';
 import { client } from '../support/client.js';
 import { freePort } from '../support/ports.mjs';
 import { launch } from '../support/process.js';
@@ -32,5 +33,7 @@ it('serves its metrics on METRICS_PORT alone, and still ends on SIGTERM', async 
 });
 
 it('does not start with a METRICS_PORT that is no port', async () => {
-  await expect(start('yes')).rejects.toThrow('METRICS_PORT is "yes"');
+  vi.stubEnv('METRICS_PORT', 'yes');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  await expect(serveMetrics()).rejects.toThrow('METRICS_PORT is "yes"');
 });
