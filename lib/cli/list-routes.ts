@@ -21,8 +21,8 @@ import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
 import { staticOptionsOf } from '../reroute.options.js';
 import { lineage } from '../util/classes.js';
-import { Mistake } from '../util/mistake.js';
-import { dig, isRecord, toList } from '../util/values.js';
+import { isRecord, toList } from '../util/values.js';
+import { rootModuleOf } from './built-app.js';
 
 export interface RouteRow {
   method: string;
@@ -57,22 +57,10 @@ export async function listRoutes(
   exported: Record<string, unknown>,
   prefix?: string,
 ): Promise<Listing> {
-  const modules = Object.values({ ...exported, ...(exported.default as object) }).filter(
-    (each) => typeof each === 'function' && Reflect.hasMetadata('imports', each),
-  );
-  const root =
-    exported.AppModule ??
-    dig(exported, ['default', 'AppModule']) ??
-    (new Set(modules).size === 1 && modules[0]);
-  if (!root) {
-    throw new Mistake(
-      'that file exports no root module.',
-      'Export one module, or name it AppModule.',
-    );
-  }
+  const root = rootModuleOf(exported);
   // Its constructor is what gives modules their paths.
   InitializeOnPreviewAllowlist.add(RouterModule);
-  const app = await NestFactory.createApplicationContext(root as Type, {
+  const app = await NestFactory.createApplicationContext(root, {
     preview: true,
     logger: false,
     abortOnError: false,

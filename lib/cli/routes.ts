@@ -1,10 +1,7 @@
-import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import type * as listing from './list-routes.js';
-import { Mistake } from '../util/mistake.js';
+
 import { logText } from '../util/text.js';
+import { loadBuilt } from './built-app.js';
 
 const UNSEEN =
   'Cannot see the defaults: they would come from the factory of forRootAsync(), which this command does not run. Routes are shown without them.';
@@ -17,19 +14,7 @@ interface RoutesOptions {
 }
 
 export async function printRoutes({ json, check, module, prefix }: RoutesOptions): Promise<void> {
-  const file = resolve(module);
-  if (!existsSync(file)) {
-    throw new Mistake(
-      `${module} does not exist.`,
-      'Build the app first, or name its root module with --module.',
-    );
-  }
-  const exported = await import(pathToFileURL(file).href);
-  // The app's own copy of this package, since that one holds what its decorators recorded.
-  const installed = pathToFileURL(createRequire(file).resolve('nestjs-reroute'));
-  const { listRoutes }: typeof listing = await import(
-    new URL('cli/list-routes.js', installed).href
-  );
+  const [exported, { listRoutes }] = await loadBuilt<typeof listing>(module, 'cli/list-routes.js');
   const { rows, forgotten, seesDefaults } = await listRoutes(exported, prefix);
   const shown = check ? forgotten : rows;
   const text = json

@@ -1,20 +1,40 @@
 import { NotFoundException } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
+import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { App } from '../core/model/app.js';
+import { Exchange } from '../core/request/exchange.js';
+import { Faults } from '../core/request/faults.js';
 import { answerLast } from '../platform/http/adapter-routing.js';
-import { pathOf } from '../platform/http/http.js';
+import { finalStatusOf, whenOver } from '../platform/http/connection.js';
+import { type HttpResponse, isResponse, pathOf } from '../platform/http/http.js';
 import { keepCauses } from '../platform/http/parser-errors.js';
-import { addLastResortFilter, ExecutionContextHost } from '../platform/nest/nest-enhancers.js';
+import {
+  addLastResortFilter,
+  ExecutionContextHost,
+  watchFilters,
+} from '../platform/nest/nest-enhancers.js';
 import { CALLBACK, checkOptions, FLAG } from '../util/option-kinds.js';
 import { type ErrorOptions, ProblemFilter } from './problem.filter.js';
 
 /** Puts our filter behind the app's own. Call it before routing. */
 export function installFilter(app: App, options: ErrorOptions): void {
   checkOptions('errors', options, { debug: FLAG, format: CALLBACK, report: CALLBACK });
+  if (options.report) reportForOwnFilters(app);
   const filter = new ProblemFilter(app, app.adapter, options);
   addLastResortFilter(app.get(ApplicationConfig), filter);
   keepCauses(app.adapter);
   answerUnknownUrls(app, filter);
+}
+
+/** Only the status that the app's filter sends can say whether an error was the server's fault. */
+function reportForOwnFilters(app: App): void {
+  watchFilters(app.get(ApplicationConfig), app.get(ModulesContainer), (error, host) => {
+    if (host.getType() !== 'http' || !isResponse(host.getArgByIndex(1))) return;
+    const response: HttpResponse = host.getArgByIndex(1);
+    const exchange = Exchange.open(app, host.getArgByIndex(0), response);
+    whenOver(response, () => {
+      if (finalStatusOf(response) >= 500) app.get(Faults).ofFilter(exchange, error);
+    });
+  });
 }
 
 /** Nest's own 404 ends at the global prefix. */

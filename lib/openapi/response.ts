@@ -3,6 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { rulesOf } from '../platform/libraries/class-validator-metadata.js';
+import { apiResponsesOn, isCompiledForSwagger } from '../platform/libraries/swagger-metadata.js';
 import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
@@ -69,14 +70,10 @@ function describeWritten(
   { handler, origin }: Route,
   components: Components,
 ): void {
-  const written: Record<string, unknown> = Object.assign(
-    {},
-    ...[origin.controller, handler].map((on) => Reflect.getMetadata('swagger/apiResponse', on)),
-  );
-  for (const [status, options] of Object.entries(written)) {
+  for (const [status, options] of Object.entries(apiResponsesOn(origin.controller, handler))) {
     const type = dig(options, ['type']);
     // Swagger's compiler plugin reads the rules itself.
-    if (!isClass(type) || '_OPENAPI_METADATA_FACTORY' in type) continue;
+    if (!isClass(type) || isCompiledForSwagger(type)) continue;
     if (!outputFamilyOf(type).some((each) => rulesOf(each).length > 0)) continue;
     for (const { schema } of Object.values(responses[status]?.content ?? {})) {
       const item = (schema?.items ?? schema) as Schema | undefined;

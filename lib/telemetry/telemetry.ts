@@ -5,7 +5,7 @@ import type { App } from '../core/model/app.js';
 import { Exchange } from '../core/request/exchange.js';
 import { matchedPattern } from '../platform/http/adapter-routing.js';
 import { finalStatusOf, whenOver } from '../platform/http/connection.js';
-import { onEveryRequest } from '../platform/http/every-request.js';
+import { aheadOfMiddleware } from '../platform/http/every-request.js';
 import { type HttpRequest, rawResponse } from '../platform/http/http.js';
 import { loadOpenTelemetry } from '../util/optional-peer.js';
 import { Instruments } from './instruments.js';
@@ -39,7 +39,7 @@ export class Telemetry {
 
   timeRequests(adapter: HttpServer): void {
     const { trace } = this.api;
-    onEveryRequest(adapter, (request, response, next) => {
+    aheadOfMiddleware(adapter, (request, response, next) => {
       const started = performance.now();
       const span = trace.getActiveSpan();
       if (span?.isRecording()) {

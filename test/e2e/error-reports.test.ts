@@ -8,6 +8,7 @@ import {
   NotFoundException,
   Post,
   ServiceUnavailableException,
+  UseFilters,
   UseGuards,
 } from '@nestjs/common';
 import { APP_FILTER, BaseExceptionFilter } from '@nestjs/core';
@@ -104,6 +105,35 @@ describe.each(ADAPTERS)('faults on %s', (adapter) => {
     const { statuses, reported } = await start(Faults, { providers });
     expect(await statuses('/down', '/crash', '/ok')).toEqual([503, 500, 200]);
     expect(reported().map(([, path]) => path)).toEqual(['/down', '/crash']);
+  });
+
+  it("are reported by the status that a controller's own filter sends", async () => {
+    @Catch(RangeError, TypeError)
+    class Mapping extends BaseExceptionFilter {
+      #statuses = { RangeError: 409, TypeError: 502 };
+      catch(error, host) {
+        super.catch(new HttpException('mapped', this.#statuses[error.name]), host);
+      }
+    }
+    @Controller()
+    @UseFilters(Mapping)
+    class Mapped {
+      @Get('taken') taken() {
+        throw new RangeError();
+      }
+      @Get('upstream') upstream() {
+        throw new TypeError();
+      }
+      @Get('other') other() {
+        throw new SyntaxError();
+      }
+    }
+    const { statuses, reported } = await start(Mapped);
+    expect(await statuses('/taken', '/upstream', '/other', '/taken')).toEqual([409, 502, 500, 409]);
+    expect(reported()).toEqual([
+      [expect.any(TypeError), '/upstream'],
+      [expect.any(SyntaxError), '/other'],
+    ]);
   });
 
   it('are reported after the last retry, and each retry writes a line', async () => {

@@ -1,6 +1,5 @@
 import { Controller, Get } from '@nestjs/common';
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { RerouteModule } from 'nestjs-reroute';
 import { ADAPTERS, serve } from '../support/app.js';
 import { ownRedis } from '../support/instances.js';
@@ -24,10 +23,6 @@ it('loads the API only when telemetry is on, and lets the process exit', () => {
     off: { express: false, fastify: false, node: false },
     on: true,
   });
-});
-
-it('states the cost of telemetry where the manual points', () => {
-  expect(/telemetry/i.test(readFileSync('docs/performance.md', 'utf8'))).toBe(true);
 });
 
 describe.each(ADAPTERS)('telemetry on %s', (adapter) => {

@@ -6,6 +6,7 @@ import {
   type HttpRequest,
   type HttpResponse,
   pathOf,
+  rawRequest,
   requestOf,
 } from '../../platform/http/http.js';
 import { hiddenField } from '../../util/hidden-field.js';
@@ -42,6 +43,11 @@ export class Exchange extends Work implements RequestContext {
   /** The request's exchange, begun now if it has none. */
   static open(app: App, request: HttpRequest, response: HttpResponse): Exchange {
     return exchanges.get(request) ?? exchanges.set(request, new Exchange(app, request, response));
+  }
+
+  /** Ahead of middleware, whose errors reach a filter with Node's own request on Fastify. */
+  static openEarly(app: App, request: HttpRequest, response: HttpResponse): Exchange {
+    return exchanges.set(rawRequest(request), Exchange.open(app, request, response));
   }
 
   static ofRequest(request: HttpRequest): Exchange | undefined {

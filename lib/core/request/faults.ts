@@ -20,9 +20,12 @@ export class Faults {
 
   /** The request is answered with a 5xx because of `error`. Only its first counts. */
   ofResponse(exchange: Exchange, error: unknown, level?: 'warn'): void {
-    if (exchange.get(IS_TOLD)) return;
-    exchange.set(IS_TOLD, true);
-    this.unseen(`${exchange.label} failed`, error, exchange, level);
+    if (isFirst(exchange)) this.unseen(`${exchange.label} failed`, error, exchange, level);
+  }
+
+  /** A filter of the app's has answered `error` with a 5xx. The log is that filter's to write. */
+  ofFilter(exchange: Exchange, error: unknown): void {
+    if (isFirst(exchange)) this.tell(error, exchange);
   }
 
   /** A failure that no client sees. */
@@ -32,6 +35,10 @@ export class Faults {
     const line = id ? `${message} (request ${id})` : message;
     if (level) this.log.warn(`${line}: ${messageOf(error)}`);
     else this.log.error(line, error);
+    this.tell(error, exchange);
+  }
+
+  private tell(error: unknown, exchange?: Exchange): void {
     const { report } = this;
     if (!report) return;
     const tell = (): void =>
@@ -41,4 +48,8 @@ export class Faults {
     // After this turn, in which the response is written, and still in the request's async context.
     setImmediate(tell);
   }
+}
+
+function isFirst(exchange: Exchange): boolean {
+  return !exchange.get(IS_TOLD) && exchange.set(IS_TOLD, true);
 }

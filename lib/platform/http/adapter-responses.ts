@@ -3,7 +3,7 @@ import { ServerResponse } from 'node:http';
 import { dig, isObject } from '../../util/values.js';
 import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
 
-function underSymbol(target: object, description: string): unknown {
+export function underSymbol(target: object, description: string): unknown {
   const symbol = Object.getOwnPropertySymbols(target).find((s) => s.description === description);
   return symbol && Reflect.get(target, symbol);
 }

@@ -34,9 +34,19 @@ const CONSUMES = 'swagger/apiConsumes';
 /** On a handler that we have described: what the app's own decorators had recorded. */
 const WRITTEN = 'reroute:swagger';
 
+/** Whether Swagger's compiler plugin has described a class. */
+export function isCompiledForSwagger(type: Type): boolean {
+  return '_OPENAPI_METADATA_FACTORY' in type;
+}
+
+/** The options of each `@ApiResponse()` by status. A later target's win. */
+export function apiResponsesOn(...targets: object[]): Record<string, unknown> {
+  return Object.assign({}, ...targets.map((on) => Reflect.getMetadata('swagger/apiResponse', on)));
+}
+
 /** Whether Swagger knows the fields of a class, from `@ApiProperty()` or from its compiler plugin. */
 export function isKnownToSwagger(type: Type): boolean {
-  return apiPropertyNames(type).length > 0 || '_OPENAPI_METADATA_FACTORY' in type;
+  return apiPropertyNames(type).length > 0 || isCompiledForSwagger(type);
 }
 
 const KEYWORD =

@@ -1,5 +1,11 @@
 // Nest has no public way to read or reorder the enhancers that it found.
-import type { CanActivate, ExceptionFilter, NestInterceptor, Type } from '@nestjs/common';
+import type {
+  ArgumentsHost,
+  CanActivate,
+  ExceptionFilter,
+  NestInterceptor,
+  Type,
+} from '@nestjs/common';
 import {
   APP_GUARD,
   type ApplicationConfig,
@@ -113,6 +119,31 @@ export function addFirstGlobalGuard(config: ApplicationConfig, guard: CanActivat
 /** Nest tries global filters from the last to the first. */
 export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
   config.getGlobalFilters().unshift(filter);
+}
+
+/**
+ * Shows `watch` each error that a filter is about to get. Nest runs one filter alone, the nearest.
+ * An instance in `@UseFilters()` is left out, since every app of the process shares it.
+ */
+export function watchFilters(
+  config: ApplicationConfig,
+  modules: ModulesContainer,
+  watch: (error: unknown, host: ArgumentsHost) => void,
+): void {
+  const watching = (filter: ExceptionFilter): ExceptionFilter => {
+    const handle = filter.catch.bind(filter);
+    return { catch: (error, host) => (watch(error, host), handle(error, host)) };
+  };
+  const global = config.getGlobalFilters();
+  global.forEach(
+    (filter, at) => (global[at] = Object.assign(Object.create(filter), watching(filter))),
+  );
+  for (const { injectables } of modules.values()) {
+    for (const { subtype, instance } of injectables.values()) {
+      if (subtype === 'filter' && dig(instance, ['catch']))
+        Object.assign(instance as object, watching(instance as ExceptionFilter));
+    }
+  }
 }
 
 /** Whether it is one of Nest's two serializers. A subclass may shape a body for each caller. */

@@ -9,7 +9,7 @@ import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { offeredRequestId } from '../../core/request/request-id.js';
 import { finalStatusOf, whenOver } from '../../platform/http/connection.js';
-import { onEveryRequest } from '../../platform/http/every-request.js';
+import { aheadOfMiddleware } from '../../platform/http/every-request.js';
 import { rawResponse } from '../../platform/http/http.js';
 import { logText } from '../../util/text.js';
 
@@ -62,8 +62,8 @@ export function logRequest(exchange: Exchange, logger?: RequestLogger, onlyFailu
 }
 
 export function logEveryRequest(app: App, adapter: HttpServer, onlyFailures: boolean): void {
-  onEveryRequest(adapter, (request, response, next) => {
-    logRequest(Exchange.open(app, request, response), undefined, onlyFailures);
+  aheadOfMiddleware(adapter, (request, response, next) => {
+    logRequest(Exchange.openEarly(app, request, response), undefined, onlyFailures);
     next();
   });
 }
