@@ -32,7 +32,8 @@ export function pin(pid, ...to) {
 
 /** Starts a Node program, and waits for its first message. `ask` sends it a command. */
 export async function startServer(file, options = {}) {
-  const child = own(fork(here(file), [JSON.stringify(options)], { execArgv: ['--expose-gc'] }));
+  const execArgv = ['--expose-gc', '--import', new URL('steady.mjs', import.meta.url).href];
+  const child = own(fork(here(file), [JSON.stringify(options)], { execArgv }));
   const exited = once(child, 'exit');
   const died = exited.then(() => {
     throw new Error(`${file} ended: ${JSON.stringify(options)}`);

@@ -11,6 +11,9 @@ export const RESULT_IS_SHAPED = new RouteSlot<true>();
 /** From `@Returns` and the cache to Nest's serializers: this body needs no more of them. */
 export const SHAPED_BODY = new WorkSlot<unknown>();
 
+/** From Nest's serializers to `@Returns`: one stands outside, and asks for `SHAPED_BODY`. */
+export const IS_SERIALIZED = new RouteSlot<true>();
+
 /** From `@CurrentUser()` to the cache: the answer may depend on the caller. */
 export const TAKES_USER = new RouteSlot<true>();
 

@@ -7,7 +7,7 @@ import {
   interceptorsOn,
 } from '../../platform/nest/nest-enhancers.js';
 import type { Route } from '../model/planned-route.js';
-import { SHAPED_BODY } from '../model/seams.js';
+import { IS_SERIALIZED, SHAPED_BODY } from '../model/seams.js';
 import { Exchange } from '../request/exchange.js';
 import { unequipped } from './equip-handler.js';
 
@@ -30,6 +30,7 @@ export function outerInterceptorsOf(route: Route): object[] {
 export function passOverShaped(serializer: NestInterceptor, route: Route): Serialize {
   const { run, routes } = adopted.get(serializer) ?? adopt(serializer);
   routes.add(route);
+  route.set(IS_SERIALIZED, true);
   return run;
 }
 

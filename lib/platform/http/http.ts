@@ -58,6 +58,12 @@ export function setHeader(response: HttpResponse, name: string, value: HeaderVal
   else rawResponse(response).setHeader(name, value);
 }
 
+/** `setHeader` for a name that goes out on each request. Fastify would lower its case each time. */
+export function headerSetter(name: string): (response: HttpResponse, value: HeaderValue) => void {
+  const lower = name.toLowerCase();
+  return (response, value) => setHeader(response, response.raw ? lower : name, value);
+}
+
 /** Sets headers whose values may hold users' text. Cookies add to those already set. */
 export function setEncodedHeaders(response: HttpResponse, headers: HeaderMap): void {
   for (const [name, value] of Object.entries(headers)) {

@@ -140,8 +140,9 @@ export function watchFilters(
   );
   for (const { injectables } of modules.values()) {
     for (const { subtype, instance } of injectables.values()) {
-      if (subtype === 'filter' && dig(instance, ['catch']))
+      if (subtype === 'filter' && dig(instance, ['catch'])) {
         Object.assign(instance as object, watching(instance as ExceptionFilter));
+      }
     }
   }
 }

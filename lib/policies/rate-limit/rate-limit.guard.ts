@@ -3,7 +3,7 @@ import type { Log } from '../../core/model/log.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
-import { setHeader } from '../../platform/http/http.js';
+import { headerSetter, setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
 import { clientAddress } from './client-address.js';
 import { type LimitCheck, refundSuccess, retryAfter } from './limit-check.js';
@@ -25,6 +25,10 @@ export const LIMIT_PLAN = new RouteSlot<RateLimitPlan>();
 
 /** What the headers say is left. */
 const REMAINING = new WorkSlot<number>();
+
+const setLimit = headerSetter('X-RateLimit-Limit');
+const setRemaining = headerSetter('X-RateLimit-Remaining');
+const setReset = headerSetter('X-RateLimit-Reset');
 
 /** The guard behind `@RateLimit`. In a test, `overrideGuard(RateLimitGuard)` replaces it. */
 @Injectable()
@@ -57,8 +61,8 @@ function report(exchange: Exchange, { verdict, held }: Receipt, charge: Charge):
   exchange.set(REMAINING, remaining);
   const { response } = exchange;
   const wait = verdict.isBlocked ? retryAfter(verdict, charge) : undefined;
-  setHeader(response, 'X-RateLimit-Limit', String(count));
-  setHeader(response, 'X-RateLimit-Remaining', String(remaining));
-  setHeader(response, 'X-RateLimit-Reset', String(wait ?? verdict.timeToExpire));
+  setLimit(response, String(count));
+  setRemaining(response, String(remaining));
+  setReset(response, String(wait ?? verdict.timeToExpire));
   if (wait) setHeader(response, 'Retry-After', String(wait));
 }

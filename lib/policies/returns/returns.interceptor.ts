@@ -5,7 +5,7 @@ import {
   StreamableFile,
 } from '@nestjs/common';
 import { concatMap, map, type Observable } from 'rxjs';
-import { SHAPED_BODY } from '../../core/model/seams.js';
+import { IS_SERIALIZED, SHAPED_BODY } from '../../core/model/seams.js';
 import { RouteSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { isStream } from '../../platform/nest/nest-streams.js';
@@ -29,8 +29,11 @@ export class ReturnsInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
     const plan = exchange.plan(RETURNS_PLAN);
+    // A request outlives its response, and would keep a large body from being collected.
     const send = (result: unknown): unknown =>
-      andThen(shaped(result, plan, exchange), (body) => exchange.set(SHAPED_BODY, body));
+      exchange.route!.get(IS_SERIALIZED)
+        ? andThen(shaped(result, plan, exchange), (body) => exchange.set(SHAPED_BODY, body))
+        : shaped(result, plan, exchange);
     return next.handle().pipe(
       plan.mayWait
         ? concatMap((result) => {
