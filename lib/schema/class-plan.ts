@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import { below, FIELD_REQUIRED } from '../errors/input-errors.js';
 import { exposedFields, transformsOf } from '../platform/libraries/class-transformer-metadata.js';
 import { descriptorOf } from '../util/classes.js';
-import { isObject } from '../util/values.js';
+import { isObject, isRecord } from '../util/values.js';
 import { type DtoField, fieldOf, shapeOf, type View } from './dto-shape.js';
 import { type Build, builderOf, type Nesting, settling, UNKNOWN_KIND } from './field-builder.js';
 import { FieldRules, isCollection } from './field-rules.js';
@@ -97,7 +97,9 @@ export class ClassPlan {
     );
     for (const name of this.undeclared) delete built[name];
     let faults: Array<[FieldPlan, unknown, Failure[]]> | undefined;
-    for (const plan of this.fields) {
+    const { fields } = this;
+    for (let at = 0; at < fields.length; at++) {
+      const plan = fields[at];
       const { name, key } = plan;
       const isRead = plan.isRead && (key !== tag?.key || tag.isKept);
       const sent = isRead
@@ -149,7 +151,9 @@ export class ClassPlan {
 
   check(object: Plain, walk: Walk): void {
     const unbuilt = walk.unbuilt?.get(object);
-    for (const plan of this.fields) {
+    const { fields } = this;
+    for (let at = 0; at < fields.length; at++) {
+      const plan = fields[at];
       if (unbuilt?.has(plan.name) || (this.isPartial && !plan.isRead)) continue;
       walk.enter(plan.key);
       try {
@@ -168,7 +172,11 @@ export class ClassPlan {
   }
 
   private checkNested(plan: FieldPlan, holder: object, value: unknown, walk: Walk): void {
-    if (isCollection(value)) {
+    const { classes } = plan.field;
+    // Most are of the declared class, and the general tests are slow.
+    if (isRecord(value) && classes.length > 0 && value.constructor === classes[0]) {
+      this.checkOne(this.plans.of(classes[0]), value, walk);
+    } else if (isCollection(value)) {
       const keys = value instanceof Map ? [...value.keys()] : undefined;
       const items = Array.isArray(value) ? value : [...value.values()];
       for (let index = 0; index < items.length && !walk.isFull; index++) {
@@ -179,9 +187,11 @@ export class ClassPlan {
       }
     } else if (isObject(value)) {
       const type: unknown = Object.getPrototypeOf(value)?.constructor;
-      const nested = typeof type === 'function' ? this.plans.of(type as Type) : undefined;
-      if (nested?.isDto) nested.check(value, walk);
-      else walk.fail(UNKNOWN_KIND, 'type');
+      this.checkOne(
+        typeof type === 'function' ? this.plans.of(type as Type) : undefined,
+        value,
+        walk,
+      );
     } else {
       const own = plan.rules.explainNesting(holder, value, walk.path);
       if (own.length > 0) walk.add(own);
@@ -189,6 +199,11 @@ export class ClassPlan {
       else if (value === undefined) walk.fail(FIELD_REQUIRED, 'missing');
       else walk.fail('Expected an object', 'type');
     }
+  }
+
+  private checkOne(nested: ClassPlan | undefined, value: Plain, walk: Walk): void {
+    if (nested?.isDto) nested.check(value, walk);
+    else walk.fail(UNKNOWN_KIND, 'type');
   }
 
   /** Now that the object is whole, its conditions can say whether a fault matters. */

@@ -93,7 +93,7 @@ function holds({ owner, name, isDate }: DtoField, rule: Rule, sent: unknown): bo
   const { constraints } = rule.metadata;
   const args = { targetName: owner.name, property: name, object: {}, value, constraints };
   try {
-    return checksOf(rule).every((check) => check.validator().validate(value, args) === true);
+    return checksOf(rule).every((check) => check.validate(value, args) === true);
   } catch {
     return false;
   }

@@ -27,12 +27,15 @@ export class FieldRules {
 
   /** Whether `@IsOptional()` and `@ValidateIf()` let the rules run. */
   apply(object: object, value: unknown): boolean {
-    for (const condition of this.conditions) if (!condition(object, value)) return false;
+    const { conditions } = this;
+    for (let at = 0; at < conditions.length; at++) if (!conditions[at](object, value)) return false;
     return true;
   }
 
   run(object: object, value: unknown, walk: Walk): void {
-    for (const check of this.checks) {
+    const { checks } = this;
+    for (let at = 0; at < checks.length; at++) {
+      const check = checks[at];
       if (check.appliesTo && !check.appliesTo(object, value)) continue;
       const args = this.argumentsFor(check.rule, object, value);
       const verdict = verdictOf(check, args);
@@ -94,10 +97,18 @@ export class FieldRules {
 }
 
 function verdictOf(check: Check, args: ValidationArguments): unknown {
-  const validator = check.validator();
   const { value } = args;
-  if (!check.rule.each || !isCollection(value)) return validator.validate(value, args);
-  const verdicts = Array.from(value.values(), (item) => validator.validate(item, args));
+  return check.rule.each && isCollection(value)
+    ? verdictOfEach(check, value, args)
+    : check.validate(value, args);
+}
+
+function verdictOfEach(
+  { validate }: Check,
+  items: { values(): Iterable<unknown> },
+  args: ValidationArguments,
+): unknown {
+  const verdicts = Array.from(items.values(), (item) => validate(item, args));
   return verdicts.some(isPromise)
     ? Promise.all(verdicts).then((all) => all.every(Boolean))
     : verdicts.every(Boolean);

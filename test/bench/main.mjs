@@ -15,7 +15,7 @@ import { here } from './tools.mjs';
 
 const ADAPTERS = ['fastify', 'express', 'node'];
 const PARTS = [...Object.keys(SCENARIOS), 'scaling', 'memory', 'start-up'];
-const OTHERS = ['stock', 'plain', 'control'];
+const OTHERS = ['stock', 'least', 'plain', 'control'];
 const USAGE = `npm run bench -- [ADAPTER...] [PART...] [FLAG...]
 
 Adapters: ${ADAPTERS.join(', ')}. Default: all.
@@ -115,7 +115,7 @@ function optionsFor(adapter) {
     ...common,
     adapter,
     repeats: repeats ?? (main ? 2 : 1),
-    kinds: kinds.filter((kind) => main || kind !== 'plain'),
+    kinds: kinds.filter((kind) => main || (kind !== 'plain' && kind !== 'least')),
   };
 }
 

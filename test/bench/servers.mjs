@@ -26,8 +26,10 @@ export async function withServers(names, { kinds, adapter, redis, against }, wor
   );
   const servers = await Promise.all(starting);
   try {
-    for (const { id, lacks } of servers) {
-      if (lacks) console.error(`Left out: ${id}, since that build has no "${lacks}".`);
+    for (const { id, kind, lacks } of servers) {
+      if (lacks && isOurs(kind)) {
+        console.error(`Left out: ${id}, since that build has no "${lacks}".`);
+      }
     }
     return await work(servers.filter(({ lacks }) => !lacks));
   } finally {

@@ -41,6 +41,7 @@ const cpuColumns = (adapter) => [
   ['against', 'Ours over it', ({ spread }) => spread('ours', 'against')],
   ['stock', 'Stock', ({ ratio }) => ratio('stock', 'floor')],
   ['stock', 'Ours over stock', ({ ratio }) => ratio('ours', 'stock')],
+  ['least', 'By hand', ({ ratio }) => ratio('least', 'floor')],
   ['plain', 'Plain Fastify', ({ ratio }) => ratio('plain', 'floor')],
   ['control', 'Control', ({ spread }) => spread('control', 'floor')],
   ['floor', 'Floor, requests', ({ rate }) => rate('floor')],

@@ -7,14 +7,14 @@ export interface Slot<Value, Holder> {
 
 /** Holds what policies keep, without knowing what that is. A list, since requests read it. */
 export class Slots<Holder> {
-  readonly #values: unknown[] = [];
+  private readonly values: unknown[] = [];
 
   get<Value>(slot: Slot<Value, Holder>): Value | undefined {
-    return this.#values[slot.index] as Value | undefined;
+    return this.values[slot.index] as Value | undefined;
   }
 
   set<Value>(slot: Slot<Value, Holder>, value: NoInfer<Value>): Value {
-    return (this.#values[slot.index] = value);
+    return (this.values[slot.index] = value);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
+import { inspect } from 'node:util';
 import { matchedPattern } from '../../platform/http/adapter-routing.js';
 import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import {
@@ -9,7 +10,7 @@ import {
   rawRequest,
   requestOf,
 } from '../../platform/http/http.js';
-import { hiddenField } from '../../util/hidden-field.js';
+
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Site } from '../model/observer.js';
@@ -19,7 +20,10 @@ import type { RouteSlot } from '../model/slots.js';
 import { Work } from '../model/work.js';
 import type { RequestContext, RerouteUser } from './request-context.js';
 
-const exchanges = hiddenField<Exchange>();
+/** As a `hiddenField`, and written out, since each policy reads it. */
+const EXCHANGE = Symbol('nestjs-reroute');
+
+type Carrier = HttpRequest & { [EXCHANGE]?: Exchange };
 
 /** All that we keep about one request. Callbacks get it as their `RequestContext`. */
 export class Exchange extends Work implements RequestContext {
@@ -27,10 +31,10 @@ export class Exchange extends Work implements RequestContext {
   /** Whether the steps ahead of the app's guards are done. */
   entered = false;
 
-  #abortReason?: unknown;
-  #isDetached = false;
-  #controller?: AbortController;
-  #state?: Record<string, unknown>;
+  private abortReason?: unknown;
+  private isDetached = false;
+  private controller?: AbortController;
+  private ownState?: Record<string, unknown>;
 
   private constructor(
     readonly app: App,
@@ -41,17 +45,17 @@ export class Exchange extends Work implements RequestContext {
   }
 
   /** The request's exchange, begun now if it has none. */
-  static open(app: App, request: HttpRequest, response: HttpResponse): Exchange {
-    return exchanges.get(request) ?? exchanges.set(request, new Exchange(app, request, response));
+  static open(app: App, request: Carrier, response: HttpResponse): Exchange {
+    return (request[EXCHANGE] ??= new Exchange(app, request, response));
   }
 
   /** Ahead of middleware, whose errors reach a filter with Node's own request on Fastify. */
   static openEarly(app: App, request: HttpRequest, response: HttpResponse): Exchange {
-    return exchanges.set(rawRequest(request), Exchange.open(app, request, response));
+    return ((rawRequest(request) as Carrier)[EXCHANGE] = Exchange.open(app, request, response));
   }
 
-  static ofRequest(request: HttpRequest): Exchange | undefined {
-    return exchanges.get(request);
+  static ofRequest(request: Carrier | undefined): Exchange | undefined {
+    return request?.[EXCHANGE];
   }
 
   static find(context: ExecutionContext): Exchange | undefined {
@@ -121,7 +125,7 @@ export class Exchange extends Work implements RequestContext {
   }
 
   get state(): Record<string, unknown> {
-    return (this.#state ??= {});
+    return (this.ownState ??= {});
   }
 
   get resolve(): <T>(token: Token<T>) => Promise<T> {
@@ -129,11 +133,11 @@ export class Exchange extends Work implements RequestContext {
   }
 
   get signal(): AbortSignal {
-    if (this.#controller) return this.#controller.signal;
-    const controller = (this.#controller = new AbortController());
-    if (this.#abortReason) controller.abort(this.#abortReason);
+    if (this.controller) return this.controller.signal;
+    const controller = (this.controller = new AbortController());
+    if (this.abortReason) controller.abort(this.abortReason);
     // The request closes as soon as its body is read. Only the response knows of a disconnect.
-    if (this.#isDetached) return controller.signal;
+    if (this.isDetached) return controller.signal;
     whenOver(this.response, () => {
       if (this.aborted) controller.abort();
     });
@@ -145,22 +149,27 @@ export class Exchange extends Work implements RequestContext {
   }
 
   get timedOut(): boolean {
-    return this.#abortReason !== undefined;
+    return this.abortReason !== undefined;
   }
 
   get disconnected(): boolean {
-    return !this.#isDetached && clientHasLeft(this.response);
+    return !this.isDetached && clientHasLeft(this.response);
   }
 
   abort(reason: unknown): void {
-    this.#abortReason ??= reason;
-    this.#controller?.abort(reason);
+    this.abortReason ??= reason;
+    this.controller?.abort(reason);
+  }
+
+  /** A request that is printed does not show the whole app. */
+  [inspect.custom](): string {
+    return `[RequestContext ${this.label}]`;
   }
 
   /** Carries on behind a response that has left, with `response` in its place. */
   continueWith(response: HttpResponse): void {
     this.response = response;
-    this.#isDetached = true;
-    this.#controller = undefined;
+    this.isDetached = true;
+    this.controller = undefined;
   }
 }

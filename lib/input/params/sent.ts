@@ -17,8 +17,8 @@ export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
 export class Sent {
   /** Read ahead of the parameters, on a route that has `@Form` or `@File`. */
   form?: FormContent;
-  #query?: Fields;
-  #cookies?: Record<string, string | undefined>;
+  private query?: Fields;
+  private cookies?: Record<string, string | undefined>;
 
   constructor(
     readonly request: HttpRequest,
@@ -27,12 +27,12 @@ export class Sent {
 
   fieldsOf(source: 'query' | 'form'): Fields {
     if (source === 'form') return this.form!.fields;
-    return (this.#query ??= parseUrlEncoded(queryStringOf(this.request), this.limits.fields));
+    return (this.query ??= parseUrlEncoded(queryStringOf(this.request), this.limits.fields));
   }
 
   cookie(name: string): Field | undefined {
-    this.#cookies ??= parseCookie(this.request.headers.cookie ?? '', { decode: String });
-    const text = this.#cookies[name]?.replace(/^"(.*)"$/s, '$1');
+    this.cookies ??= parseCookie(this.request.headers.cookie ?? '', { decode: String });
+    const text = this.cookies[name]?.replace(/^"(.*)"$/s, '$1');
     return text === undefined ? undefined : { values: [decode(text, 'utf-8', '+')] };
   }
 }

@@ -40,11 +40,14 @@ export function whenOver(response: HttpResponse, callback: () => void): void {
   const isOver = streamOf(raw)?.destroyed ?? (isSent || raw.destroyed || socket?.destroyed);
   if (isOver) return callback();
   const others = socket && listenersOf(socket);
+  let hasEnded = false;
   const end = (): void => {
-    raw.off('finish', end).off('close', end);
+    if (hasEnded) return;
+    hasEnded = true;
     others?.delete(end);
     // A wrapper finishes from within `end()`, which has yet to mark the response as ended.
-    queueMicrotask(callback);
+    if (raw.writableEnded) callback();
+    else queueMicrotask(callback);
   };
   // A wrapper's response never closes, and one whose client left never finishes.
   raw.on('finish', end).on('close', end);

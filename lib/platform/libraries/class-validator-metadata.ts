@@ -22,6 +22,7 @@ export interface Rule {
 
 /** A rule's own function. `name` is the kind of its failure. */
 export interface Check {
+  readonly validate: library.ValidatorConstraintInterface['validate'];
   readonly name: string;
   readonly rule: Rule;
   readonly appliesTo?: (object: object, value: unknown) => boolean;
@@ -71,15 +72,20 @@ export function checksOf(rule: Rule): Check[] {
       name: constraint.name || type,
       rule,
       appliesTo: validateIf,
-      validator: validatorOf(constraint),
+      ...validatorOf(constraint),
     }));
 }
 
 /** The app's container may make a validator class. The class around an inline one holds nothing. */
-function validatorOf(constraint: Constraint): Check['validator'] {
-  if (constraint.target.name !== 'CustomConstraint') return () => constraint.instance;
-  const validator = Reflect.construct(constraint.target, []);
-  return () => validator;
+function validatorOf(constraint: Constraint): Pick<Check, 'validator' | 'validate'> {
+  if (constraint.target.name === 'CustomConstraint') {
+    const inline = Reflect.construct(constraint.target, []);
+    return { validator: () => inline, validate: inline.validate.bind(inline) };
+  }
+  return {
+    validator: () => constraint.instance,
+    validate: (value, args) => constraint.instance.validate(value, args),
+  };
 }
 
 /** The message of a failure, with its tokens filled in. The library's own function is not exported. */

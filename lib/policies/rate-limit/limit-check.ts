@@ -3,7 +3,7 @@ import type { Work } from '../../core/model/work.js';
 import { refused } from '../../core/request/refusals.js';
 import { RateLimitExceededException } from '../../errors/exceptions.js';
 import { Mistake } from '../../util/mistake.js';
-import { andThen, type Awaitable } from '../../util/values.js';
+import { type Awaitable, isPromise } from '../../util/values.js';
 import {
   type Charge,
   chargeOf,
@@ -135,26 +135,40 @@ function pay(
 ): Awaitable<true> {
   if (index === charges.length) return true;
   const charge = charges[index];
+  const answer = limiter.charge(charge.key, charge.rate, charge.cost);
+  const noted = isPromise(answer)
+    ? answer.then((receipt) => note(receipt, charge, visitor))
+    : note(answer, charge, visitor);
+  return noted
+    ? noted.then(() => pay(charges, limiter, visitor, index + 1))
+    : pay(charges, limiter, visitor, index + 1);
+}
+
+/** It throws or rejects if the charge was refused. */
+function note(
+  receipt: Receipt | undefined,
+  charge: Charge,
+  visitor: Visitor,
+): Promise<never> | undefined {
+  if (!receipt) return undefined;
   const { work } = visitor;
-  return andThen(limiter.charge(charge.key, charge.rate, charge.cost), (receipt) => {
-    if (receipt) visitor.onReceipt?.(receipt, charge);
-    if (receipt?.verdict.isBlocked) {
-      const refusal = refused(
-        '@RateLimit',
-        work,
-        new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
-      );
-      if (!work.get(REFUNDABLE)) throw refusal;
-      return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
-    }
-    if (receipt && isRefundable(charge.limit)) {
-      (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {
-        charge,
-        receipt,
-      });
-    }
-    return pay(charges, limiter, visitor, index + 1);
-  });
+  visitor.onReceipt?.(receipt, charge);
+  if (receipt.verdict.isBlocked) {
+    const refusal = refused(
+      '@RateLimit',
+      work,
+      new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
+    );
+    if (!work.get(REFUNDABLE)) throw refusal;
+    return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
+  }
+  if (isRefundable(charge.limit)) {
+    (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {
+      charge,
+      receipt,
+    });
+  }
+  return undefined;
 }
 
 /** In seconds. Undefined for a cost above the whole limit, which no wait makes fit. */

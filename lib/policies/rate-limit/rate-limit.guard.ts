@@ -7,7 +7,7 @@ import { headerSetter, setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
 import { clientAddress } from './client-address.js';
 import { type LimitCheck, refundSuccess, retryAfter } from './limit-check.js';
-import type { Charge } from './limit.js';
+import type { Charge, Visitor } from './limit.js';
 import type { Receipt } from './rate-limiter.js';
 
 export interface RateLimitPlan {
@@ -44,12 +44,26 @@ export class RateLimitGuard implements CanActivate {
         if (response.statusCode < 400 && !clientHasLeft(response)) void refundSuccess(exchange);
       });
     }
-    return check({
-      args: [exchange],
-      address: () => clientAddress(exchange, log),
-      work: exchange,
-      onReceipt: (receipt, charge) => report(exchange, receipt, charge),
-    });
+    return check(new Client(exchange, log));
+  }
+}
+
+class Client implements Visitor {
+  constructor(
+    readonly work: Exchange,
+    private readonly log: Log,
+  ) {}
+
+  get args(): unknown[] {
+    return [this.work];
+  }
+
+  address(): string {
+    return clientAddress(this.work, this.log);
+  }
+
+  onReceipt(receipt: Receipt, charge: Charge): void {
+    report(this.work, receipt, charge);
   }
 }
 

@@ -38,14 +38,19 @@ export class Shaper {
       (field) =>
         !field.transforms.transform && !field.isNested && !field.isList && !field.hasDeclaredType,
     );
+    // Its instances are plain objects, for which the engine reserves just the room that they need.
+    const Copy = Object.assign(function () {}, {
+      prototype: Object.prototype,
+    }) as unknown as new () => Plain;
     const open: unknown[] = [];
+    let depth = 0;
     const shape: Shape = (value) => {
       if (typeof value !== 'object' || Array.isArray(value)) {
         throw new Misfit(
           `is ${Array.isArray(value) ? 'a list' : `a ${typeof value}`}, and should be one ${type.name}`,
         );
       }
-      if (open.includes(value)) throw new Misfit('holds itself');
+      if (depth > 0 && open.includes(value)) throw new Misfit('holds itself');
       const { constructor } = value as object;
       const shows =
         constructor === type || constructor === Object ? undefined : shownBy(value as object, type);
@@ -53,10 +58,10 @@ export class Shaper {
         computes && !(value instanceof type)
           ? withMethodsOf(type, value as Plain)
           : (value as Plain);
-      const copy: Plain = {};
+      const copy = new Copy();
       let at = 0;
       let isEmpty = true;
-      open.push(value);
+      open[depth++] = value;
       try {
         for (; at < names.length; at++) {
           if (shows && !shows(names[at])) continue;
@@ -71,7 +76,7 @@ export class Shaper {
       } catch (error) {
         throw misfitAt(keys[at], error);
       } finally {
-        open.pop();
+        open[--depth] = undefined;
       }
       if (isEmpty && isRecordOfObjects(value as object)) {
         throw new Misfit(
