@@ -42,7 +42,7 @@ for (const type of ['module', 'commonjs']) {
   run(app, 'npx', 'tsc', '--skipLibCheck');
   await whileServing(app, ['node', 'dist/main.js'], async (url) => {
     const [miss, hit] = [await fetch(`${url}/products/7`), await fetch(`${url}/products/7`)];
-    assert.equal((await miss.json()).id, 7);
+    assert.deepEqual(await miss.json(), { id: 7, name: 'Lamp' });
     assert.equal(hit.headers.get('x-cache'), 'HIT');
     assert.equal(hit.headers.get('x-ratelimit-remaining'), '58');
     assert.equal((await fetch(`${url}/products/7`, { method: 'DELETE' })).status, 401);

@@ -8,6 +8,7 @@ export function extractExamples() {
   rmSync('.scratch', { recursive: true, force: true });
   mkdirSync('.scratch');
   const compilerOptions = {
+    useDefineForClassFields: true,
     rootDir: '..',
     noEmit: true,
     declaration: false,
