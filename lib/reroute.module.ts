@@ -13,6 +13,7 @@ import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
 import type { Route } from './core/model/planned-route.js';
 import type { RerouteUser } from './core/request/request-context.js';
+import { aheadOfPasses } from './core/wiring/ahead-of-passes.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
 import { Owner } from './core/wiring/instance-owner.js';
 import type { ProviderPass } from './core/wiring/provider-pass.js';
@@ -28,6 +29,7 @@ import { onAdapter } from './platform/nest/nest-container.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
+import { settleReturnedFields } from './policies/returns/returns.decorator.js';
 import { RerouteHealth } from './reroute-health.js';
 import {
   checkModuleOptions,
@@ -117,7 +119,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     // Without options, their factory has thrown, and Nest is about to say so.
     if (!options) return;
     if (options.telemetry) this.telemetry = new Telemetry(app);
-    showToSwagger(modules);
+    aheadOfPasses(modules, settleReturnedFields, showToSwagger);
     onAdapter(host, (adapter) => this.attachTo(adapter));
   }
 

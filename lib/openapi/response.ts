@@ -3,14 +3,18 @@ import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { rulesOf } from '../platform/libraries/class-validator-metadata.js';
-import { apiResponsesOn, isCompiledForSwagger } from '../platform/libraries/swagger-metadata.js';
+import {
+  apiPropertyNames,
+  apiResponsesOn,
+  isCompiledForSwagger,
+} from '../platform/libraries/swagger-metadata.js';
 import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
 import { isClass } from '../schema/dto-shape.js';
-import { outputSideOf, type Schema } from '../schema/json-schema.js';
+import { inlineSchemaOf, outputSideOf, type Schema } from '../schema/json-schema.js';
 import { outputSchema } from '../schema/output-json-schema.js';
-import { outputShapeOf } from '../schema/output-shape.js';
+import { hasOutputFields, outputFamilyOf, outputShapeOf } from '../schema/output-shape.js';
 import { isSchema } from '../util/standard-schema.js';
 import { dig, toList } from '../util/values.js';
 import { type Components, isSwaggersOf, nameOfGroups } from './components.js';
@@ -23,9 +27,10 @@ export function describeResponses(
   route: Route,
   parts: DocumentParts,
 ): void {
-  describeWritten(responses, route, parts.components);
   const status = successOf(route);
   const returns = route.get(RETURNS_PLAN)?.options;
+  if (returns && isInferred(route, status)) delete responses[status]?.content;
+  describeWritten(responses, route, parts.components);
   // Swagger drops the success once a decorator names any response.
   if (returns || !Object.keys(responses).some((each) => /^[23d]/.test(each))) {
     responses[status] ??= { description: '' };
@@ -62,6 +67,28 @@ export function returnedBy(route: Route, components: Components): Schema | undef
   if (isSchema(type)) return components.ofStandard(outputSideOf(type), { isOutput: true });
   const item = referToOutput(toList(type)[0] as Type, components, options?.groups);
   return Array.isArray(type) ? { type: 'array', items: item } : item;
+}
+
+/**
+ * Swagger's compiler plugin writes an `@ApiResponse()` of the handler's return type, which is not what
+ * `@Returns` sends. Nothing marks it, so it is known by its type: no class, or one like the result's.
+ */
+function isInferred(route: Route, status: number): boolean {
+  const written = dig(apiResponsesOn(route.handler), [String(status), 'type']) as Type | undefined;
+  if (written === Object) return true;
+  if (!isClass(written) || !(isCompiledForSwagger(written) || !hasOutputFields(written))) {
+    return false;
+  }
+  const sent = route.get(RETURNS_PLAN)!.type;
+  const names = isSchema(sent)
+    ? keysOf(inlineSchemaOf(outputSideOf(sent)))
+    : outputShapeOf(toList(sent)[0] as Type).map(({ name }) => name);
+  const its = apiPropertyNames(written);
+  return its.length === 0 || names.some((name) => its.includes(name));
+}
+
+function keysOf(schema: Schema | undefined): string[] {
+  return Object.keys(dig(schema?.items ?? schema, ['properties']) ?? {});
 }
 
 /** Swagger knows a class in `@ApiResponse({ type })` by its `@ApiProperty()` fields alone. */
@@ -108,14 +135,4 @@ function referToOutput(type: Type, components: Components, asked?: readonly stri
     make,
     { isOutput: true, isSame: groups ? undefined : isSwaggersOf(type) },
   );
-}
-
-function outputFamilyOf(root: Type, groups?: readonly string[]): Type[] {
-  const family = new Set([root]);
-  for (const type of family) {
-    for (const { classes } of outputShapeOf(type, groups)) {
-      for (const nested of classes) family.add(nested);
-    }
-  }
-  return [...family];
 }

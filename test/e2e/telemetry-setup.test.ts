@@ -20,7 +20,7 @@ it('loads the API only when telemetry is on, and lets the process exit', () => {
     timeout: 25_000,
   });
   expect(JSON.parse(String(said))).toEqual({
-    off: { express: false, fastify: false, node: false },
+    off: Object.fromEntries(ADAPTERS.map((adapter) => [adapter, false])),
     on: true,
   });
 });

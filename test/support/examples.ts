@@ -8,7 +8,6 @@ export function extractExamples() {
   rmSync('.scratch', { recursive: true, force: true });
   mkdirSync('.scratch');
   const compilerOptions = {
-    useDefineForClassFields: true,
     rootDir: '..',
     noEmit: true,
     declaration: false,

@@ -166,6 +166,11 @@ export class Exchange extends Work implements RequestContext {
     return `[RequestContext ${this.label}]`;
   }
 
+  /** Nor does a context that is logged show a credential. */
+  toJSON(): object {
+    return { method: this.method, path: this.path, ip: this.ip };
+  }
+
   /** Carries on behind a response that has left, with `response` in its place. */
   continueWith(response: HttpResponse): void {
     this.response = response;

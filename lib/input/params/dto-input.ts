@@ -1,8 +1,10 @@
 import type { Type } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
 import { Settings } from '../../core/model/settings.js';
 import { rulesOf } from '../../platform/libraries/class-validator-metadata.js';
+import { pipeRefusesUnknown } from '../../platform/nest/nest-enhancers.js';
 import { annotatedType } from '../../schema/converters.js';
 import { DtoReader } from '../../schema/dto-reader.js';
 import { defaultsOf, familyOf, shapeOf } from '../../schema/dto-shape.js';
@@ -53,7 +55,7 @@ export function dtoReaderFor(
       'With a schema, use its own means, such as partial() and strict().',
     );
   }
-  const { app, method } = route.origin;
+  const { app, controller, method } = route.origin;
   const reader = new DtoReader(
     dto,
     { groups, partial, unknownFields },
@@ -72,6 +74,11 @@ export function dtoReaderFor(
       `${dto.name} has rules in groups, and ${what} names none, so the rules of all groups apply. Pass groups.`,
     );
     route.whenEquipped.push(() => warned.set(app, said.add(dto)));
+  }
+  if (!unknownFields && pipeRefusesUnknown(app.get(ApplicationConfig), controller, route.handler)) {
+    route.warnings.push(
+      `the ValidationPipe's forbidNonWhitelisted does not reach ${what}, which strips unknown fields. Pass unknownFields: 'refuse', or 'strip' if that is meant.`,
+    );
   }
   const defaults =
     method === 'PATCH' && what !== '@Query' && partial === undefined ? defaultsOf(dto) : {};

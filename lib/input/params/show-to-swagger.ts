@@ -1,8 +1,8 @@
 import type { Type } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
+
 import { policiesOf } from '../../core/model/declaration-registry.js';
 import type { Declared } from '../../core/model/policy.js';
-import { isEnlisted } from '../../core/wiring/policy-decorator.js';
+
 import {
   addApiParameters,
   type ApiParameter,
@@ -19,7 +19,7 @@ import {
   type Schema,
   withoutMarks,
 } from '../../schema/json-schema.js';
-import { methodNames } from '../../util/classes.js';
+
 import { isRecord } from '../../util/values.js';
 import { MULTIPART, URL_ENCODED } from '../body/media-type.js';
 import { dtoOf } from './dto-input.js';
@@ -32,20 +32,7 @@ import type { BodyOptions, FileOptions, ParamOptions } from './param.options.js'
  * Swagger passes over parameter decorators that are not Nest's, and an app asks it for a document
  * before any pass has run. So ours are recorded in its own terms when the app is made.
  */
-export function showToSwagger(modules: ModulesContainer): void {
-  const controllers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
-  for (const type of controllers.map(({ metatype }) => metatype as Type).filter(isEnlisted)) {
-    for (const key of methodNames(type.prototype)) {
-      try {
-        describe(type, key);
-      } catch {
-        // A wrong declaration. The route pass reports it with the others.
-      }
-    }
-  }
-}
-
-function describe(type: Type, key: string): void {
+export function showToSwagger(type: Type, key: string): void {
   const declared = policiesOf(type, key).find(([policy]) => policy === PARAMETERS)?.[1];
   if (!declared) return;
   const all = (declared as Array<Declared<WrittenParameter>>)

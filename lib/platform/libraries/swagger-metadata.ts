@@ -14,6 +14,20 @@ export function apiPropertyNames({ prototype }: Type): string[] {
   );
 }
 
+const firstSeen = new WeakMap<Type, Map<string, unknown>>();
+
+/**
+ * The `@ApiProperty()` fields that the app wrote. As Swagger makes a document, it adds those that its
+ * compiler plugin found, and they look the same. So this keeps what it saw first.
+ */
+export function writtenPropertiesOf(type: Type): ReadonlyMap<string, unknown> {
+  const found =
+    firstSeen.get(type) ??
+    new Map(apiPropertyNames(type).map((name) => [name, apiPropertyOf(type, name)]));
+  firstSeen.set(type, found);
+  return found;
+}
+
 /** Whether `@ApiBody()` gives the body a schema. Without a type, it stands for a string. */
 export function hasApiBodySchema(handler: object): boolean {
   return (Reflect.getMetadata(WRITTEN, handler) ?? [listUnder(PARAMETERS, handler)])[0]?.some(
@@ -118,7 +132,7 @@ export function apiTypeOf(
   owner: Type,
   name: string,
 ): { type?: unknown; isList: boolean; isFreeForm: boolean } {
-  const written = apiPropertyOf(owner, name);
+  const written = writtenPropertiesOf(owner).get(name);
   let type = dig(written, ['type']);
   // An arrow function, for a class that is not defined yet.
   if (typeof type === 'function' && !type.prototype) type = type();

@@ -167,18 +167,22 @@ export function globalGuardClasses(modules: ModulesContainer): Array<Type | unde
     .map(({ metatype, inject }) => (inject ? undefined : (metatype as Type)));
 }
 
-/** Whether a serializer among `interceptors` may hide fields of plain objects, by a class or a schema. */
-export function serializesPlainData(
+/** The names of the options that `@SerializeOptions()` on `targets`, or a serializer itself, was given. */
+export function serializerOptionsOf(
   interceptors: readonly object[],
   ...targets: object[]
-): boolean {
+): string[] {
   const options = [
     ...targets.map((target) => Reflect.getMetadata('class_serializer:options', target)),
     ...interceptors.map((each) => dig(each, ['defaultOptions'])),
   ];
-  return options.some(
-    (each) =>
-      isObject(each) &&
-      Object.keys(each).some((key) => /^(type|schema|excludePrefixes)$/.test(key)),
-  );
+  return [...new Set(options.filter(isObject).flatMap((each) => Object.keys(each)))];
+}
+
+/** Whether a `ValidationPipe` of the app's, or on one of `targets`, refuses fields that have no rule. */
+export function pipeRefusesUnknown(config: ApplicationConfig, ...targets: object[]): boolean {
+  return [
+    ...config.getGlobalPipes(),
+    ...targets.flatMap((target) => listUnder(keys.PIPES_METADATA, target)),
+  ].some((pipe) => dig(pipe, ['validatorOptions', 'forbidNonWhitelisted']));
 }

@@ -1,12 +1,15 @@
+import type { Type } from '@nestjs/common';
+import { policiesOf } from '../../core/model/declaration-registry.js';
+import type { Route } from '../../core/model/planned-route.js';
 import type { Policy } from '../../core/model/policy.js';
 import { RESULT_IS_SHAPED } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import { outerInterceptorsOf, passOverShaped } from '../../core/wiring/outer-interceptors.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
-import { isStockSerializer } from '../../platform/nest/nest-enhancers.js';
+import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-enhancers.js';
 import { annotatedType } from '../../schema/converters.js';
 import { isClass } from '../../schema/dto-shape.js';
-import { outputShapeOf } from '../../schema/output-shape.js';
+import { outputFamilyOf, outputShapeOf } from '../../schema/output-shape.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { checkOptions, FLAG, kind, listOf, statusFrom, TEXT } from '../../util/option-kinds.js';
 import {
@@ -22,6 +25,8 @@ import { ResultCheck } from './result-check.js';
 import { RETURNS_PLAN, ReturnsInterceptor, type ReturnsPlan } from './returns.interceptor.js';
 import type { ReturnsDecorator, ReturnsOptions, ReturnsType } from './returns.options.js';
 import { Shaper } from './shaper.js';
+
+const CHOOSE_FIELDS = ['excludePrefixes', 'groups', 'version', 'strategy'];
 
 type Written = readonly [type: unknown, options?: unknown];
 
@@ -61,13 +66,30 @@ export const RETURNS: Policy<Written> = {
     route.set(RETURNS_PLAN, { label: route.origin.label, type, options, ...shaping });
     route.set(RESULT_IS_SHAPED, true);
     route.intercept(Step.Returns, new ReturnsInterceptor());
-    route.whenEquipped.push(() =>
-      outerInterceptorsOf(route)
-        .filter(isStockSerializer)
-        .forEach((each) => passOverShaped(each, route)),
-    );
+    route.whenEquipped.push(() => takeOverFromSerializers(route));
   },
 };
+
+/** Reads a handler's classes before the app can ask Swagger for a document, which adds to their fields. */
+export function settleReturnedFields(controller: Type, key: string): void {
+  const [declared] = policiesOf(controller, key).find(([policy]) => policy === RETURNS)?.[1] ?? [];
+  const [sent, options] = (declared?.value ?? []) as [unknown?, ReturnsOptions?];
+  const [type] = [sent].flat();
+  if (isClass(type)) outputFamilyOf(type, options?.groups);
+}
+
+function takeOverFromSerializers(route: Route): void {
+  const serializers = outerInterceptorsOf(route).filter(isStockSerializer);
+  for (const each of serializers) passOverShaped(each, route);
+  const lost = serializerOptionsOf(serializers, route.origin.controller, route.handler).filter(
+    (name) => CHOOSE_FIELDS.includes(name),
+  );
+  if (serializers.length > 0 && lost.length > 0) {
+    route.warnings.push(
+      `@Returns alone says what is sent, so the serializer's ${lost.join(' and ')} will not apply. Use @Exclude(), or its own groups.`,
+    );
+  }
+}
 
 type Shaping = Pick<ReturnsPlan, 'shape' | 'mayWait'>;
 

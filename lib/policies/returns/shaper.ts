@@ -14,7 +14,8 @@ const CASTS = new Map<unknown, Shape>([
   [Number, Number],
   [Boolean, Boolean],
 ]);
-const UNAWAITED = 'is a promise. Await it';
+const UNAWAITED =
+  'is a promise, as a lazy relation is. Return a plain object with the awaited value';
 const exclusions = new WeakMap<object, (name: string) => boolean>();
 
 /** Copies what a class declares, and nothing else. Each class is compiled once. */

@@ -57,7 +57,7 @@ export function encodeValue(root: unknown): Encoded {
     }
     const fields = keys.flatMap((key) => {
       const own = Object.getOwnPropertyDescriptor(value, key)!;
-      if (!('value' in own)) refuse(`a ${name} with hidden state`);
+      if (!('value' in own)) refuse(`a ${name} with hidden state behind its getter ${String(key)}`);
       return [add(key), field(key, own.value), own.enumerable];
     });
     return ['Instance', ref(prototype), Array.isArray(value), ...fields];

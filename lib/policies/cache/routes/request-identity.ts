@@ -9,6 +9,7 @@ import { versionSourceOf } from '../../../platform/nest/nest-addresses.js';
 import { argumentsOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
 import { type Awaitable, toList } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
+import { warnUncached } from '../warn-uncached.js';
 import { joinVary, namesIn } from './http-caching.js';
 import { type KeyPart, unnamedInputs } from './nest-inputs.js';
 import { rewrittenParams, rewrittenQuery } from './rewritten-inputs.js';
@@ -37,6 +38,7 @@ export class RequestIdentity {
   /** The request headers that the answer is declared to depend on. */
   readonly vary: string;
   private id: string;
+  private readonly label: string;
   private readonly auth: Auth;
   private readonly headers: string[];
   private readonly inputs: NamedInput[];
@@ -52,6 +54,7 @@ export class RequestIdentity {
   ) {
     const { app, controller, label, paths, variant } = route.origin;
     const { vary = [], shared } = options;
+    this.label = label;
     this.auth = app.get(Auth);
     this.id = JSON.stringify([label, paths[0], variant]);
     const keyHeaders = this.auth.authenticators.flatMap(({ apiKeyHeader }) => apiKeyHeader ?? []);
@@ -78,7 +81,10 @@ export class RequestIdentity {
     const { request, response } = exchange;
     const { shared } = this.options;
     const caller = shared || !exchange.user ? null : userIdOf(exchange, this.auth);
-    if (caller === undefined) return undefined;
+    if (caller === undefined) {
+      warnUncached(exchange.app, this.label, 'the user has no id or sub. Pass auth.getId');
+      return undefined;
+    }
     // Session middleware sets a new visitor's cookie as the response leaves, too late to be seen.
     if (!shared && 'session' in request && !request.headers.cookie) return undefined;
     const parts: unknown[] = [request.hostname, exchange.path, sortQuery(queryStringOf(request))];

@@ -8,7 +8,7 @@ import {
   passOverShaped,
   type Serialize,
 } from '../../../core/wiring/outer-interceptors.js';
-import { isStockSerializer, serializesPlainData } from '../../../platform/nest/nest-enhancers.js';
+import { isStockSerializer, serializerOptionsOf } from '../../../platform/nest/nest-enhancers.js';
 import { reshapesResult } from '../../../platform/nest/nest-metadata.js';
 
 /** What stands between a route's cache and the client. */
@@ -20,6 +20,8 @@ export interface Surroundings {
   /** Whether a serializer further out hides fields that the value still has. */
   readonly hidesLater: boolean;
 }
+
+const HIDE_IN_PLAIN_DATA = ['type', 'schema', 'excludePrefixes'];
 
 export const SURROUNDINGS = new RouteSlot<Surroundings>();
 
@@ -40,7 +42,9 @@ export function surroundingsOf(route: Route): Surroundings {
     hidesLater:
       !isShaped &&
       serializers.length === 0 &&
-      serializesPlainData(later, controller, route.handler),
+      serializerOptionsOf(later, controller, route.handler).some((name) =>
+        HIDE_IN_PLAIN_DATA.includes(name),
+      ),
     readsBody: isHooked || reshapesResult(route.handler) || later.length > 0,
   };
 }
