@@ -41,7 +41,7 @@ async function costOf(server, body, wrong, seconds) {
 }
 
 export function scaling(options) {
-  const kinds = options.kinds.filter((kind) => kind !== 'plain' && kind !== 'control');
+  const kinds = options.kinds.filter((kind) => !['least', 'plain', 'control'].includes(kind));
   return withServers(['order', 'order-zod'], { ...options, kinds }, async (servers) => {
     await whenWarm(servers, LOADS.order, options.warmUp, () => {});
     const rows = [];
