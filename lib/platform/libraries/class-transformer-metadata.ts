@@ -1,5 +1,10 @@
 import type { Type } from '@nestjs/common';
-import { Expose, TransformationType, type TypeHelpOptions, type TypeOptions } from 'class-transformer';
+import {
+  Expose,
+  TransformationType,
+  type TypeHelpOptions,
+  type TypeOptions,
+} from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage.js';
 import { storageBehind } from './class-transformer-storage.cjs';
 
