@@ -43,15 +43,25 @@ export function connect(url: string, options: ioredis.RedisOptions): ioredis.Red
   });
 }
 
+type Script = (
+  client: RedisClient,
+  key: string,
+  ...args: Array<string | number>
+) => Promise<unknown>;
+
+/** @internal Sent whole each time. Sent by its hash, it may need a second try, which later commands overtake. */
+export function orderedScript(source: string): Script {
+  return (client, key, ...args) => client.call('eval', source, 1, key, ...args);
+}
+
 /** @internal A Lua script on one key, so that it runs on a Cluster too. */
-export function script(
-  source: string,
-): (client: RedisClient, key: string, ...args: Array<string | number>) => Promise<unknown> {
+export function script(source: string): Script {
+  const whole = orderedScript(source);
   const sha = createHash('sha1').update(source).digest('hex');
   return (client, key, ...args) =>
     client.call('evalsha', sha, 1, key, ...args).catch((error: Error) => {
       if (!error.message.includes('NOSCRIPT')) throw error;
-      return client.call('eval', source, 1, key, ...args);
+      return whole(client, key, ...args);
     });
 }
 

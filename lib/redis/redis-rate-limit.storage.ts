@@ -2,7 +2,14 @@ import type { OnApplicationShutdown } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import { type Charged, SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
 import { keyPrefix } from '../stores/external-stores.js';
-import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
+import {
+  checkRedisOption,
+  connect,
+  orderedScript,
+  type RedisClient,
+  script,
+  withoutCommand,
+} from './client.js';
 
 // `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, …].
 // Named throttlers may share a key, so for them it is an object of such lists. The first name to
@@ -66,8 +73,8 @@ return {
   not refused and state[#state - 1] or 0,
 }`);
 
-// `SlidingWindow.refund`. The key keeps its expiry.
-const giveBack = script(`
+// `SlidingWindow.refund`. The key keeps its expiry. The same client's next charge must find it done.
+const giveBack = orderedScript(`
 local width, leavesAt, cost = tonumber(ARGV[1]) / ${SLICES}, tonumber(ARGV[2]), tonumber(ARGV[3])
 local readable, state = pcall(cjson.decode, redis.pcall('GET', KEYS[1]))
 local life = redis.call('PTTL', KEYS[1])

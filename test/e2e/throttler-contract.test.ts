@@ -4,6 +4,7 @@ import { ThrottlerGuard, ThrottlerModule, ThrottlerStorageService } from '@nestj
 import { MemoryRateLimitStorage, RedisRateLimitStorage } from 'nestjs-reroute';
 import { randomUUID } from 'node:crypto';
 import { serve, times } from '../support/app.js';
+import { ownRedis } from '../support/instances.js';
 import { hasRedis } from '../support/redis.mjs';
 import { redisClient, sharedRedis } from '../support/targets.js';
 
@@ -163,4 +164,15 @@ describe.each(STORAGES)('%s as a ThrottlerStorage', (_, make) => {
     );
     expect(headers['x-ratelimit-remaining']).toBe('1');
   });
+});
+
+it.runIf(hasRedis)('lets no charge overtake a refund that Redis has not seen before', async () => {
+  const storage = new RedisRateLimitStorage((await ownRedis()).url);
+  onTestFinished(() => storage.onApplicationShutdown());
+  const { leavesAt } = await storage.charge('key', 60_000, 1, 1);
+  const [, next] = await Promise.all([
+    storage.refund('key', 60_000, leavesAt, 1),
+    storage.charge('key', 60_000, 1, 1),
+  ]);
+  expect(next.isBlocked).toBe(false);
 });
