@@ -120,16 +120,16 @@ it.runIf(hasRedis)('gives the same answers from the scripts on Redis', async () 
   for (const [limit, window, steps] of fc.sample(cases, { seed: 7376, numRuns: 60 })) {
     const [key, clock] = [randomUUID(), { offset: 0 }];
     const storage = new RedisRateLimitStorage(stopped as any, { clock });
-    const [expected, asked] = [[], []];
+    const [expected, answers] = [[], []];
     for (const { now, cost, answer, refunded } of play(limit, window, steps)) {
       clock.offset = now;
       expected.push(answer);
-      asked.push(
-        refunded
+      answers.push(
+        await (refunded
           ? storage.refund(key, window, refunded.leavesAt, refunded.cost)
-          : storage.charge(key, window, limit, cost),
+          : storage.charge(key, window, limit, cost)),
       );
     }
-    expect(await Promise.all(asked)).toEqual(expected);
+    expect(answers).toEqual(expected);
   }
 });
