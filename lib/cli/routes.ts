@@ -1,5 +1,4 @@
 import type * as listing from './list-routes.js';
-
 import { logText } from '../util/text.js';
 import { loadBuilt } from './built-app.js';
 

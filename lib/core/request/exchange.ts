@@ -10,7 +10,6 @@ import {
   rawRequest,
   requestOf,
 } from '../../platform/http/http.js';
-
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Site } from '../model/observer.js';

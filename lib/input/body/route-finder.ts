@@ -1,5 +1,5 @@
 import { ApplicationConfig } from '@nestjs/core';
-import { METHODS } from 'node:http';
+import { LRUCache } from 'lru-cache';
 import { unescape } from 'node:querystring';
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
@@ -30,23 +30,25 @@ export function routeFinder(
       fits: variantMatcher(route.origin.controller, route.handler, config),
     })),
   );
-  const byMethod = new Map<string, { candidates: Candidate[]; byPath: Map<string, Candidate[]> }>();
-  for (const method of METHODS) {
-    const candidates = all.filter(
-      ({ route: { origin } }) => origin.method === method || origin.method === 'ALL',
-    );
-    byMethod.set(method, { candidates, byPath: new Map() });
-  }
-  let isSorted = false;
-  return (request) => {
-    // Pages change the order after this finder is made.
-    if (!isSorted && prefersBestRoute(adapter, config)) {
-      for (const { candidates } of byMethod.values()) {
+  // Node's parser knows a few dozen methods, and a wrapper may pass on any text.
+  const byMethod = new LRUCache<
+    string,
+    { candidates: Candidate[]; byPath: Map<string, Candidate[]> }
+  >({
+    max: 64,
+    // At a method's first request, since pages change the order after this finder is made.
+    memoMethod(method) {
+      const candidates = all.filter(
+        ({ route: { origin } }) => origin.method === method || origin.method === 'ALL',
+      );
+      if (prefersBestRoute(adapter, config)) {
         candidates.sort((a, b) => bySpecificity(a.path, b.path));
       }
-    }
-    isSorted = true;
-    const { candidates, byPath } = byMethod.get(request.method) ?? byMethod.get('GET')!;
+      return { candidates, byPath: new Map() };
+    },
+  });
+  return (request) => {
+    const { candidates, byPath } = byMethod.get(request.method) ?? byMethod.memo(request.method);
     const mark = request.url.indexOf('?');
     const sent = mark < 0 ? request.url : request.url.slice(0, mark);
     let matching = byPath.get(sent);

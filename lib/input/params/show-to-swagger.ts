@@ -1,8 +1,6 @@
 import type { Type } from '@nestjs/common';
-
 import { policiesOf } from '../../core/model/declaration-registry.js';
 import type { Declared } from '../../core/model/policy.js';
-
 import {
   addApiParameters,
   type ApiParameter,
@@ -19,7 +17,6 @@ import {
   type Schema,
   withoutMarks,
 } from '../../schema/json-schema.js';
-
 import { isRecord } from '../../util/values.js';
 import { MULTIPART, URL_ENCODED } from '../body/media-type.js';
 import { dtoOf } from './dto-input.js';

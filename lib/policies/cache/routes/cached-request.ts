@@ -27,7 +27,7 @@ import { whenOver } from '../../../platform/http/connection.js';
 import { rawResponse, setHeader } from '../../../platform/http/http.js';
 import { isStream } from '../../../platform/nest/nest-streams.js';
 import { Mistake } from '../../../util/mistake.js';
-import { type Awaitable, dig, isPromise } from '../../../util/values.js';
+import { andThen, type Awaitable, dig, isPromise } from '../../../util/values.js';
 import { valueSnapshot } from '../engine/entry.js';
 import type { Answer, Filled, Lookup } from '../engine/lookup.js';
 import { warnUncached } from '../warn-uncached.js';
@@ -78,7 +78,7 @@ export class CachedRequest {
     const { exchange, plan } = this;
     const { label, lifetime, engine } = plan;
     const names = plan.names([exchange]);
-    const identity = isPromise(names) ? undefined : this.identify(names);
+    const identity = andThen(names, (known) => this.identify(known));
     if (typeof identity === 'string') {
       const hit = engine.hitNow({
         label,
@@ -91,12 +91,7 @@ export class CachedRequest {
     }
     this.handler = this.next.handle();
     exchange.set(CACHE_OUTCOME, 'MISS');
-    const answer = (async () =>
-      this.answerBy(
-        await names,
-        await (isPromise(names) ? this.identify(await names) : identity),
-      ))();
-    return from(answer).pipe(
+    return from(this.answerBy(names, identity)).pipe(
       mergeMap((body) => (body instanceof Emissions ? body.values : [body])),
     );
   }
@@ -111,8 +106,12 @@ export class CachedRequest {
     return isPromise(found) ? found.then(marked, (error) => this.untold(error)) : marked(found);
   }
 
-  private async answerBy(names: Array<string | undefined>, identity?: string): Promise<unknown> {
+  private async answerBy(
+    naming: Awaitable<Array<string | undefined>>,
+    identifying: Awaitable<string | undefined>,
+  ): Promise<unknown> {
     const { exchange, plan } = this;
+    const [names, identity] = await Promise.all([naming, identifying]);
     if (identity !== undefined) return this.send(await this.ask(identity, names as string[]));
     plan.engine.tally.add({ label: plan.label, work: exchange }, 'bypass');
     return this.send({ ...(await this.fill()), outcome: 'MISS' });

@@ -9,13 +9,6 @@ import { toList } from '../../../util/values.js';
 export function rewrittenParams({ params, path }: Exchange): object | undefined {
   let segments: string[] | undefined;
   for (const name in params) {
-    if (
-      typeof params[name] === 'string' &&
-      !path.includes('%') &&
-      `${path}/`.includes(`/${params[name]}/`)
-    ) {
-      continue;
-    }
     segments ??= path.split('/').map((each) => (each.includes('%') ? unescape(each) : each));
     const sent = segments;
     if (
