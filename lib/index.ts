@@ -22,12 +22,14 @@ export type { InputError } from './errors/input-errors.js';
 export type { Problem } from './errors/problem.js';
 
 export { Body, Cookie, File, Form, Header, Path, Query } from './input/params/param.decorators.js';
+export { DtoPipe } from './input/params/dto.pipe.js';
 export type {
   BodyOptions,
+  DtoOptions,
   FieldsOptions,
   FileOptions,
-  ParamOptions,
 } from './input/params/param.options.js';
+export type { ParamOptions } from './schema/from/parameter.js';
 export { Upload } from './input/body/upload.js';
 
 export type { ValidateOptions } from './policies/validation/body-check.js';

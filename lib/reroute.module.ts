@@ -12,6 +12,7 @@ import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
 import type { Route } from './core/model/planned-route.js';
+import { Settings } from './core/model/settings.js';
 import type { RerouteUser } from './core/request/request-context.js';
 import { aheadOfPasses } from './core/wiring/ahead-of-passes.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
@@ -22,7 +23,8 @@ import { installFilter } from './errors/install-filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
 import { AppBodies } from './input/body/app-bodies.js';
-import { showToSwagger } from './input/params/show-to-swagger.js';
+import { planDtoPipes } from './input/params/dto.pipe.js';
+import { SwaggerParameters } from './input/params/show-to-swagger.js';
 import { joinParsers } from './platform/http/body-parsers.js';
 import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
 import { onAdapter } from './platform/nest/nest-container.js';
@@ -40,6 +42,7 @@ import {
   staticOptions,
 } from './reroute.options.js';
 import { EXPORTED, PROVIDERS } from './reroute.providers.js';
+import { Models } from './schema/from/models.js';
 import { Telemetry } from './telemetry/telemetry.js';
 import { Mistake, runAll } from './util/mistake.js';
 import { CALLBACK, checkOptions, LIST } from './util/option-kinds.js';
@@ -106,6 +109,8 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     @Optional() private readonly app: App,
     private readonly host: HttpAdapterHost,
     modules: ModulesContainer,
+    @Optional() models: Models,
+    @Optional() settings: Settings,
   ) {
     if (!app) {
       throw new Mistake('RerouteModule is imported bare.', 'Import RerouteModule.forRoot().');
@@ -119,7 +124,11 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     // Without options, their factory has thrown, and Nest is about to say so.
     if (!options) return;
     if (options.telemetry) this.telemetry = new Telemetry(app);
-    aheadOfPasses(modules, settleReturnedFields, showToSwagger);
+    aheadOfPasses(
+      modules,
+      (type, key) => settleReturnedFields(type, key, models),
+      new SwaggerParameters(models, settings.limits).record,
+    );
     onAdapter(host, (adapter) => this.attachTo(adapter));
   }
 
@@ -149,7 +158,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   private prepare(): readonly Route[] {
     const { app, options } = this;
     runAll(
-      () => app.get(RoutePass).run(),
+      () => app.get(RoutePass).run(planDtoPipes),
       () => (app.get(Owner) as ProviderPass).run(),
     );
     const { routes } = app.get(HandlerIndex);

@@ -20,6 +20,8 @@ export const OPTIONS = Symbol('RerouteOptions');
 
 /** The options that may come from a factory. */
 export interface PolicyOptions<User = RerouteUser> {
+  /** Turn the warnings that mean "this may be unprotected, or may send too much" into errors. Default: false. */
+  strict?: boolean;
   /** How callers are found. Default: `request.user`, as the app's own guard set it. */
   auth?: AuthOptions<User>;
   /** Policies for every HTTP route. Default: none. */
@@ -61,6 +63,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
     );
   }
   return checkOptions('RerouteModule', options, {
+    strict: FLAG,
     auth: PARSED,
     defaults: PARSED,
     rateLimit: PARSED,
@@ -88,6 +91,7 @@ export function settingsOf(options: PolicyOptions<unknown>): Settings {
   if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Give it time: '250ms'.`);
   return {
     logger: options.logger,
+    strict: options.strict ?? false,
     limits: limitsOf(options.limits),
     namespace: options.namespace,
     storeTimeout,

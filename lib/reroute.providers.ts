@@ -1,4 +1,5 @@
 import type { Provider } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { AppDefaults } from './core/model/app-defaults.js';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
@@ -13,6 +14,7 @@ import { RoutePass } from './core/wiring/route-pass.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
+import { controllersOf } from './platform/nest/nest-container.js';
 import { authSettings } from './policies/auth/auth.options.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { RequiresGuard } from './policies/auth/requires.guard.js';
@@ -24,6 +26,7 @@ import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
 import { RedisStores } from './redis/redis-stores.js';
 import { RerouteHealth } from './reroute-health.js';
 import { OPTIONS, type PolicyOptions, type RerouteOptions, settingsOf } from './reroute.options.js';
+import { Models } from './schema/from/models.js';
 import { ExternalStores } from './stores/external-stores.js';
 import { Clock } from './util/clock.js';
 import { isObject } from './util/values.js';
@@ -49,6 +52,12 @@ export const PROVIDERS: Provider[] = [
   Log,
   RoutePass,
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
+  {
+    provide: Models,
+    inject: [Settings, ModulesContainer],
+    useFactory: ({ limits }: Settings, modules: ModulesContainer) =>
+      new Models(limits.fields, () => controllersOf(modules)),
+  },
   {
     provide: Faults,
     inject: [OPTIONS, Log],

@@ -5,7 +5,7 @@ const EXPORTS = {
   'lib/index.ts': `
     ApiException ApiExceptionOptions ApiKeyOptions Around AuthOptions Authenticator Body
     BodyOptions Cache CacheEvict CacheInfo CacheModuleOptions CacheOptions Consumes Cookie Ctx
-    CurrentUser DefaultsOptions DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
+    CurrentUser DefaultsOptions DtoOptions DtoPipe DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
     Form Header HealthReport HttpRequest HttpResponse InputError Invocation LimitOptions
     LogCalls LogCallsOptions LogRequests LogRequestsOptions Measure Memoize MemoizeInfo MemoizeOptions MemoryRateLimitStorage
     MethodMetrics ParamOptions Path PermissionDeniedException PolicyDecorator Problem Public

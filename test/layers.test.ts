@@ -75,3 +75,15 @@ it('only the command uses import.meta, which CommonJS lacks', () => {
   );
   expect(users).toEqual(['cli/own-package.ts']);
 });
+
+it('only schema/from reads what decorators say of a type', () => {
+  const METADATA = /(class-(transformer|validator)-metadata|swagger-properties)\.js'/;
+  const readers = files.filter((file) => {
+    const source = readFileSync(`lib/${file}`, 'utf8');
+    const values = source.replace(/^import type [^;]*;/gm, '');
+    return (
+      !file.startsWith('platform/') && (METADATA.test(values) || source.includes('design:type'))
+    );
+  });
+  expect(new Set(readers.map((file) => posix.dirname(file)))).toEqual(new Set(['schema/from']));
+});

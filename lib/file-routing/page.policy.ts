@@ -6,7 +6,7 @@ import { BODY_IS_VALIDATED } from '../core/model/seams.js';
 import { Step } from '../core/model/step.js';
 import { Exchange } from '../core/request/exchange.js';
 import { argumentsOf, RouteParamtypes } from '../platform/nest/nest-arguments.js';
-import { hasPipes } from '../platform/nest/nest-enhancers.js';
+import { hasPipes } from '../platform/nest/nest-pipes.js';
 import { Mistake } from '../util/mistake.js';
 import { FileRouter } from './file-router.js';
 import { segmentsOfPattern } from './segments.js';
@@ -75,7 +75,7 @@ function checkParameters({ handler, origin, paramNames }: Route): void {
 }
 
 function warnOfNestImports(route: Route): void {
-  const { app, controller, key } = route.origin;
+  const { app, module, controller, key } = route.origin;
   const bare = argumentsOf(controller, key).find(
     ({ type, pipes, schema }) =>
       !pipes?.length &&
@@ -84,7 +84,7 @@ function warnOfNestImports(route: Route): void {
         (type === RouteParamtypes.BODY && !route.get(BODY_IS_VALIDATED))),
   );
   if (!bare) return;
-  if (hasPipes(app.get(ApplicationConfig), controller, route.handler)) return;
+  if (hasPipes({ config: app.get(ApplicationConfig), module, controller, key }, bare.index)) return;
   const name = bare.type === RouteParamtypes.BODY ? 'Body' : 'Query';
   route.warnings.push(
     `its @${name} is Nest's and has no pipe, so nothing is checked. Import ${name} from 'nestjs-reroute'.`,

@@ -5,10 +5,10 @@ import type { Route } from '../core/model/planned-route.js';
 import { Auth } from '../core/request/authentication.js';
 import { RoutePass } from '../core/wiring/route-pass.js';
 import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
-import type { Schema } from '../schema/json-schema.js';
-import { isRecord } from '../util/values.js';
-import { asJson, Components } from './components.js';
-import { dialectOf } from './dialect.js';
+import type { Schema } from '../schema/model.js';
+import { asJson, isRecord } from '../util/values.js';
+import { Components } from '../schema/to/components.js';
+import { dialectOf } from '../schema/to/dialect.js';
 import { PROBLEM } from './failures.js';
 import { documentPath, idOfUrl, makeIdsUnique } from './naming.js';
 import { describeOperation } from './operation.js';
@@ -116,7 +116,7 @@ function schemaPartsOf(
   const dialect = dialectOf(openapi);
   const components = new Components((all!.schemas ??= {}) as Record<string, Schema>, dialect);
   const hasOwnShape = errors === false || (typeof errors === 'object' && errors.format);
-  const problem = (): Schema => components.refer(PROBLEM, 'Problem', () => PROBLEM);
+  const problem = (): Schema => components.referToRequest(PROBLEM);
   return {
     components,
     dialect,

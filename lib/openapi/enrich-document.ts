@@ -1,12 +1,11 @@
 import type { INestApplication } from '@nestjs/common';
 import type * as swagger from '@nestjs/swagger';
 import { isDeepStrictEqual } from 'node:util';
-import { withoutOurParameters } from '../platform/libraries/swagger-metadata.js';
+import { ourComponentsOn, withoutOurParameters } from '../platform/libraries/swagger-metadata.js';
 import { Mistake } from '../util/mistake.js';
 import { loadPeer } from '../util/optional-peer.js';
 import { SWAGGER } from '../util/peers/swagger.cjs';
-import { dig, isRecord } from '../util/values.js';
-import { asJson } from './components.js';
+import { asJson, dig, isRecord } from '../util/values.js';
 import { addDeclarations, type Declarations, declarationsOf, entriesOf } from './declarations.js';
 import type { Operation } from './parts.js';
 
@@ -51,6 +50,7 @@ function removeStandIns(
   };
   const handlers = declared.routes.map(({ handler }) => handler);
   const [withOurs, without] = [scan(), withoutOurParameters(handlers, scan)];
+  for (const name of handlers.flatMap(ourComponentsOn)) delete document.components?.schemas?.[name];
   for (const { method, route, operation } of entriesOf(document, declared)) {
     const id = `${method} ${route.origin.paths}`;
     const { parameters: written = [], tags } = without.get(id) ?? {};

@@ -1,18 +1,19 @@
 import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
+import { stockDtosOf } from '../input/params/dto.pipe.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
 import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
 import { TIMEOUT_PLAN } from '../policies/timeout/timeout.interceptor.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
-import type { Schema } from '../schema/json-schema.js';
+import type { Model, Schema } from '../schema/model.js';
 
 const TEXT = { type: 'string' };
 const texts = (...names: string[]): Schema => Object.fromEntries(names.map((name) => [name, TEXT]));
 
-export const PROBLEM: Schema = {
+const PROBLEM_SCHEMA: Schema = {
   type: 'object',
   description: 'The body of every error (RFC 9457)',
   required: ['title', 'status', 'detail', 'error_code', 'path', 'method', 'timestamp'],
@@ -41,6 +42,17 @@ export const PROBLEM: Schema = {
   },
 };
 
+export const PROBLEM: Model = { kind: 'any', name: 'Problem', keywords: PROBLEM_SCHEMA };
+
+const count = (description: string): object => ({ description, schema: { type: 'integer' } });
+
+export const LIMIT_HEADERS = {
+  'Retry-After': count('Seconds until the request may be repeated'),
+  'X-RateLimit-Limit': count('What the tightest limit allows in its window'),
+  'X-RateLimit-Remaining': count('What is left of it'),
+  'X-RateLimit-Reset': count('Seconds until its window ends'),
+};
+
 /** The errors that a route's policies and parameters can give, and those that it names, by status. */
 export function failuresOf(route: Route): Array<[status: number, description: string]> {
   const { readsBody, origin } = route;
@@ -61,7 +73,11 @@ export function failuresOf(route: Route): Array<[status: number, description: st
     [deadline, deadline?.status ?? 0, 'The deadline has passed'],
     [readsBody, 413, 'The body or a file is too large'],
     [readsBody, 415, 'The body has another media type'],
-    [route.get(INPUT_PLAN), 422, 'A parameter or the body failed validation'],
+    [
+      route.get(INPUT_PLAN) ?? stockDtosOf(route).some(({ pipe }) => pipe),
+      422,
+      'A parameter or the body failed validation',
+    ],
     [route.get(LIMIT_PLAN), 429, 'A rate limit is used up. Wait for Retry-After seconds.'],
     [denies, 503, 'The rate limit store is unavailable'],
     ...named.map((status): [true, number, string] => [

@@ -1,11 +1,18 @@
 import type { Route } from '../core/model/planned-route.js';
+import {
+  COMMA_NOTE,
+  namedValuesOf,
+  type Parameter,
+  type RequestBody,
+  splitsAtCommas,
+} from '../input/params/describe-inputs.js';
 import { hasApiBodySchema } from '../platform/libraries/swagger-metadata.js';
 import { ROUTE_INFO } from '../policies/route.decorator.js';
-import type { Schema } from '../schema/json-schema.js';
+import type { Schema } from '../schema/model.js';
 import { addExamples } from './examples.js';
 import { defaultTagOf } from './naming.js';
 import type { DocumentParts, Operation } from './parts.js';
-import { describeRequest, type Parameter, type RequestBody } from './request.js';
+import { describeRequest, inputsOf } from './request.js';
 import { saysPublic, securityOf } from './security.js';
 
 /** Adds all but its responses to what Swagger found, which holds all that `@Api…` decorators say. */
@@ -45,10 +52,27 @@ export function describeOperation(
   if (body && !(operation.requestBody && '$ref' in operation.requestBody)) {
     operation.requestBody = mergeBodies(body, operation.requestBody, route);
   }
+  noteCommas(operation, route);
   addExamples(operation, route);
   const media = Object.values(operation.requestBody?.content ?? {});
   for (const holder of [...operation.parameters, ...media]) {
     holder.schema &&= parts.dialect(holder.schema);
+  }
+}
+
+/** A list that the app has described keeps its words, so the operation says how it is split. */
+function noteCommas(operation: Operation, route: Route): void {
+  const isDescribed = ({ field, input }: ReturnType<typeof namedValuesOf>[number]): boolean => {
+    const shown = operation.parameters?.find(
+      (each) => each.in === input.source && each.name === field.key,
+    );
+    return (shown?.description ?? field.docs?.().description ?? COMMA_NOTE) !== COMMA_NOTE;
+  };
+  const needsNote = namedValuesOf(inputsOf(route)).some(
+    (value) => splitsAtCommas(value) && isDescribed(value),
+  );
+  if (needsNote && !operation.description?.includes(COMMA_NOTE)) {
+    operation.description = [operation.description, COMMA_NOTE].filter(Boolean).join('\n\n');
   }
 }
 
@@ -86,7 +110,7 @@ function mergeBodies(
   if (found && hasApiBodySchema(handler)) return { ...ours, ...found };
   const content = Object.entries(ours.content).map(([type, own]) => [
     type,
-    { ...(found?.content[type] ?? media), schema: own.schema },
+    { ...(found?.content[type] ?? media), ...own },
   ]);
   return {
     ...found,

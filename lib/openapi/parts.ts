@@ -1,10 +1,11 @@
-import type { Schema } from '../schema/json-schema.js';
-import type { Components } from './components.js';
-import type { Dialect } from './dialect.js';
-import type { Parameter, RequestBody } from './request.js';
+import type { Schema } from '../schema/model.js';
+import type { Components } from '../schema/to/components.js';
+import type { Dialect } from '../schema/to/dialect.js';
+import type { Parameter, RequestBody } from '../input/params/describe-inputs.js';
 
 interface Response {
   description?: string;
+  headers?: object;
   content?: Record<string, { schema?: Schema }>;
 }
 

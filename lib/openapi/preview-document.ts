@@ -15,8 +15,10 @@ import { Log } from '../core/model/log.js';
 import { Auth } from '../core/request/authentication.js';
 import { HandlerIndex } from '../core/wiring/handler-index.js';
 import { RoutePass } from '../core/wiring/route-pass.js';
+import { controllersOf } from '../platform/nest/nest-container.js';
 import { RerouteModule } from '../reroute.module.js';
 import { staticOptionsOf } from '../reroute.options.js';
+import { Models } from '../schema/from/models.js';
 import { ADAPTERS, isInstalled, loadPeer } from '../util/optional-peer.js';
 import { PLATFORM_EXPRESS, PLATFORM_FASTIFY, PLATFORM_NODE } from '../util/peers/testing.cjs';
 import { type DocsOptions, makeDocument } from './setup-docs.js';
@@ -60,6 +62,7 @@ export async function previewDocument(
     QUIET,
   );
   const own = ours.get(App);
+  own.get(Models).controllers = () => controllersOf(modules);
   const routes = new RoutePass(
     own,
     own.get(HandlerIndex),

@@ -1,24 +1,19 @@
-import type { Type } from '@nestjs/common';
 import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
-import { rulesOf } from '../platform/libraries/class-validator-metadata.js';
-import {
-  apiPropertyNames,
-  apiResponsesOn,
-  isCompiledForSwagger,
-} from '../platform/libraries/swagger-metadata.js';
+import { apiResponsesOn } from '../platform/libraries/swagger-metadata.js';
 import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
+import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
-import { isClass } from '../schema/dto-shape.js';
-import { inlineSchemaOf, outputSideOf, type Schema } from '../schema/json-schema.js';
-import { outputSchema } from '../schema/output-json-schema.js';
-import { hasOutputFields, outputFamilyOf, outputShapeOf } from '../schema/output-shape.js';
-import { isSchema } from '../util/standard-schema.js';
-import { dig, toList } from '../util/values.js';
-import { type Components, isSwaggersOf, nameOfGroups } from './components.js';
-import { failuresOf } from './failures.js';
+import { Models } from '../schema/from/models.js';
+import { choicesOf, classesIn, fieldsOf, isClassModel } from '../schema/graph.js';
+import type { Model, Schema } from '../schema/model.js';
+import { COMPONENT, type Components } from '../schema/to/components.js';
+import { schemaOf } from '../schema/to/json-schema.js';
+import { isClass } from '../util/classes.js';
+import { dig, isObject } from '../util/values.js';
+import { failuresOf, LIMIT_HEADERS } from './failures.js';
 import type { DocumentParts, Operation } from './parts.js';
 
 /** Adds the success and the errors that a route declares to the responses that the app wrote. */
@@ -35,13 +30,12 @@ export function describeResponses(
   if (returns || !Object.keys(responses).some((each) => /^[23d]/.test(each))) {
     responses[status] ??= { description: '' };
   }
-  if (returns && !('$ref' in responses[status])) {
-    const success = responses[status];
-    success.description ||= returns.description ?? STATUS_CODES[status];
-    if (status !== 204 && !route.rendersTemplate) {
-      for (const media of Object.values((success.content ??= { [JSON_TYPE]: {} }))) {
-        media.schema ??= parts.dialect(returnedBy(route, parts.components)!);
-      }
+  for (const [code, success] of Object.entries(responses)) {
+    if (!returns || !code.startsWith('2') || '$ref' in success) continue;
+    success.description ||= (Number(code) === status && returns.description) || STATUS_CODES[code];
+    if (code === '204' || code === '205' || route.rendersTemplate) continue;
+    for (const media of Object.values((success.content ??= { [JSON_TYPE]: {} }))) {
+      media.schema ??= parts.dialect(returnedBy(route, parts.components)!);
     }
   }
   for (const [failure, description] of failuresOf(route)) {
@@ -49,6 +43,7 @@ export function describeResponses(
     if (written && '$ref' in written) continue;
     responses[failure] = {
       content: parts.errorContent(),
+      ...(failure === 429 && route.get(LIMIT_PLAN) && { headers: LIMIT_HEADERS }),
       ...written,
       description: written?.description || description,
     };
@@ -62,11 +57,8 @@ export function successOf({ handler, origin }: Route): number {
 
 /** The schema of what a route's `@Returns` lets out. */
 export function returnedBy(route: Route, components: Components): Schema | undefined {
-  const { type, options } = route.get(RETURNS_PLAN) ?? {};
-  if (!type) return undefined;
-  if (isSchema(type)) return components.ofStandard(outputSideOf(type), { isOutput: true });
-  const item = referToOutput(toList(type)[0] as Type, components, options?.groups);
-  return Array.isArray(type) ? { type: 'array', items: item } : item;
+  const model = route.get(RETURNS_PLAN)?.model;
+  return model && schemaOf(model, components.referToResponse);
 }
 
 /**
@@ -74,65 +66,51 @@ export function returnedBy(route: Route, components: Components): Schema | undef
  * `@Returns` sends. Nothing marks it, so it is known by its type: no class, or one like the result's.
  */
 function isInferred(route: Route, status: number): boolean {
-  const written = dig(apiResponsesOn(route.handler), [String(status), 'type']) as Type | undefined;
-  if (written === Object) return true;
-  if (!isClass(written) || !(isCompiledForSwagger(written) || !hasOutputFields(written))) {
-    return false;
-  }
-  const sent = route.get(RETURNS_PLAN)!.type;
-  const names = isSchema(sent)
-    ? keysOf(inlineSchemaOf(outputSideOf(sent)))
-    : outputShapeOf(toList(sent)[0] as Type).map(({ name }) => name);
-  const its = apiPropertyNames(written);
-  return its.length === 0 || names.some((name) => its.includes(name));
+  const type = dig(apiResponsesOn(route.handler), [String(status), 'type']);
+  if (!isClass(type)) return type === Object;
+  const written = route.origin.app.get(Models).ofClass(type, { direction: 'out' });
+  if (!isClassModel(written)) return false;
+  const { fields, isCompiled } = written.origin.knownToSwagger();
+  if (!isCompiled && written.fields.length > 0) return false;
+  const sent = choicesOf(route.get(RETURNS_PLAN)!.model).flatMap((each) =>
+    fieldsOf(each.kind === 'list' ? each.item : each),
+  );
+  return fields.size === 0 || sent.some(({ name }) => fields.has(name));
 }
 
-function keysOf(schema: Schema | undefined): string[] {
-  return Object.keys(dig(schema?.items ?? schema, ['properties']) ?? {});
-}
-
-/** Swagger knows a class in `@ApiResponse({ type })` by its `@ApiProperty()` fields alone. */
+/** Swagger knows a class in `@ApiResponse()` by its `@ApiProperty()` fields alone, and knows no groups. */
 function describeWritten(
   responses: Operation['responses'],
-  { handler, origin }: Route,
+  route: Route,
   components: Components,
 ): void {
-  for (const [status, options] of Object.entries(apiResponsesOn(origin.controller, handler))) {
-    const type = dig(options, ['type']);
-    // Swagger's compiler plugin reads the rules itself.
-    if (!isClass(type) || isCompiledForSwagger(type)) continue;
-    if (!outputFamilyOf(type).some((each) => rulesOf(each).length > 0)) continue;
-    for (const { schema } of Object.values(responses[status]?.content ?? {})) {
-      const item = (schema?.items ?? schema) as Schema | undefined;
-      if (item?.$ref !== `#/components/schemas/${type.name}`) continue;
-      Object.assign(item, referToOutput(type, components));
+  const { app, controller } = route.origin;
+  const models = app.get(Models);
+  for (const [status, options] of Object.entries(apiResponsesOn(controller, route.handler))) {
+    const plan = status.startsWith('2') ? route.get(RETURNS_PLAN) : undefined;
+    const groups = plan?.options.groups;
+    const sent = (): Model[] => (plan ? classesIn(plan.model) : []);
+    const modelNamed = (name: string): Model | undefined => {
+      const named = [dig(options, ['type']), models.extraModel(name)]
+        .map((type) => models.ofReturned(type, groups))
+        .find((each) => each?.name === name);
+      const all = sent();
+      if (!named || all.includes(named)) return all.find((each) => each.name === name);
+      // Swagger's compiler plugin reads the rules itself.
+      if (!isClassModel(named) || named.origin.knownToSwagger().isCompiled) return undefined;
+      const addsMore = classesIn(named).some(
+        (each) => all.includes(each) || each.fields.some(({ rules }) => rules),
+      );
+      return addsMore ? named : undefined;
+    };
+    for (const reference of referencesIn(responses[status]?.content)) {
+      const model = modelNamed(String(reference.$ref).replace(COMPONENT, ''));
+      if (model) Object.assign(reference, components.referToResponse(model));
     }
   }
 }
 
-/** Groups that change what leaves give a schema of its own, such as `UserStaff`. */
-function referToOutput(type: Type, components: Components, asked?: readonly string[]): Schema {
-  const sketch = (each: Type, groups?: readonly string[]): string =>
-    JSON.stringify(outputSchema(each, groups, () => ({})));
-  const differs = (each: Type): boolean => sketch(each, asked) !== sketch(each);
-  const groups = asked && outputFamilyOf(type, asked).some(differs) ? asked : undefined;
-  const make = (replaced?: Schema): Schema => {
-    const schema = outputSchema(type, groups, (inner) => referToOutput(inner, components, groups));
-    const properties = schema.properties as Record<string, Schema>;
-    for (const { key, isNested } of outputShapeOf(type, groups)) {
-      const written = dig(replaced, ['properties', key]) as Schema | undefined;
-      if (!written || isNested || !properties[key]) continue;
-      // Such as the reference that `enumName` makes.
-      const refers = JSON.stringify(written).includes('"$ref"');
-      if (refers) properties[key] = written;
-      else if (!properties[key].anyOf) properties[key] = { ...written, ...properties[key] };
-    }
-    return schema;
-  };
-  return components.refer(
-    components.viewOf(type, String(groups)),
-    type.name + nameOfGroups(groups),
-    make,
-    { isOutput: true, isSame: groups ? undefined : isSwaggersOf(type) },
-  );
+function referencesIn(value: unknown): Schema[] {
+  if (!isObject(value)) return [];
+  return typeof value.$ref === 'string' ? [value] : Object.values(value).flatMap(referencesIn);
 }

@@ -3,7 +3,7 @@ import type { Route } from '../core/model/planned-route.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import type { Authenticator } from '../policies/auth/authenticators.js';
 import { REQUIRES } from '../policies/auth/requires.decorator.js';
-import type { Schema } from '../schema/json-schema.js';
+import type { Schema } from '../schema/model.js';
 
 /** Under the name that `@ApiBearerAuth()` refers to. */
 export const BEARER = { bearer: { type: 'http', scheme: 'bearer' } };

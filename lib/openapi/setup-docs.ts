@@ -6,7 +6,7 @@ import { Mistake } from '../util/mistake.js';
 import { checkOptions, TEXT } from '../util/option-kinds.js';
 import { loadPeer } from '../util/optional-peer.js';
 import { FASTIFY_STATIC, SWAGGER } from '../util/peers/swagger.cjs';
-import { asJson } from './components.js';
+import { asJson } from '../util/values.js';
 import { addDeclarations, type Declarations, declarationsOf } from './declarations.js';
 
 export interface DocsOptions {

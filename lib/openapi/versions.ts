@@ -4,7 +4,7 @@ import type { Route } from '../core/model/planned-route.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';
 import { toList } from '../util/values.js';
-import { Components } from './components.js';
+import { Components } from '../schema/to/components.js';
 import type { DocumentParts, Operation } from './parts.js';
 import { describeRequest } from './request.js';
 import { returnedBy, successOf } from './response.js';

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { AppDefaults } from '../core/model/app-defaults.js';
-import { isClass } from '../schema/dto-shape.js';
+import { isClass } from '../util/classes.js';
 import { checkOptions, kind, PARSED } from '../util/option-kinds.js';
 import { policyValuesOf } from './route.decorator.js';
 import type { RouteOptions } from './route.options.js';

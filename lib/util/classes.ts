@@ -39,3 +39,9 @@ export function descriptorOf(type: Type, name: string): PropertyDescriptor | und
     .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
     .findLast(Boolean);
 }
+
+/** Whether it is a constructor that says more than `Object`, `Array`, `Set` or `Map` does. */
+export function isClass(type: unknown): type is Type {
+  // By name, since a test runner may give the app other globals than ours.
+  return typeof type === 'function' && !/^(Object|Array|Set|Map)$/.test(type.name);
+}

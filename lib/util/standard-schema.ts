@@ -1,5 +1,5 @@
 import { kind } from './option-kinds.js';
-import { dig, isObject } from './values.js';
+import { isObject } from './values.js';
 
 export interface SchemaIssue {
   readonly message: string;
@@ -32,24 +32,4 @@ export function pathOfIssue({ path = [] }: SchemaIssue): string[] {
 export function messageOfIssue(issue: SchemaIssue): string {
   if ('received' in issue) return issue.message.replace(/(:| but) received .*$/is, '');
   return 'actual' in issue ? issue.message.replace(/ \(was .*$/s, '') : issue.message;
-}
-
-/** What the schema accepts, as JSON Schema, if its library can say. */
-export function jsonSchemaOf(
-  schema: StandardSchema,
-  target: string,
-): Record<string, unknown> | undefined {
-  const convert = dig(schema['~standard'], ['jsonSchema', 'input']);
-  if (typeof convert !== 'function') return undefined;
-  try {
-    return convert({ target, libraryOptions: { unrepresentable: 'any', override: markDate } });
-  } catch {
-    return undefined;
-  }
-}
-
-/** JSON Schema has no dates, so Zod would say nothing of one. */
-function markDate({ zodSchema, jsonSchema }: { zodSchema: unknown; jsonSchema: object }): void {
-  if (dig(zodSchema, ['_zod', 'def', 'type']) !== 'date') return;
-  Object.assign(jsonSchema, { type: 'string', format: 'date-time', 'x-date': true });
 }

@@ -33,3 +33,8 @@ export function dig(value: unknown, path: readonly string[]): unknown {
 export function errorClassOf(error: unknown): string {
   return isObject(error) ? (error.constructor?.name ?? 'Object') : typeof error;
 }
+
+/** A copy without the members that are undefined, as a client gets it. */
+export function asJson<T>(value: T, replacer?: (key: string, value: unknown) => unknown): T {
+  return JSON.parse(JSON.stringify(value, replacer));
+}

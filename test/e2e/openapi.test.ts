@@ -193,7 +193,7 @@ describe.each(ADAPTERS)('OpenAPI on %s', (adapter) => {
         email: { type: 'string', format: 'email' },
         level: { type: 'integer', minimum: 1, default: 1 },
         address: ref('Address'),
-        friends: { type: 'array', maxItems: 3, items: ref('User') },
+        friends: { type: ['array', 'null'], maxItems: 3, items: ref('User') },
       },
     });
     expect(schemas.Address.properties.zip).toEqual({

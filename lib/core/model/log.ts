@@ -29,7 +29,12 @@ export class Log {
     if (this.isNew(message)) this.warn(message);
   }
 
-  /** The same for a fault that has no error behind it. */
+  /** One warning for each `subject`, of which there must be a fixed number. */
+  warnOnceAbout(subject: string, message: () => string): void {
+    if (this.isNew(subject)) this.warn(message());
+  }
+
+  /** `warnOnce` for a fault that has no error behind it. */
   errorOnce(message: string): void {
     if (this.isNew(message)) this.logger.error(logText(message), undefined, LOG_CONTEXT);
   }

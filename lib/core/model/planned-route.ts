@@ -7,6 +7,7 @@ import { redirects, rendersTemplate, sendsEvents } from '../../platform/nest/nes
 import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';
+import { doubt, Settings } from './settings.js';
 import { Slots } from './slots.js';
 import { Step } from './step.js';
 
@@ -100,6 +101,11 @@ export class Route extends Slots<'route'> {
       ),
     );
     return [...new Set(names)];
+  }
+
+  /** Warns of what may leave the route unprotected or send too much. Under `strict` it throws. */
+  doubt(cause: string, fix: string): void {
+    this.warnings.push(doubt(this.origin.app.get(Settings), cause, fix));
   }
 
   guard(step: Step, guard: Type<CanActivate> | CanActivate): void {

@@ -1,11 +1,22 @@
 import type { LoggerService } from '@nestjs/common';
+import { Mistake } from '../../util/mistake.js';
 import type { Limits } from './request-limits.js';
 
 /** The module's options that more than one policy reads, checked and with their defaults. */
 export abstract class Settings {
   abstract readonly logger: LoggerService | undefined;
+  /** Whether a doubtful declaration is an error, and not a warning. */
+  abstract readonly strict: boolean;
   abstract readonly limits: Limits;
   abstract readonly namespace: string | undefined;
   /** Milliseconds. */
   abstract readonly storeTimeout: number;
+}
+
+export const STRICT_NOTE = 'With forRoot({ strict: true }) this is an error.';
+
+/** For what may leave a route unprotected or send too much: the text of a warning, or under `strict` a throw. */
+export function doubt({ strict }: Settings, cause: string, fix: string): string {
+  if (strict) throw new Mistake(cause, fix);
+  return `${cause} ${fix} ${STRICT_NOTE}`;
 }

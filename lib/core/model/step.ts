@@ -12,6 +12,7 @@ export enum Step {
   Limits,
   ErrorHooks,
   Consumes,
+  NullBody,
   Hooks,
   Cache,
   Returns,

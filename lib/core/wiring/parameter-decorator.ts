@@ -1,4 +1,10 @@
-import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
+import {
+  createParamDecorator,
+  type ExecutionContext,
+  type Paramtype,
+  type Type,
+} from '@nestjs/common';
+import type { Pipe } from '../../platform/nest/nest-pipes.js';
 import { Mistake } from '../../util/mistake.js';
 import { record } from '../model/declaration-registry.js';
 import type { Route } from '../model/planned-route.js';
@@ -7,14 +13,21 @@ import { Step } from '../model/step.js';
 import { Exchange } from '../request/exchange.js';
 import { enlist } from './policy-decorator.js';
 
-/** The data of each parameter that is ours, and not of a decorator of the app's. */
-export const OURS = Symbol('ours');
+/** The data of each parameter that is ours: the type and the name that Nest's own decorator would have. */
+export class OwnParameter {
+  constructor(
+    readonly type: Paramtype = 'custom',
+    readonly name?: string,
+  ) {}
+}
 
 /** A parameter decorator that records `value` for `policy`, and injects what `read` gives. */
 export function declareParameter<Value>(
   policy: Policy<Value>,
   value: (index: number) => Value,
   read: (exchange: Exchange, index: number) => unknown,
+  data = new OwnParameter(),
+  pipes: readonly Pipe[] = [],
 ): ParameterDecorator {
   return (target, key, index) => {
     if (typeof key !== 'string' || typeof target === 'function') {
@@ -27,7 +40,7 @@ export function declareParameter<Value>(
     enlist(target.constructor as Type);
     const inject = (_: unknown, context: ExecutionContext): unknown =>
       read(Exchange.of(context), index);
-    createParamDecorator(inject)(OURS)(target, key, index);
+    createParamDecorator(inject)(data, ...pipes)(target, key, index);
   };
 }
 

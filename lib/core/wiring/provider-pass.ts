@@ -3,6 +3,7 @@ import { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import {
   afterLazyLoad,
   areInstantiated,
+  controllersOf,
   type InstanceWrapper,
   isSingleton,
   onFactoryResult,
@@ -56,10 +57,9 @@ export class ProviderPass implements Owner, OnModuleInit {
   run(): void {
     if (this.done) return;
     const warn = (text: string): void => this.app.get(Log).warnOnce(text);
-    const controllers = [...this.modules.values()]
-      .flatMap((module) => [...module.controllers.values()])
-      .map(({ metatype }) => metatype as Type)
-      .filter(({ prototype }) => tracksOwner(prototype));
+    const controllers = controllersOf(this.modules).filter(({ prototype }) =>
+      tracksOwner(prototype),
+    );
     runAll(
       () => mapAll(controllers, (type) => checkOtherMethods(type, warn)),
       () => this.checkNewProviders(),

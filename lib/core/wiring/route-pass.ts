@@ -55,10 +55,12 @@ export class RoutePass {
     return mapAll(this.findAll(), (found) => at(found.label, () => this.planRoute(found)));
   }
 
-  /** Plans the routes and puts their enhancers in order. Later calls change nothing. */
-  run(): readonly Route[] {
+  /** Plans the routes and puts their enhancers in order. `finish` gets each. Later calls change nothing. */
+  run(finish?: (route: Route) => void): readonly Route[] {
     if (this.done) return this.table.routes;
-    const routes = mapAll(this.findAll(), (found) => at(found.label, () => this.equipRoute(found)));
+    const routes = mapAll(this.findAll(), (found) =>
+      at(found.label, () => this.equipRoute(found, finish)),
+    );
     for (const route of routes) {
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
@@ -86,7 +88,7 @@ export class RoutePass {
     return all;
   }
 
-  private equipRoute(found: FoundHandler): Route {
+  private equipRoute(found: FoundHandler, finish?: (route: Route) => void): Route {
     const { controller, key, mount, module } = found;
     const route = this.planRoute(found);
     const hasDefaults = this.defaults.for(controller).length > 0;
@@ -106,7 +108,7 @@ export class RoutePass {
         route.guards.flat().map(built),
       );
     }
-    runAll(...route.whenEquipped);
+    runAll(...route.whenEquipped, () => finish?.(route));
     return route;
   }
 

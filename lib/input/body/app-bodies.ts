@@ -6,7 +6,7 @@ import type { BodyReader } from '../../platform/http/body-reader.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
 import { markedCharset, parseJson } from './decode.js';
-import { checkDepth } from './json-body.js';
+import { checkDepth } from '../../schema/runtime/depth.js';
 import { charsetOf, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
 import { routeFinder } from './route-finder.js';
 

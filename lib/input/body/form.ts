@@ -6,7 +6,8 @@ import { bodyReadByHost, hasBody } from '../../platform/http/connection.js';
 import { rawRequest } from '../../platform/http/http.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Awaitable } from '../../util/values.js';
-import { Fields, fieldsOfParsed, parseUrlEncoded } from './form-fields.js';
+import { fieldsOfParsed, SentFields } from '../../schema/runtime/sent-fields.js';
+import { parseUrlEncoded } from './form-fields.js';
 import {
   charsetOf,
   mediaTypeOf,
@@ -24,7 +25,7 @@ export function readForm(
 ): Awaitable<FormContent> {
   const { request } = exchange;
   const files = new Map();
-  if (!hasBody(request)) return { fields: new Fields(), files };
+  if (!hasBody(request)) return { fields: new SentFields(), files };
   const type = mediaTypeOf(request);
   if (type === URL_ENCODED) {
     const text = (formBytes.get(request) ?? bodyReadByHost(request))?.toString('latin1');

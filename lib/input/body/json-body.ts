@@ -1,27 +1,12 @@
 import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
-import { tooDeep } from '../../errors/input-errors.js';
 import { scalarBodies } from '../../platform/http/body-reader.js';
 import { hasBody } from '../../platform/http/connection.js';
 import type { HttpRequest } from '../../platform/http/http.js';
+import { checkDepth } from '../../schema/runtime/depth.js';
 import { Mistake } from '../../util/mistake.js';
-import { isObject } from '../../util/values.js';
 import { isJson, JSON_TYPE, mediaTypeOf, unsupportedMediaType } from './media-type.js';
-
-export function nestsDeeperThan(value: unknown, depth: number): boolean {
-  if (!isObject(value) || ArrayBuffer.isView(value)) return false;
-  if (depth === 0) return true;
-  if (Array.isArray(value)) return value.some((item) => nestsDeeperThan(item, depth - 1));
-  for (const key in value) {
-    if (typeof value[key] === 'object' && nestsDeeperThan(value[key], depth - 1)) return true;
-  }
-  return false;
-}
-
-export function checkDepth(body: unknown, depth: number): void {
-  if (nestsDeeperThan(body, depth)) throw tooDeep('The body', depth);
-}
 
 /** Makes the reader of a route's JSON body. It gives undefined if there is none. */
 export function jsonBodyReader(route: Route, decorator: string): (request: HttpRequest) => unknown {

@@ -7,7 +7,7 @@ import { ApiException } from '../../errors/api.exception.js';
 import { tooLarge, tooMany } from '../../errors/input-errors.js';
 import { whenOver } from '../../platform/http/connection.js';
 import { decodeText } from './decode.js';
-import { Fields, plainName } from './form-fields.js';
+import { plainName, SentFields } from '../../schema/runtime/sent-fields.js';
 import { isJson } from './media-type.js';
 import { Spool } from './spool.js';
 import { Upload } from './upload.js';
@@ -16,7 +16,7 @@ import { Upload } from './upload.js';
 const TEXT_SIZE = 1024 * 1024;
 
 export interface FormContent {
-  readonly fields: Fields;
+  readonly fields: SentFields;
   readonly files: ReadonlyMap<string, Upload[]>;
 }
 
@@ -34,7 +34,7 @@ function withQuotes(name: string): string {
 
 /** Reads one multipart body. Its temporary files last until the response is over. */
 export class MultipartReader {
-  private readonly fields = new Fields();
+  private readonly fields = new SentFields();
   private readonly files = new Map<string, Upload[]>();
   private readonly spools: Spool[] = [];
   private readonly parts: Readable[] = [];
@@ -100,6 +100,7 @@ export class MultipartReader {
     filename: string | undefined,
     type: string,
   ): Promise<void> {
+    this.countText(name.length + (filename?.length ?? 0));
     const plain = plainName(name);
     // FormData gives every Blob a file name.
     if (isJson(type) && !this.sizes.has(plain)) {
@@ -111,15 +112,21 @@ export class MultipartReader {
       : this.takeText(name, part);
   }
 
+  /** Names count too, since they are kept. */
+  private countText(size: number): void {
+    const { bodySize = TEXT_SIZE } = this.limits;
+    this.count.textSize += size;
+    if (this.count.textSize > bodySize) {
+      throw tooLarge('The text of the form', bodySize, 'limits.bodySize');
+    }
+  }
+
   private async takeText(name: string, part: Readable): Promise<void> {
-    const { fields, bodySize = TEXT_SIZE } = this.limits;
+    const { fields } = this.limits;
     if (++this.count.fields > fields) throw tooMany('fields', fields);
     const chunks: Buffer[] = [];
     for await (const chunk of part) {
-      this.count.textSize += chunk.length;
-      if (this.count.textSize > bodySize) {
-        throw tooLarge('The text of the form', bodySize, 'limits.bodySize');
-      }
+      this.countText(chunk.length);
       chunks.push(chunk);
     }
     this.fields.add(name, decodeText(Buffer.concat(chunks)) ?? null);

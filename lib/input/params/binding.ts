@@ -1,18 +1,31 @@
+// The parameters of one call of a handler. Nest reads each through its own pipes, and they meet here,
+// so that one 422 lists the failures of all.
 import type { Limits } from '../../core/model/request-limits.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { refused } from '../../core/request/refusals.js';
-import { failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
+import { type InputError, invalidInput, MOST_ERRORS } from '../../errors/input-errors.js';
 import { andThen, type Awaitable, isPromise } from '../../util/values.js';
 import { readForm } from '../body/form.js';
 import type { FileSizes, FormContent } from '../body/multipart.js';
+import type { InputReader } from './input-reader.js';
 import type { Input } from './input.js';
 import { Sent } from './sent.js';
 
+export interface Parameter {
+  /** Its place among all of the handler's parameters. */
+  readonly index: number;
+  readonly input: Input;
+  readonly reader: InputReader;
+}
+
 /** The declared parameters of one route. */
 export interface InputPlan {
-  /** In the handler's order. `index` is the place among all of its parameters. */
-  readonly params: ReadonlyArray<{ index: number; input: Input }>;
+  /** In the handler's order. */
+  readonly params: readonly Parameter[];
+  readonly byIndex: ReadonlyArray<Parameter | undefined>;
+  /** How many Nest asks for. Older versions also ask for those of a method that was overridden. */
+  readonly count: number;
   /** Set if the route reads a form. */
   readonly fileSizes?: FileSizes;
   readonly limits: Limits;
@@ -20,60 +33,104 @@ export interface InputPlan {
 
 export const INPUT_PLAN = new RouteSlot<InputPlan>();
 
-/** The declared parameters by their place, and the match that they were read for. */
-const ARGUMENTS = new WorkSlot<{ plan: InputPlan; params: unknown; all: Awaitable<unknown[]> }>();
-/** A body can be read once, and a second handler may want it too. */
+const BINDING = new WorkSlot<Binding>();
+/** A body can be read once, and a second attempt or a second handler may want it too. */
 const FORM = new WorkSlot<Awaitable<FormContent>>();
 
-/** One argument of the handler. All are read at the first call, so that one 422 lists every failure. */
-export function argumentOf(exchange: Exchange, index: number): unknown {
-  const plan = exchange.plan(INPUT_PLAN);
-  const { params } = exchange.request;
-  let read = exchange.get(ARGUMENTS);
-  // After `next()`, the router has matched again.
-  if (read?.plan !== plan || read.params !== params) {
-    let all: Awaitable<unknown[]>;
-    try {
-      all = readAll(exchange, plan);
-    } catch (error) {
-      all = Promise.reject(error);
-    }
-    read = exchange.set(ARGUMENTS, { plan, params, all });
+/** One parameter on its way through the app's pipes to ours. */
+export class Argument {
+  /** Set once a pipe of the app's has run: what it gave. */
+  piped?: { value: unknown };
+
+  constructor(
+    readonly binding: Binding,
+    readonly parameter: Parameter | undefined,
+    readonly raw: unknown,
+  ) {}
+
+  /** What the next of the app's pipes gets. */
+  get value(): unknown {
+    if (this.piped) return this.piped.value;
+    const forPipes = this.parameter?.reader.forPipes;
+    return forPipes ? forPipes.show(this.raw) : this.raw;
   }
-  const { all } = read;
-  return Array.isArray(all) ? all[index] : all.then((values) => values[index]);
 }
 
-function readAll(exchange: Exchange, plan: InputPlan): Awaitable<unknown[]> {
-  const sent = new Sent(exchange.request, plan.limits);
-  if (!plan.fileSizes) return bind(exchange, sent, plan);
+class Binding {
+  readonly sent: Sent;
+  /** How many parameters Nest has yet to ask for. */
+  unopened: number;
+  private unread: number;
+  /** By the place of the parameter. */
+  private errors?: InputError[][];
+  private waiting?: Array<(refusal?: Error) => void>;
+
+  constructor(
+    private readonly exchange: Exchange,
+    readonly plan: InputPlan,
+  ) {
+    this.sent = new Sent(exchange.request, plan.limits);
+    this.unopened = this.unread = plan.count;
+  }
+
+  /** The checked value. The last parameter to be read throws the 422. With `waits`, so do the others. */
+  read(argument: Argument, waits: boolean): unknown {
+    const value = argument.parameter && this.valueOf(argument, argument.parameter);
+    return isPromise(value)
+      ? value.then((settled) => this.finish(settled, waits))
+      : this.finish(value, waits);
+  }
+
+  private valueOf({ raw, piped }: Argument, { index, input, reader }: Parameter): unknown {
+    const fail = (field: string, message: string, type: string): undefined => {
+      const own = ((this.errors ??= [])[index] ??= []);
+      if (own.length < MOST_ERRORS) own.push({ in: input.source, field, message, type });
+    };
+    if (!piped) return reader.read(raw, fail);
+    const restored = reader.forPipes
+      ? reader.forPipes.restore(raw, piped.value)
+      : { raw: piped.value };
+    // A pipe has put something else in its place, such as an entity for an id. What was sent is still checked.
+    return restored
+      ? reader.read(restored.raw, fail)
+      : andThen(reader.read(raw, fail), () => piped.value);
+  }
+
+  private finish(value: unknown, waits: boolean): unknown {
+    if (--this.unread > 0) {
+      if (!waits) return value;
+      return new Promise((resolve, reject) =>
+        (this.waiting ??= []).push((refusal) => (refusal ? reject(refusal) : resolve(value))),
+      );
+    }
+    const refusal =
+      this.errors &&
+      refused(
+        'parameters',
+        this.exchange,
+        invalidInput(422, this.errors.flat().slice(0, MOST_ERRORS)),
+      );
+    this.waiting?.forEach((tell) => tell(refusal));
+    if (refusal) throw refusal;
+    return value;
+  }
+}
+
+/** What Nest's pipes start from. A retry, or a second handler after `next()`, reads the request afresh. */
+export function argumentOf(exchange: Exchange, index: number): Awaitable<Argument> {
+  const plan = exchange.plan(INPUT_PLAN);
+  let binding = exchange.get(BINDING);
+  if (binding?.plan !== plan || binding.unopened === 0) {
+    binding = exchange.set(BINDING, new Binding(exchange, plan));
+  }
+  binding.unopened--;
+  const { sent } = binding;
+  const parameter = plan.byIndex[index];
+  if (!plan.fileSizes) return new Argument(binding, parameter, parameter?.reader.take(sent));
   const reading =
     exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, plan.fileSizes, plan.limits));
   return andThen(reading, (form) => {
     sent.form = form;
-    return bind(exchange, sent, plan);
+    return new Argument(binding, parameter, parameter?.reader.take(sent));
   });
-}
-
-function bind(exchange: Exchange, sent: Sent, { params }: InputPlan): Awaitable<unknown[]> {
-  const errors: InputError[] = [];
-  const values: unknown[] = [];
-  let isPending = false;
-  for (const { index, input } of params) {
-    try {
-      values[index] = input.read(sent, failInto(errors, input.source));
-    } catch (error) {
-      // As a rejection, so that the promises before it stay handled.
-      values[index] = Promise.reject(error);
-    }
-    isPending ||= isPromise(values[index]);
-  }
-  return isPending
-    ? Promise.all(values).then((all) => accepted(exchange, all, errors))
-    : accepted(exchange, values, errors);
-}
-
-function accepted(exchange: Exchange, values: unknown[], errors: InputError[]): unknown[] {
-  if (errors.length > 0) throw refused('parameters', exchange, invalidInput(422, errors));
-  return values;
 }

@@ -1,44 +1,163 @@
+// What one parameter decorator declares. Reading it and documenting it both start from this.
 import type { Type } from '@nestjs/common';
-import type { Fail } from '../../errors/input-errors.js';
-import type { View } from '../../schema/dto-shape.js';
-import type { StandardSchema } from '../../util/standard-schema.js';
-import type { FileOptions, ParamOptions, ParamType } from './param.options.js';
-import type { Sent, TextSource } from './sent.js';
+import type { Limits } from '../../core/model/request-limits.js';
+import type { Models } from '../../schema/from/models.js';
+import { parameterField, type ParamOptions } from '../../schema/from/parameter.js';
+import { ANY_OBJECT, type Field, type Model } from '../../schema/model.js';
+import { typeOfConstructor } from '../../schema/runtime/converters.js';
+import { plainName } from '../../schema/runtime/sent-fields.js';
+import { isClass } from '../../util/classes.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { checkOptions } from '../../util/option-kinds.js';
+import { parseSize } from '../../util/units.js';
+import { isRecord } from '../../util/values.js';
+import { BODY_KINDS, FIELDS_KINDS, FILE_KINDS, PARAM_KINDS } from './option-kinds.js';
+import type { BodyOptions, FieldsOptions, FileOptions } from './param.options.js';
+import type { TextSource } from './sent.js';
 
-interface Readable {
-  /** The handler's argument, or a promise of it. It does not count if `fail` was called. */
-  read(sent: Sent, fail: Fail): unknown;
+/** The arguments of a parameter decorator, not checked yet. */
+export interface WrittenParameter {
+  readonly source: Input['source'];
+  readonly index: number;
+  readonly name: unknown;
+  readonly options: unknown;
 }
 
-export interface NamedParam extends Readable {
+export interface NamedInput {
   readonly kind: 'named';
   readonly source: TextSource;
-  readonly name: string;
-  readonly type: ParamType;
+  readonly field: Field;
   readonly options: ParamOptions;
-  readonly required: boolean;
 }
 
-/** A whole query, form or body. With neither `dto` nor `schema` it is any object. */
-export interface WholeParam extends Readable {
-  readonly kind: 'whole';
-  readonly source: 'query' | 'form' | 'body';
-  readonly dto?: Type;
-  readonly view?: View;
-  readonly isList?: boolean;
-  readonly schema?: StandardSchema;
-  readonly required?: boolean;
-  readonly description?: string;
-}
-
-export interface FileParam extends Readable {
+export interface FileInput {
   readonly kind: 'file';
   readonly source: 'file';
-  readonly name: string;
+  readonly field: Field;
   readonly options: FileOptions;
   /** In bytes, if the declaration sets one. */
   readonly maxSize?: number;
 }
 
-/** One declared parameter, compiled. Requests call `read`, and OpenAPI reads the rest. */
-export type Input = NamedParam | WholeParam | FileParam;
+/** A whole query, form or body. */
+export interface WholeInput {
+  readonly kind: 'whole';
+  readonly source: 'query' | 'form' | 'body';
+  readonly model: Model;
+  readonly options: BodyOptions & FieldsOptions;
+}
+
+export type Input = NamedInput | FileInput | WholeInput;
+
+export const DECORATORS = { query: '@Query', form: '@Form', body: '@Body' };
+
+/** `annotation` is the parameter's TypeScript type, as it is emitted. */
+export function inputOf(
+  { source, index, name, options = {} }: WrittenParameter,
+  annotation: unknown,
+  models: Models,
+  limits: Limits,
+): Input {
+  const isWhole = name === undefined || isRecord(name);
+  if (isWhole && (source === 'query' || source === 'form' || source === 'body')) {
+    const kinds = source === 'body' ? BODY_KINDS : FIELDS_KINDS;
+    return wholeInput(
+      source,
+      checkOptions(DECORATORS[source], name ?? {}, kinds),
+      annotation,
+      models,
+    );
+  }
+  if (source === 'body') {
+    throw new Mistake(
+      `@Body got ${show(name)}.`,
+      'It gives the whole body. Pass options, or nothing.',
+    );
+  }
+  if (typeof name !== 'string' || !name) {
+    throw new Mistake(
+      `the ${source} parameter at place ${index + 1} has no name.`,
+      'Pass its name first.',
+    );
+  }
+  if (source === 'file') {
+    return fileInput(
+      name,
+      checkOptions(`file "${name}"`, options as FileOptions, FILE_KINDS),
+      limits,
+    );
+  }
+  const what = `${source} parameter "${name}"`;
+  const checked = checkOptions(what, options as ParamOptions, PARAM_KINDS);
+  return {
+    kind: 'named',
+    source,
+    options: checked,
+    field: parameterField(what, name, checked, annotation, models),
+  };
+}
+
+export function wholeInput(
+  source: WholeInput['source'],
+  options: WholeInput['options'],
+  annotation: unknown,
+  models: Models,
+): WholeInput {
+  const what = DECORATORS[source];
+  const { type, schema, groups, partial, unknownFields } = options;
+  if (type && schema) throw new Mistake(`${what} has both a type and a schema.`, 'Keep one.');
+  const view = {
+    direction: 'in',
+    groups,
+    partial,
+    unknownFields,
+    isText: source !== 'body',
+  } as const;
+  const item = schema
+    ? models.ofSchema(schema, 'in')
+    : type === 'object'
+      ? ANY_OBJECT
+      : models.ofClass(classOf(what, type ? [type].flat()[0] : annotation), view);
+  if (
+    (item.standard || item === ANY_OBJECT) &&
+    (groups ?? partial ?? unknownFields) !== undefined
+  ) {
+    throw new Mistake(
+      `groups, partial and unknownFields of ${what} are for a DTO class.`,
+      'With a schema, use its own means, such as partial() and strict().',
+    );
+  }
+  return {
+    kind: 'whole',
+    source,
+    options,
+    model: Array.isArray(type) ? { kind: 'list', item } : item,
+  };
+}
+
+function classOf(what: string, type: unknown): Type {
+  if (isClass(type) && !typeOfConstructor(type)) return type;
+  throw new Mistake(
+    `cannot tell what ${what} should check, as its type is not a class at run time.`,
+    what === '@Body'
+      ? `Annotate it with a DTO class, or pass { schema }, { type: [Dto] } or { type: 'object' }.`
+      : 'Give it a name, annotate it with a DTO class, or pass { schema } or { type: Dto }.',
+  );
+}
+
+function fileInput(name: string, options: FileOptions, limits: Limits): FileInput {
+  const { types, multiple, optional, description } = options;
+  const maxSize =
+    options.maxSize === undefined
+      ? undefined
+      : parseSize(options.maxSize, `maxSize of file "${name}"`);
+  const limit = `At most ${maxSize ?? limits.fileSize} bytes${types ? `, of type ${types.join(' or ')}` : ''}.`;
+  const field: Field = {
+    name,
+    key: plainName(name),
+    model: multiple ? { kind: 'list', item: { kind: 'file' } } : { kind: 'file' },
+    isOptional: Boolean(optional),
+    docs: () => ({ description: description ? `${description} (${limit})` : limit }),
+  };
+  return { kind: 'file', source: 'file', field, options, maxSize };
+}

@@ -1,48 +1,74 @@
+import type { Paramtype } from '@nestjs/common';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
+import type { Limits } from '../../core/model/request-limits.js';
 import { Settings } from '../../core/model/settings.js';
 import { Step } from '../../core/model/step.js';
-import { declareParameter } from '../../core/wiring/parameter-decorator.js';
+import { declareParameter, OwnParameter } from '../../core/wiring/parameter-decorator.js';
+import { argumentsOf } from '../../platform/nest/nest-arguments.js';
+import { isPipe, type Pipe } from '../../platform/nest/nest-pipes.js';
+import { parameterAnnotation } from '../../schema/from/classes.js';
+import { Models } from '../../schema/from/models.js';
+import type { ParamOptions } from '../../schema/from/parameter.js';
 import { mapAll, Mistake, show } from '../../util/mistake.js';
-import { isRecord } from '../../util/values.js';
-import { argumentOf, INPUT_PLAN, type InputPlan } from './binding.js';
-import { bodyInput } from './body.input.js';
-import { fileInput } from './file.input.js';
-import type { Input } from './input.js';
-import { namedInput } from './named.input.js';
-import type { BodyOptions, FieldsOptions, FileOptions, ParamOptions } from './param.options.js';
-import { templateInput } from './template-input.js';
-import { fieldsInput } from './whole.input.js';
-
-export interface WrittenParameter {
-  readonly source: Input['source'];
-  readonly index: number;
-  readonly name: unknown;
-  readonly options: unknown;
-}
+import { argumentOf, INPUT_PLAN, type Parameter } from './binding.js';
+import { checkRequestModel, warnOfOptions } from './check-model.js';
+import { DtoPipe } from './dto.pipe.js';
+import { inputReader } from './input-reader.js';
+import { type Input, inputOf, type WrittenParameter } from './input.js';
+import type { BodyOptions, FieldsOptions, FileOptions } from './param.options.js';
+import { ParameterPipe, showToPipes } from './parameter.pipe.js';
 
 export const PARAMETERS: Policy<WrittenParameter> = {
   name: 'A parameter decorator',
   step: Step.Inputs,
   combine: 'stack',
   onRoute(route, declared) {
-    const params = mapAll(declared, (each) => ({
-      index: each.value.index,
-      input: inputOf(route, each),
-    })).toSorted((a, b) => a.index - b.index);
+    const { app, controller, key } = route.origin;
+    const [models, { limits }] = [app.get(Models), app.get(Settings)];
+    const params = mapAll(declared, (each): Parameter => {
+      const [{ index, input }] = inputsOf([each], key, models, limits);
+      if (input.kind === 'whole') {
+        checkRequestModel(input);
+        warnOfOptions(route, input);
+      }
+      return { index, input, reader: inputReader(route, input, models, limits) };
+    }).toSorted((a, b) => a.index - b.index);
     const inputs = params.map(({ input }) => input);
     const readsForm = inputs.some(({ source }) => source === 'form' || source === 'file');
     if (readsForm) claimBodyForForm(route);
     const files = inputs.filter((input) => input.kind === 'file');
-    const plan: InputPlan = {
-      params,
-      fileSizes: readsForm ? new Map(files.map(({ name, maxSize }) => [name, maxSize])) : undefined,
-      limits: route.origin.app.get(Settings).limits,
-    };
+    const byIndex: Parameter[] = [];
+    for (const each of params) byIndex[each.index] = each;
     route.injects = true;
-    route.set(INPUT_PLAN, plan);
+    route.set(INPUT_PLAN, {
+      params,
+      byIndex,
+      count: argumentsOf(controller, key).filter(({ pipes }) => pipes?.[0] instanceof ParameterPipe)
+        .length,
+      fileSizes: readsForm
+        ? new Map(files.map(({ field, maxSize }) => [field.key, maxSize]))
+        : undefined,
+      limits,
+    });
+    route.whenEquipped.push(() => showToPipes(route, (pipe) => pipe instanceof DtoPipe));
   },
 };
+
+/** What the parameter decorators of a handler declare, in the handler's order. */
+export function inputsOf(
+  declared: ReadonlyArray<Declared<WrittenParameter>>,
+  key: string,
+  models: Models,
+  limits: Limits,
+): Array<{ index: number; input: Input }> {
+  return declared
+    .map(({ value, owner }) => ({
+      index: value.index,
+      input: inputOf(value, parameterAnnotation(owner, key, value.index), models, limits),
+    }))
+    .toSorted((a, b) => a.index - b.index);
+}
 
 function claimBodyForForm(route: Route): void {
   const { method } = route.origin;
@@ -58,92 +84,105 @@ function claimBodyForForm(route: Route): void {
   route.readsBody = true;
 }
 
-function inputOf(route: Route, declared: Declared<WrittenParameter>): Input {
-  const { source, index, name, options = {} } = declared.value;
-  const annotation = annotationOf(declared, route.origin.key);
-  const isWhole = name === undefined || isRecord(name);
-  if (source === 'body') {
-    if (isWhole) return bodyInput(route, name ?? {}, annotation);
+const NEST_TYPES: Partial<Record<Input['source'], Paramtype>> = {
+  path: 'param',
+  query: 'query',
+  body: 'body',
+  form: 'body',
+};
+
+function parameter(source: Input['source'], args: unknown[]): ParameterDecorator {
+  const first = args.findIndex(isPipe);
+  const [name, options, ...extra] = first < 0 ? args : args.slice(0, first);
+  const pipes = first < 0 ? [] : args.slice(first);
+  const wrong = [...extra, ...pipes].filter((each) => !isPipe(each));
+  if (wrong.length > 0) {
     throw new Mistake(
-      `@Body got ${show(name)}.`,
-      'It gives the whole body. Pass options, or nothing.',
+      `A ${source} parameter got ${show(wrong[0])} after its options.`,
+      'Pass only pipes there.',
     );
   }
-  if (isWhole && (source === 'query' || source === 'form')) {
-    return fieldsInput(route, source, name ?? {}, annotation);
-  }
-  if (typeof name !== 'string' || !name) {
-    throw new Mistake(
-      `the ${source} parameter at place ${index + 1} has no name.`,
-      'Pass its name first.',
-    );
-  }
-  if (source === 'file') return fileInput(name, options as FileOptions);
-  const input = namedInput(route, source, name, options as ParamOptions, annotation);
-  if (source !== 'form') route.inputs.unshift(templateInput(route, source, name, input.read));
-  return input;
-}
-
-/** The parameter's TypeScript type, as it is emitted. */
-export function annotationOf({ value, owner }: Declared<WrittenParameter>, key: string): unknown {
-  return Reflect.getMetadata('design:paramtypes', owner.prototype, key)?.[value.index];
-}
-
-function parameter(
-  source: WrittenParameter['source'],
-  name: unknown,
-  options?: unknown,
-): ParameterDecorator {
-  return declareParameter(PARAMETERS, (index) => ({ source, index, name, options }), argumentOf);
+  return declareParameter(
+    PARAMETERS,
+    (index) => ({ source, index, name, options }),
+    argumentOf,
+    new OwnParameter(NEST_TYPES[source], typeof name === 'string' ? name : undefined),
+    [new ParameterPipe(pipes.length > 0), ...(pipes as Pipe[])],
+  );
 }
 
 /**
- * One value of the query, converted and checked, or with no name the whole query as a DTO.
+ * One value of the query, converted and checked, or with no name the whole query as a DTO. Pipes that
+ * follow the options get the checked value, as on every parameter decorator.
  * @example @Query('page', { type: 'int', default: 1, ge: 1 }) page: number
  */
-export function Query(name: string, options?: ParamOptions): ParameterDecorator;
-export function Query(options?: FieldsOptions): ParameterDecorator;
-export function Query(name?: unknown, options?: unknown): ParameterDecorator {
-  return parameter('query', name, options);
+export function Query(
+  name: string,
+  options?: ParamOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+export function Query(options?: FieldsOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+export function Query(...args: unknown[]): ParameterDecorator {
+  return parameter('query', args);
 }
 
 /**
  * A parameter of the URL's path, converted and checked.
  * @example @Path('id', { type: 'int', gt: 0 }) id: number
  */
-export function Path(name: string, options?: ParamOptions): ParameterDecorator {
-  return parameter('path', name, options);
+export function Path(
+  name: string,
+  options?: ParamOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator {
+  return parameter('path', [name, options, ...pipes]);
 }
 
 /** A request header, converted and checked. Its name matches in any letter case. */
-export function Header(name: string, options?: ParamOptions): ParameterDecorator {
-  return parameter('header', name, options);
+export function Header(
+  name: string,
+  options?: ParamOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator {
+  return parameter('header', [name, options, ...pipes]);
 }
 
 /** A cookie, converted and checked. It needs no middleware. */
-export function Cookie(name: string, options?: ParamOptions): ParameterDecorator {
-  return parameter('cookie', name, options);
+export function Cookie(
+  name: string,
+  options?: ParamOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator {
+  return parameter('cookie', [name, options, ...pipes]);
 }
 
 /** One field of a URL-encoded or multipart form, or with no name the whole form as a DTO. */
-export function Form(name: string, options?: ParamOptions): ParameterDecorator;
-export function Form(options?: FieldsOptions): ParameterDecorator;
-export function Form(name?: unknown, options?: unknown): ParameterDecorator {
-  return parameter('form', name, options);
+export function Form(
+  name: string,
+  options?: ParamOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+export function Form(options?: FieldsOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+export function Form(...args: unknown[]): ParameterDecorator {
+  return parameter('form', args);
 }
 
 /**
  * An uploaded file. It can be read until the response ends.
  * @example @File('photo', { maxSize: '2mb', types: ['image/*'] }) photo: Upload
  */
-export function File(name: string, options?: FileOptions): ParameterDecorator {
-  return parameter('file', name, options);
+export function File(
+  name: string,
+  options?: FileOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator {
+  return parameter('file', [name, options, ...pipes]);
 }
 
 /**
  * The JSON body, checked by a DTO class or a schema. A DTO's undeclared fields are stripped.
  * @example @Body() user: CreateUser
  */
-export function Body(options?: BodyOptions): ParameterDecorator {
-  return parameter('body', options);
+export function Body(options?: BodyOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator {
+  return parameter('body', [options, ...pipes]);
 }

@@ -1,14 +1,9 @@
 import { parseCookie } from 'cookie';
 import type { Limits } from '../../core/model/request-limits.js';
 import { type HttpRequest, queryStringOf } from '../../platform/http/http.js';
+import { plainName, type SentField, type SentFields } from '../../schema/runtime/sent-fields.js';
 import { decodeText } from '../body/decode.js';
-import {
-  decode,
-  type Field,
-  type Fields,
-  parseUrlEncoded,
-  plainName,
-} from '../body/form-fields.js';
+import { decode, parseUrlEncoded } from '../body/form-fields.js';
 import type { FormContent } from '../body/multipart.js';
 
 export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
@@ -17,7 +12,7 @@ export type TextSource = 'path' | 'query' | 'header' | 'cookie' | 'form';
 export class Sent {
   /** Read ahead of the parameters, on a route that has `@Form` or `@File`. */
   form?: FormContent;
-  private query?: Fields;
+  private query?: SentFields;
   private cookies?: Record<string, string | undefined>;
 
   constructor(
@@ -25,12 +20,12 @@ export class Sent {
     private readonly limits: Limits,
   ) {}
 
-  fieldsOf(source: 'query' | 'form'): Fields {
+  fieldsOf(source: 'query' | 'form'): SentFields {
     if (source === 'form') return this.form!.fields;
     return (this.query ??= parseUrlEncoded(queryStringOf(this.request), this.limits.fields));
   }
 
-  cookie(name: string): Field | undefined {
+  cookie(name: string): SentField | undefined {
     this.cookies ??= parseCookie(this.request.headers.cookie ?? '', { decode: String });
     const text = this.cookies[name]?.replace(/^"(.*)"$/s, '$1');
     return text === undefined ? undefined : { values: [decode(text, 'utf-8', '+')] };
@@ -46,12 +41,15 @@ function fieldOf(
   sent: string | string[] | undefined,
   joiner: string,
   read: (text: string) => string = String,
-): Field | undefined {
+): SentField | undefined {
   if (sent === undefined) return undefined;
   return { values: [read(Array.isArray(sent) ? sent.join(joiner) : sent)] };
 }
 
-export function fieldFinder(source: TextSource, name: string): (sent: Sent) => Field | undefined {
+export function fieldFinder(
+  source: TextSource,
+  name: string,
+): (sent: Sent) => SentField | undefined {
   const header = name.toLowerCase();
   const plain = plainName(name);
   switch (source) {

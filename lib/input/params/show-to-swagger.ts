@@ -1,154 +1,141 @@
 import type { Type } from '@nestjs/common';
 import { policiesOf } from '../../core/model/declaration-registry.js';
 import type { Declared } from '../../core/model/policy.js';
+import type { Limits } from '../../core/model/request-limits.js';
 import {
   addApiParameters,
   type ApiParameter,
-  apiPropertyNames,
-  apiPropertyOf,
+  componentClass,
   hasApiQuery,
-  isKnownToSwagger,
 } from '../../platform/libraries/swagger-metadata.js';
-import { inlineDtoSchema } from '../../schema/dto-json-schema.js';
-import {
-  fieldsOfJsonSchema,
-  inlineSchemaOf,
-  objectOf,
-  type Schema,
-  withoutMarks,
-} from '../../schema/json-schema.js';
-import { isRecord } from '../../util/values.js';
-import { MULTIPART, URL_ENCODED } from '../body/media-type.js';
-import { dtoOf } from './dto-input.js';
-import { paramTypeOf } from './named.input.js';
-import { namedSchema } from './param-schema.js';
-import { annotationOf, PARAMETERS, type WrittenParameter } from './param.decorators.js';
-import type { BodyOptions, FileOptions, ParamOptions } from './param.options.js';
+import type { Models } from '../../schema/from/models.js';
+import { isClassModel, itemOf } from '../../schema/graph.js';
+import type { ClassModel, Schema } from '../../schema/model.js';
+import { COMPONENT, Components } from '../../schema/to/components.js';
+import { dialectOf } from '../../schema/to/dialect.js';
+import { definitionOf } from '../../schema/to/json-schema.js';
+import { asJson } from '../../util/values.js';
+import { JSON_TYPE } from '../body/media-type.js';
+import { bodyOf, parametersOf } from './describe-inputs.js';
+import type { Input, WrittenParameter } from './input.js';
+import { inputsOf, PARAMETERS } from './param.decorators.js';
+
+/** Swagger's documents are OpenAPI 3.0 unless the app says otherwise. */
+const DIALECT = dialectOf('3.0.0');
+/** Keeps our components apart from those that Swagger makes of the same classes. */
+const SUFFIX = 'Input';
 
 /**
  * Swagger passes over parameter decorators that are not Nest's, and an app asks it for a document
  * before any pass has run. So ours are recorded in its own terms when the app is made.
  */
-export function showToSwagger(type: Type, key: string): void {
-  const declared = policiesOf(type, key).find(([policy]) => policy === PARAMETERS)?.[1];
-  if (!declared) return;
-  const all = (declared as Array<Declared<WrittenParameter>>)
-    .toSorted((a, b) => a.value.index - b.value.index)
-    .flatMap((each) => parametersOf(each.value, annotationOf(each, key), type.prototype[key]));
-  const form = all.filter((each) => each.in === 'form' || each.in === 'file');
-  const rest = all.filter((each) => !form.includes(each));
-  if (form.length === 0) return addApiParameters(type.prototype[key], rest);
-  const required = form.filter((each) => each.required).map(({ name }) => String(name));
-  const schema = objectOf(
-    form.map((each) => [String(each.name), each.schema as Schema]),
-    required,
-  );
-  const dto = form.every((each) => each.of === form[0].of) && form[0].of;
-  const body = dto
-    ? { type: dto, required: true }
-    : { type: String, schema, required: required.length > 0 };
-  const hasFile = form.some((each) => each.in === 'file');
-  addApiParameters(
-    type.prototype[key],
-    [...rest, { in: 'body', ...body }],
-    hasFile ? [MULTIPART] : [URL_ENCODED, MULTIPART],
-  );
-}
+export class SwaggerParameters {
+  private readonly schemas: Record<string, Schema> = {};
+  private readonly refer = new Components(this.schemas, DIALECT, SUFFIX).referToRequest;
+  private readonly components = new Map<string, { type: Type; refersTo: string[] }>();
 
-function parametersOf(
-  { source, name, options = {} }: WrittenParameter,
-  annotation: unknown,
-  handler: object,
-): ApiParameter[] {
-  if (typeof name !== 'string') {
-    return wholeOf(source, (name ?? {}) as BodyOptions, annotation, handler);
-  }
-  const {
-    optional,
-    description,
-    schema: standard,
-    multiple,
-  } = options as ParamOptions & FileOptions;
-  const required = source === 'path' || (!optional && !('default' in (options as object)));
-  const file = { type: 'string', format: 'binary' };
-  const schema =
-    source === 'file'
-      ? multiple
-        ? { type: 'array', items: file }
-        : file
-      : {
-          ...namedSchema({
-            type: paramTypeOf(options as ParamOptions, annotation)!,
-            options: options as ParamOptions,
-          }),
-          ...(standard && inlineSchemaOf(standard)),
-        };
-  return [
-    {
-      name,
-      in: source,
-      required,
-      ...(description && { description }),
-      schema: forOpenApi30(schema),
-    },
-  ];
-}
+  constructor(
+    private readonly models: Models,
+    private readonly limits: Limits,
+  ) {}
 
-function wholeOf(
-  source: string,
-  options: BodyOptions,
-  annotation: unknown,
-  handler: object,
-): ApiParameter[] {
-  const dto = dtoOf('', options, annotation);
-  const { description, optional } = options;
-  const isKnown =
-    dto && isKnownToSwagger(dto) && !(options.groups ?? options.partial ?? options.unknownFields);
-  const schema = dto
-    ? inlineDtoSchema(dto, options)
-    : options.schema
-      ? inlineSchemaOf(options.schema)
-      : { type: 'object' };
-  if (source === 'body') {
-    const isArray = Array.isArray(options.type);
-    const body = isKnown
-      ? { type: dto, isArray }
-      : { type: String, schema: forOpenApi30(isArray ? { type: 'array', items: schema } : schema) };
-    return [{ in: source, required: !optional, ...(description && { description }), ...body }];
-  }
-  // Swagger would list a field twice if the app describes it too.
-  const listed = isKnown && source === 'query' && hasApiQuery(handler) ? apiPropertyNames(dto) : [];
-  if (listed.length > 0) {
-    return listed.map((name) => ({
-      required: true,
-      ...(apiPropertyOf(dto!, name) as object),
-      name,
-      in: source,
-    }));
-  }
-  if (isKnown && source === 'query') return [{ name: '', in: source, required: true, type: dto }];
-  const { properties, required } = fieldsOfJsonSchema(schema);
-  return Object.entries(properties).map(([name, own]) => ({
-    name,
-    in: source,
-    required: required.includes(name),
-    schema: forOpenApi30(own),
-    ...(isKnown && source === 'form' && { of: dto }),
-  }));
-}
+  readonly record = (controller: Type, key: string): void => {
+    const declared = policiesOf(controller, key).find(([policy]) => policy === PARAMETERS)?.[1];
+    if (!declared) return;
+    const handler: object = controller.prototype[key];
+    const inputs = inputsOf(
+      declared as Array<Declared<WrittenParameter>>,
+      key,
+      this.models,
+      this.limits,
+    ).map(({ input }) => input);
+    const parameters = inputs.flatMap((input) => this.parametersOf(input, handler));
+    const sent = inputs.filter(
+      ({ source }) => source === 'body' || source === 'form' || source === 'file',
+    );
+    const body = sent.length > 0 ? this.bodyOf(sent) : undefined;
+    const all = body ? [...parameters, body.parameter] : parameters;
+    addApiParameters(
+      handler,
+      all,
+      this.componentsOf(all.map(({ schema }) => schema)),
+      body?.consumes,
+    );
+  };
 
-/** Swagger's documents are OpenAPI 3.0 unless the app says otherwise. */
-function forOpenApi30(schema: Schema): Schema {
-  return JSON.parse(JSON.stringify(withoutMarks(schema)), (_, value) => {
-    if (!isRecord(value)) return value;
-    for (const [open, closed] of [
-      ['exclusiveMinimum', 'minimum'],
-      ['exclusiveMaximum', 'maximum'],
-    ]) {
-      if (typeof value[open] === 'number') {
-        Object.assign(value, { [closed]: value[open], [open]: true });
-      }
+  private parametersOf(input: Input, handler: object): ApiParameter[] {
+    const known = input.source === 'query' && knownClassOf(input);
+    if (!known) {
+      return parametersOf([input], this.refer).map((each) => ({
+        ...each,
+        required: each.required || each.in === 'path',
+        schema: asJson(DIALECT(each.schema!)),
+      }));
     }
-    return value;
-  });
+    // Swagger would list a field twice if the app describes it too.
+    const listed = hasApiQuery(handler) ? [...known.origin.knownToSwagger().fields] : [];
+    if (listed.length === 0) {
+      return [{ name: '', in: 'query', required: true, type: known.origin.type }];
+    }
+    return listed.map(([name, options]) => ({ required: true, ...options, name, in: 'query' }));
+  }
+
+  private bodyOf(inputs: readonly Input[]): { parameter: ApiParameter; consumes?: string[] } {
+    const [first] = inputs;
+    const known = inputs.length === 1 && knownClassOf(first);
+    const root = first.kind === 'whole' && itemOf(first.model);
+    const { content, required, description } = bodyOf(inputs, (model) =>
+      known ? {} : model === root ? definitionOf(model, this.refer) : this.refer(model),
+    )!;
+    const { schema, encoding } = Object.values(content).at(-1)!;
+    const isArray = first.kind === 'whole' && first.model !== root;
+    const shown = known
+      ? { type: known.origin.type, isArray }
+      : { type: String, schema: asJson(DIALECT(schema!)) };
+    return {
+      parameter: {
+        in: 'body',
+        required: required || (known && first.source === 'form'),
+        ...(description && { description }),
+        ...(encoding && { encoding }),
+        ...shown,
+      },
+      consumes: JSON_TYPE in content ? undefined : Object.keys(content),
+    };
+  }
+
+  /** The components that `schemas` lead to, as classes for Swagger. */
+  private componentsOf(schemas: unknown): Type[] {
+    const names = new Set(this.namesIn(schemas));
+    return Array.from(names.values(), (name) => {
+      if (!this.components.has(name)) {
+        const schema = asJson(this.schemas[name]);
+        this.components.set(name, {
+          type: componentClass(name, schema),
+          refersTo: this.namesIn(schema),
+        });
+      }
+      const { type, refersTo } = this.components.get(name)!;
+      for (const each of refersTo) names.add(each);
+      return type;
+    });
+  }
+
+  private namesIn(schema: unknown): string[] {
+    const names: string[] = [];
+    JSON.stringify(
+      schema,
+      (key, value) => (key === '$ref' && names.push(String(value).replace(COMPONENT, '')), value),
+    );
+    return names.filter((name) => Object.hasOwn(this.schemas, name));
+  }
+}
+
+/** A class that the app has described to Swagger keeps that description, as before the handler moved. */
+function knownClassOf(input: Input): ClassModel | false {
+  const model = input.kind === 'whole' && itemOf(input.model);
+  if (!model || !isClassModel(model)) return false;
+  const { groups, partial, unknownFields } = model.origin.view;
+  const { fields, isCompiled } = model.origin.knownToSwagger();
+  return (fields.size > 0 || isCompiled) && !(groups ?? partial ?? unknownFields) && model;
 }

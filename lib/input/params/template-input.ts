@@ -1,7 +1,8 @@
 import { INVALID, type NamedInput, type Route } from '../../core/model/planned-route.js';
 import { Settings } from '../../core/model/settings.js';
+import type { Fail } from '../../errors/input-errors.js';
+import type { SentField } from '../../schema/runtime/sent-fields.js';
 import { isPromise } from '../../util/values.js';
-import type { Input } from './input.js';
 import { fieldFinder, Sent, type TextSource } from './sent.js';
 
 /** A parameter as templates and cache keys read it, which is before the handler's turn. */
@@ -9,7 +10,7 @@ export function templateInput(
   route: Route,
   source: TextSource,
   name: string,
-  read: Input['read'],
+  read: (raw: SentField | undefined, fail: Fail) => unknown,
 ): NamedInput {
   const { limits } = route.origin.app.get(Settings);
   const find = fieldFinder(source, name);
@@ -19,7 +20,7 @@ export function templateInput(
     raw: (request) => find(new Sent(request, limits))?.values,
     read(request) {
       let failed = false;
-      const value = read(new Sent(request, limits), () => void (failed = true));
+      const value = read(find(new Sent(request, limits)), () => void (failed = true));
       // An async schema has no answer yet, so the text stands for the value.
       if (!isPromise(value)) return failed ? INVALID : value;
       value.then(undefined, () => {});

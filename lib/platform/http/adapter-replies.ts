@@ -8,12 +8,20 @@ type LastWord = (body: unknown) => unknown;
 
 const lastWords = hiddenField<LastWord>();
 const diverted = hiddenField<unknown>();
+const sendsNull = hiddenField<true>();
+const JSON_NULL = { toJSON: (): null => null };
 const watched = new WeakSet<HttpServer>();
 
 /** Has `change` give the body that is sent, from the one that Nest is about to send. */
 export function onReply(adapter: HttpServer, response: HttpResponse, change: LastWord): void {
   watch(adapter);
   lastWords.set(response, change);
+}
+
+/** Express and platform-node would send no body for null. */
+export function sendNullAsJson(adapter: HttpServer, response: HttpResponse): void {
+  watch(adapter);
+  sendsNull.set(response, true);
 }
 
 /** Has `body` sent where Nest would redirect, or render a template. */
@@ -29,7 +37,10 @@ function watch(adapter: HttpServer): void {
   adapter.reply = (response, body, status) => {
     // A filter's answer comes with its status, and a route's does not.
     const change = status === undefined && lastWords.get(response);
-    return reply(response, change ? change(body) : body, status);
+    const sent = change ? change(body) : body;
+    const isNull =
+      sent === null && status === undefined && sendsNull.has(response) && response.statusCode < 204;
+    return reply(response, isNull ? JSON_NULL : sent, status);
   };
   for (const name of ['redirect', 'render'] as const) {
     const original: (response: HttpResponse, ...rest: never[]) => unknown =

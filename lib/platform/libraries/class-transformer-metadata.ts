@@ -86,3 +86,9 @@ export function declaredTypeOf(
     }
   );
 }
+
+/** Every class of the process that has an `@Expose()`. */
+export function classesWithExposedFields(): unknown[] {
+  const recorded: unknown = Reflect.get(storage, '_exposeMetadatas');
+  return recorded instanceof Map ? [...recorded.keys()] : [];
+}

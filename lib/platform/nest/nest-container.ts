@@ -43,6 +43,12 @@ export function providersOf(modules: ModulesContainer): InstanceWrapper[] {
     .filter(({ isAlias }) => !isAlias);
 }
 
+export function controllersOf(modules: ModulesContainer): Type[] {
+  return [...modules.values()].flatMap(({ controllers }) =>
+    [...controllers.values()].map(({ metatype }) => metatype as Type),
+  );
+}
+
 export function isSingleton(wrapper: InstanceWrapper): boolean {
   return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
 }

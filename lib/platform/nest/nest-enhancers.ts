@@ -52,12 +52,6 @@ export function hasEnhancers(target: object): boolean {
   return ENHANCERS.some((key) => Reflect.hasMetadata(key, target));
 }
 
-/** Whether a pipe stands on one of `targets`, or on the whole app. */
-export function hasPipes(config: ApplicationConfig, ...targets: object[]): boolean {
-  const own = targets.flatMap((target) => listUnder(keys.PIPES_METADATA, target));
-  return own.length + config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0;
-}
-
 /** What says how a layout itself is made, and so is not for its pages. */
 const OWN_TO_LAYOUT: unknown[] = [
   keys.PARAMTYPES_METADATA,
@@ -177,12 +171,4 @@ export function serializerOptionsOf(
     ...interceptors.map((each) => dig(each, ['defaultOptions'])),
   ];
   return [...new Set(options.filter(isObject).flatMap((each) => Object.keys(each)))];
-}
-
-/** Whether a `ValidationPipe` of the app's, or on one of `targets`, refuses fields that have no rule. */
-export function pipeRefusesUnknown(config: ApplicationConfig, ...targets: object[]): boolean {
-  return [
-    ...config.getGlobalPipes(),
-    ...targets.flatMap((target) => listUnder(keys.PIPES_METADATA, target)),
-  ].some((pipe) => dig(pipe, ['validatorOptions', 'forbidNonWhitelisted']));
 }

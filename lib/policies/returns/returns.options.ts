@@ -1,11 +1,14 @@
-import type { StreamableFile, Type } from '@nestjs/common';
+import type { StreamableFile } from '@nestjs/common';
 import type { Observable } from 'rxjs';
 import type { Reply } from '../../core/request/reply.js';
 import type { StandardSchema } from '../../util/standard-schema.js';
 import type { AnyFunction } from '../../util/values.js';
 
+/** A class, abstract or not. */
+type Class<Instance = unknown> = abstract new (...args: never[]) => Instance;
+
 /** What a handler returns: a class, a list of one, or a Standard Schema. */
-export type ReturnsType = Type | readonly [Type] | StandardSchema;
+export type ReturnsType = Class | readonly [Class] | StandardSchema;
 
 export interface ReturnsOptions {
   /** Which `@Expose({ groups })` fields leave. Default: none of them. */
@@ -21,17 +24,19 @@ export interface ReturnsOptions {
 /** A value that may stand for `T`. The types cannot tell which fields leave, so each may be absent. */
 type Fitting<T> = unknown extends T
   ? unknown
-  : T extends Date
-    ? Date | string
-    : T extends ReadonlyMap<unknown, unknown>
-      ? object
-      : T extends string | number | bigint | boolean
-        ? Widened<T> | { toJSON(): unknown }
-        : T extends Iterable<infer Item>
-          ? Iterable<Fitting<Item>> & object
-          : T extends { toJSON(): unknown }
-            ? unknown
-            : FittingFields<T>;
+  : T extends Uint8Array
+    ? Uint8Array | string
+    : T extends Date
+      ? Date | string
+      : T extends ReadonlyMap<unknown, unknown>
+        ? object
+        : T extends string | number | bigint | boolean
+          ? Widened<T> | bigint | { toJSON(): unknown }
+          : T extends Iterable<infer Item>
+            ? Iterable<Fitting<Item>> & object
+            : T extends { toJSON(): unknown }
+              ? unknown
+              : FittingFields<T>;
 
 type Widened<T> = T extends string
   ? string
@@ -45,13 +50,17 @@ type FittingFields<T> = {
   readonly [Key in keyof T as T[Key] extends AnyFunction ? never : Key]?: Fitting<T[Key]> | null;
 };
 
-type BodyOf<Declared> = Declared extends { '~standard': { types?: { input: infer Input } } }
+type Taking<Input> = { '~standard': { types?: { input: Input } } };
+
+type BodyOf<Declared> = Declared extends Taking<infer Input> | { schema: Taking<infer Input> }
   ? Input
-  : Declared extends readonly [Type<infer Item>]
-    ? Iterable<FittingFields<Item>> & object
-    : Declared extends Type<infer One>
-      ? FittingFields<One>
-      : unknown;
+  : Declared extends readonly [{ schema: Taking<infer Input> }]
+    ? Iterable<Input> & object
+    : Declared extends readonly [Class<infer Item>]
+      ? Iterable<FittingFields<Item>> & object
+      : Declared extends Class<infer One>
+        ? FittingFields<One>
+        : unknown;
 
 /** The body of a `reply()` may be an error's. */
 type Result<Body> = Body | Reply | StreamableFile | null | undefined;

@@ -2,20 +2,23 @@ import type { Exchange } from '../../core/request/exchange.js';
 import { refused } from '../../core/request/refusals.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { failInto, type InputError, invalidInput, missing } from '../../errors/input-errors.js';
+import type { FieldType } from '../../schema/from/field-types.js';
+import type { ObjectModel } from '../../schema/model.js';
 import { type Awaitable, isRecord } from '../../util/values.js';
 
-export const JSON_TYPES = {
-  string: ['text', (value: unknown) => typeof value === 'string'],
+/** By the type of a scalar, or else by the kind of its model. */
+const TESTS: Readonly<Record<string, [words: string, accepts: (value: unknown) => boolean]>> = {
+  string: ['text', (value) => typeof value === 'string'],
   int: ['a whole number', Number.isSafeInteger],
   number: ['a number', Number.isFinite],
-  boolean: ['true or false', (value: unknown) => typeof value === 'boolean'],
-  object: ['an object', isRecord],
-  array: ['a list', (value: unknown): boolean => Array.isArray(value)],
-} as const;
+  boolean: ['true or false', (value) => typeof value === 'boolean'],
+  map: ['an object', isRecord],
+  list: ['a list', Array.isArray],
+};
 
 export interface ValidateOptions<Data = Record<string, unknown>> {
   /** The type of each field that is sent. Nothing is converted. */
-  schema?: Readonly<Record<string, keyof typeof JSON_TYPES>>;
+  schema?: Readonly<Record<string, FieldType>>;
   /** Fields that must be sent, and not as null. */
   required?: readonly string[];
   /** Runs only if the rest passed. It returns `true`, `false` or `[ok, message]`. */
@@ -26,12 +29,17 @@ export interface ValidateOptions<Data = Record<string, unknown>> {
 }
 
 /** Makes the check of a body. It rejects with a 400. */
-export function bodyCheck({
-  schema = {},
-  required = [],
-  validator,
-}: ValidateOptions): (body: unknown, context: Exchange) => Promise<void> {
-  const types = Object.entries(schema).map(([name, type]) => [name, ...JSON_TYPES[type]] as const);
+export function bodyCheck(
+  { fields }: ObjectModel,
+  validator: ValidateOptions['validator'],
+): (body: unknown, context: Exchange) => Promise<void> {
+  const required = fields.filter(({ isOptional }) => !isOptional).map(({ key }) => key);
+  const types = fields
+    .filter(({ model }) => model.kind !== 'any')
+    .map(
+      ({ key, model }) =>
+        [key, ...TESTS[model.kind === 'scalar' ? model.type : model.kind]] as const,
+    );
   return async (body, context) => {
     const errors: InputError[] = [];
     const fail = failInto(errors, 'body');

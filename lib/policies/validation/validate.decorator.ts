@@ -7,13 +7,15 @@ import { Step } from '../../core/model/step.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { jsonBodyReader } from '../../input/body/json-body.js';
+import { FIELD_TYPES, modelOfFieldTypes } from '../../schema/from/field-types.js';
+import type { ObjectModel } from '../../schema/model.js';
 import { Mistake } from '../../util/mistake.js';
 import { CALLBACK, checkOptions, kind, listOf, TEXT } from '../../util/option-kinds.js';
 import { isRecord } from '../../util/values.js';
-import { bodyCheck, JSON_TYPES, type ValidateOptions } from './body-check.js';
+import { bodyCheck, type ValidateOptions } from './body-check.js';
 
 export interface ValidatePlan {
-  readonly options: ValidateOptions;
+  readonly model: ObjectModel;
   readonly check: (exchange: Exchange) => Promise<void>;
 }
 
@@ -28,12 +30,12 @@ class ValidateInterceptor implements NestInterceptor {
 }
 
 const WITH_BODY = new Set(['POST', 'PUT', 'PATCH']);
-const FIELD_TYPES = kind(
-  `a map from field to one of '${Object.keys(JSON_TYPES).join(`', '`)}'. A Standard Schema goes in @Body`,
+const TYPE_MAP = kind(
+  `a map from field to one of '${Object.keys(FIELD_TYPES).join(`', '`)}'. A Standard Schema goes in @Body`,
   (value) =>
     isRecord(value) &&
     Object.values(value).every(
-      (type) => typeof type === 'string' && Object.hasOwn(JSON_TYPES, type),
+      (type) => typeof type === 'string' && Object.hasOwn(FIELD_TYPES, type),
     ),
 );
 
@@ -41,16 +43,17 @@ export const VALIDATE: Policy<ValidateOptions> = {
   name: '@Validate',
   step: Step.Validate,
   onRoute(route, [{ value: options, onMethod }]) {
-    const kinds = { schema: FIELD_TYPES, required: listOf(TEXT), validator: CALLBACK };
+    const kinds = { schema: TYPE_MAP, required: listOf(TEXT), validator: CALLBACK };
     const { schema, required, validator } = checkOptions('@Validate', options, kinds);
     if (!(schema ?? required ?? validator)) {
       throw new Mistake('@Validate has nothing to check.', 'Pass schema, required or validator.');
     }
     if (!onMethod && !WITH_BODY.has(route.origin.method)) return;
     const bodyOf = jsonBodyReader(route, '@Validate');
-    const check = bodyCheck(options);
+    const model = modelOfFieldTypes(schema ?? {}, required ?? []);
+    const check = bodyCheck(model, validator);
     const plan: ValidatePlan = {
-      options,
+      model,
       check: (exchange) => check(bodyOf(exchange.request), exchange),
     };
     route.set(BODY_IS_VALIDATED, true);

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { hidesFields, isShown } from '../../../platform/libraries/class-transformer-metadata.js';
+import { exclusionsOf } from '../../../schema/from/classes.js';
 import { isObject, isRecord } from '../../../util/values.js';
 
 type IsShown = (field: string) => boolean;
@@ -17,7 +17,7 @@ export function withoutExcluded(
   const type: unknown = isObject(source) && Object.getPrototypeOf(source)?.constructor;
   if (typeof type !== 'function' || type === Object) return value;
   if (!known.has(type)) {
-    known.set(type, hidesFields(type as Type) ? isShown(type as Type, 'out') : null);
+    known.set(type, exclusionsOf(type as Type) ?? null);
   }
   const shows = known.get(type);
   return shows

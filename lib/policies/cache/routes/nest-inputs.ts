@@ -1,7 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { Route } from '../../../core/model/planned-route.js';
 import type { Exchange } from '../../../core/request/exchange.js';
-import { OURS } from '../../../core/wiring/parameter-decorator.js';
+import { OwnParameter } from '../../../core/wiring/parameter-decorator.js';
 import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
 import { argumentKey } from '../../../util/argument-key.js';
 import { andThen } from '../../../util/values.js';
@@ -13,7 +13,7 @@ export type KeyPart = (exchange: Exchange, context: ExecutionContext) => unknown
 /** The parts of a request that a handler takes with Nest's decorators or the app's, and does not name. */
 export function unnamedInputs({ origin }: Route, { vary, key, shared }: Options): KeyPart[] {
   return argumentsOf(origin.controller, origin.key).flatMap((argument): KeyPart | [] => {
-    const compute = argument.data !== OURS && factoryOf(argument);
+    const compute = !(argument.data instanceof OwnParameter) && factoryOf(argument);
     if (compute) {
       return ({ request, response, user }, context) => {
         const value = compute(context);

@@ -1,0 +1,53 @@
+// Chooses the member of a union by which a value leaves.
+import { unwrapped } from '../../platform/libraries/orm-values.js';
+import { dig, isObject } from '../../util/values.js';
+import { bestFit, choicesOf } from '../graph.js';
+import type { Model, Plain, UnionModel } from '../model.js';
+import { isListLike, type Shape } from '../runtime/collections.js';
+import { ShapeError } from '../runtime/shape-error.js';
+
+export function unionShape(union: UnionModel, shapeOf: (member: Model) => Shape): Shape {
+  const { tag } = union;
+  const members = tag ? union.members : choicesOf(union);
+  const shapes = new Map(members.map((member) => [member, shapeOf(member)]));
+  if (!tag && members.length === 1) return shapes.get(members[0])!;
+  const objects = members.filter((member) => member.kind === 'object');
+  const ofKind = (...kinds: string[]): Model | undefined =>
+    members.find(({ kind }) => kinds.includes(kind));
+  const byClass = (value: object): Model | undefined =>
+    objects.find(({ origin }) => origin?.type === value.constructor) ??
+    objects.find(({ origin }) => origin && value instanceof origin.type);
+  const memberFor = (value: unknown): Model | undefined => {
+    if (tag) {
+      return (
+        members[tag.values.indexOf(dig(value, [tag.key]))] ??
+        (isObject(value) ? byClass(value) : undefined)
+      );
+    }
+    if (isListLike(value)) return ofKind('list') ?? ofKind('any', 'unknown');
+    const scalar = ofKind('scalar', 'enum');
+    if (!isObject(value) || value instanceof Date || ArrayBuffer.isView(value)) {
+      return scalar ?? ofKind('any', 'unknown');
+    }
+    return (
+      byClass(value) ??
+      bestFit(objects, ({ name }) => value[name]) ??
+      ofKind('map', 'union') ??
+      ofKind('any', 'unknown') ??
+      scalar
+    );
+  };
+  return (given) => {
+    const value = isObject(given) ? unwrapped(given) : given;
+    const member = memberFor(value);
+    if (!member) {
+      throw new ShapeError(
+        tag
+          ? `has no ${tag.key} that its discriminator knows`
+          : 'is none of the types that it may be',
+      );
+    }
+    const shaped = shapes.get(member)!(value);
+    return tag ? { [tag.key]: tag.values[members.indexOf(member)], ...(shaped as Plain) } : shaped;
+  };
+}

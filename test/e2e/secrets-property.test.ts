@@ -1,0 +1,34 @@
+import { Returns } from 'nestjs-reroute';
+import { isDeepStrictEqual } from 'node:util';
+import { serve } from '../support/app.js';
+import { failuresOf, show } from '../support/cases.js';
+import { controller, SECRET } from '../support/returns.js';
+import { generatedResponse } from '../support/type-generator.js';
+
+const RESULTS = 5;
+
+describe('@Returns, given a secret in every undeclared place', () => {
+  it.each([
+    ['class', 80],
+    ['schema', 30],
+  ] as const)('sends the declared values of a generated %s, and no secret', async (sort, count) => {
+    const failures = await failuresOf(count, async (dice, note) => {
+      const { type, source, sample } = generatedResponse(dice, sort);
+      note('Declared', source);
+      let value, sent;
+      const Users = controller(() => value, Returns(type));
+      const { get, logger } = await serve('fastify', Users, { options: { strict: true } });
+      for (let round = 0; round < RESULTS; round++) {
+        [value, sent] = sample();
+        const { status, text, body } = await get('/');
+        note('Returned', show(value));
+        note('Expected', JSON.stringify(sent));
+        note('Received', text);
+        if (text.includes(SECRET)) throw new Error('The secret was sent.');
+        if (status !== 200) throw new Error(`The status is ${status}. ${logger.at('error')}`);
+        if (!isDeepStrictEqual(body, sent)) throw new Error('The declared values were not sent.');
+      }
+    });
+    expect(failures.length, failures).toBe(0);
+  });
+});
