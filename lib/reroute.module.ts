@@ -12,7 +12,7 @@ import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
 import type { Route } from './core/model/planned-route.js';
-import { Settings } from './core/model/settings.js';
+import { doubt, Settings } from './core/model/settings.js';
 import type { RerouteUser } from './core/request/request-context.js';
 import { aheadOfPasses } from './core/wiring/ahead-of-passes.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
@@ -32,6 +32,7 @@ import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
 import { settleReturnedFields } from './policies/returns/returns.decorator.js';
+import { UNSET_FIX, unsetProtectionsIn } from './policies/route.decorator.js';
 import { RerouteHealth } from './reroute-health.js';
 import {
   checkModuleOptions,
@@ -137,6 +138,17 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     const { app, host, options } = this;
     const routes = this.prepare();
     app.get(FileRouter).prepare(routes, host.httpAdapter);
+    for (const key of unsetProtectionsIn(options.defaults)) {
+      app
+        .get(Log)
+        .warn(
+          doubt(
+            app.get(Settings),
+            `option "${key}" of defaults is undefined, so it protects nothing.`,
+            UNSET_FIX,
+          ),
+        );
+    }
     warnOfSharedBudgets(routes, app.get(Log));
     if (this.bodies) admitUnparsedBodies(host.httpAdapter, this.bodies);
     if ((app.get(Owner) as ProviderPass).needsRequest) {

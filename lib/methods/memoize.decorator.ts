@@ -1,4 +1,6 @@
 import { types } from 'node:util';
+import { type AccessCheck, watchAccessChecks } from '../core/model/access-checks.js';
+import { Log } from '../core/model/log.js';
 import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
 import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
 import { argumentKey } from '../util/argument-key.js';
@@ -23,11 +25,18 @@ export interface MemoizeInfo {
   size: number;
 }
 
+interface Kept {
+  readonly value: unknown;
+  readonly expiresAt: number;
+  /** The access rules that the call ran, once it has ended. Undefined if its result is for its caller alone. */
+  checks?: Promise<readonly AccessCheck[] | undefined>;
+}
+
 /** What one instance keeps for one method. A `Map` keeps the order in which its keys were set. */
 class Memo {
   hits = 0;
   misses = 0;
-  readonly results = new Map<string, { value: unknown; expiresAt: number }>();
+  readonly results = new Map<string, Kept>();
 }
 
 /** By class, method and instance. */
@@ -47,30 +56,61 @@ export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
       duration === undefined ? undefined : parseDuration(duration, 'the duration of @Memoize');
     const byInstance = new WeakMap<object, Memo>();
     memos.set(owner, (memos.get(owner) ?? new Map()).set(name, byInstance));
-    if (life) trackOwner(owner);
+    trackOwner(owner);
+    const label = `${owner.name}.${name}`;
     return ({ instance, args, proceed }) => {
       if (!isObject(instance)) return proceed();
       let memo = byInstance.get(instance);
       if (!memo) byInstance.set(instance, (memo = new Memo()));
       const { results } = memo;
-      const key = keyOf(args, `${owner.name}.${name}`);
-      const now = life ? nowFor(instance) : 0;
-      let kept = results.get(key);
-      results.delete(key);
-      if (kept && kept.expiresAt > now) memo.hits++;
-      else {
+      const key = keyOf(args, label);
+      const app = ownerOfInstance(instance)?.app;
+      if (key === undefined) {
         memo.misses++;
-        const fresh = (kept = { value: proceed(), expiresAt: now + (life ?? Infinity) });
-        // Not any thenable: to a query builder, `then` means run.
-        if (types.isPromise(fresh.value)) {
-          fresh.value.catch(() => results.get(key) === fresh && results.delete(key));
-        }
+        app
+          ?.get(Log)
+          .warnOnce(
+            `${label}: @Memoize did not keep a result, as an argument is an instance whose state it cannot see. Pass plain values, such as an id.`,
+          );
+        return proceed();
+      }
+      const now = life ? nowFor(instance) : 0;
+      const known = results.get(key);
+      results.delete(key);
+      if (known && known.expiresAt > now) {
+        memo.hits++;
+        results.set(key, known);
+        return known.checks ? ifAllowed(known, proceed) : known.value;
+      }
+      memo.misses++;
+      const checksSoFar = watchAccessChecks(app);
+      const kept: Kept = { value: proceed(), expiresAt: now + (life ?? Infinity) };
+      const forget = (): undefined => void (results.get(key) === kept && results.delete(key));
+      // Not any thenable: to a query builder, `then` means run.
+      if (types.isPromise(kept.value)) {
+        const ended = kept.value.then(
+          () => (checksSoFar().every(({ hasPassed }) => hasPassed) ? checksSoFar() : forget()),
+          () => forget() ?? (checksSoFar().length > 0 ? undefined : []),
+        );
+        if (app?.currentRequest) kept.checks = ended;
       }
       results.set(key, kept);
       if (results.size > max) results.delete(results.keys().next().value!);
       return kept.value;
     };
   });
+}
+
+/** A result is only for those whom the access rules behind it let through. Any other caller runs the method. */
+async function ifAllowed({ value, checks }: Kept, proceed: () => unknown): Promise<unknown> {
+  const ran = await checks;
+  if (!ran) return proceed();
+  try {
+    for (const repeat of new Set(ran.map((check) => check.repeat))) await repeat();
+  } catch {
+    return proceed();
+  }
+  return value;
 }
 
 /** The counts of one method on one instance. */
@@ -110,7 +150,7 @@ function nowFor(instance: object): number {
   return ownerOfInstance(instance)?.app.get(Clock).now() ?? Date.now();
 }
 
-function keyOf(args: unknown[], label: string): string {
+function keyOf(args: unknown[], label: string): string | undefined {
   try {
     return argumentKey(args);
   } catch (error) {

@@ -80,6 +80,9 @@ const ROUTE: Policy<RouteOptions> = {
   combine: 'add',
   onRoute(route, declared) {
     const info: RouteInfo = {};
+    for (const key of declared.flatMap(({ value }) => unsetProtectionsIn(value))) {
+      route.doubt(`option "${key}" of @Route is undefined, so it protects nothing.`, UNSET_FIX);
+    }
     for (const { summary, description, tags } of declared.map((each) =>
       checked(each, route.origin.key),
     )) {
@@ -90,6 +93,15 @@ const ROUTE: Policy<RouteOptions> = {
     route.set(ROUTE_INFO, info);
   },
 };
+
+export const UNSET_FIX = 'Set it, remove it, or pass false if that is meant.';
+
+/** The protections that are written and have no value, as when a setting is missing. */
+export function unsetProtectionsIn(options: RouteOptions | undefined): string[] {
+  return ['auth', 'rateLimit'].filter(
+    (key) => isRecord(options) && key in options && options[key] === undefined,
+  );
+}
 
 function checked({ value, onMethod, owner }: Declared<RouteOptions>, key: string): RouteOptions {
   const { method, path, status } = checkOptions('@Route', value, KINDS);

@@ -1,12 +1,36 @@
+import { types } from 'node:util';
 import { lineage } from './classes.js';
 import { Mistake } from './mistake.js';
 
-/** The source of a class whose state its keys do not show. */
-const HIDES_STATE = /\[native code\]|\.#[\w$]|classPrivateField|__privateGet/;
-const opaque = new WeakMap<object, boolean>();
+/** Only chooses between an error and an uncached call. Neither makes a key. */
+const HAS_PRIVATE_STATE = /\[native code\]|\.#[\w$]|classPrivateField|__privateGet/;
 
-/** Text that is the same for equal values, and for no others. */
-export function argumentKey(value: unknown, parents: readonly object[] = []): string {
+/** What a class offers beside an instance's own keys. */
+interface Members {
+  readonly getters: readonly string[];
+  /** A method may give what no key shows, from a private field or a `WeakMap`. */
+  readonly hasMethods: boolean;
+  readonly isOpaque: boolean;
+}
+
+const members = new WeakMap<object, Members>();
+
+class UncertainKey extends Error {}
+
+/**
+ * Text that is the same for equal values, and for no others. Undefined for a value that may hold more
+ * than we can see. It throws for one that certainly does, such as a function.
+ */
+export function argumentKey(value: unknown): string | undefined {
+  try {
+    return keyOf(value, []);
+  } catch (error) {
+    if (error instanceof UncertainKey) return undefined;
+    throw error;
+  }
+}
+
+function keyOf(value: unknown, parents: readonly object[]): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function' || typeof value === 'symbol') {
@@ -17,30 +41,70 @@ export function argumentKey(value: unknown, parents: readonly object[] = []): st
   }
   if (parents.includes(value)) throw unkeyable('a cycle');
 
-  const type: Function | undefined = Object.getPrototypeOf(value)?.constructor;
-  const name = type?.name ?? 'Object';
+  const prototype: object | null = Object.getPrototypeOf(value);
+  const name = prototype?.constructor?.name ?? 'Object';
   const within = [...parents, value];
   const list = (items: Iterable<unknown>): string =>
-    `${name}[${Array.from(items, (item) => argumentKey(item, within)).join()}]`;
-  if (Array.isArray(value) || value instanceof Set || value instanceof Map) return list(value);
-  if (value instanceof Date) return list([value.getTime()]);
-  if (value instanceof RegExp || value instanceof URL || value instanceof URLSearchParams) {
+    `${name}[${Array.from(items, (item) => keyOf(item, within)).join()}]`;
+  if (Array.isArray(value) || types.isSet(value) || types.isMap(value)) return list(value);
+  if (types.isDate(value)) return list([value.getTime()]);
+  if (types.isRegExp(value) || value instanceof URL || value instanceof URLSearchParams) {
     return list([String(value)]);
   }
   if (ArrayBuffer.isView(value)) {
     return list([Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')]);
   }
+  // MongoDB's id is its text.
+  if (name === 'ObjectId' && '_bsontype' in value) return list([String(value)]);
 
   const keys = Reflect.ownKeys(value);
-  if (keys.some((key) => typeof key === 'symbol') || (type && type !== Object && isOpaque(type))) {
+  const own = isPlain(prototype) ? undefined : membersOf(prototype!);
+  if (keys.some((key) => typeof key === 'symbol') || own?.isOpaque) {
     throw unkeyable(`a ${name} with hidden state`);
   }
-  return `{${list((keys as string[]).toSorted().flatMap((key) => [key, Reflect.get(value, key)]))}}`;
+  if (own && (own.hasMethods || keys.length + own.getters.length === 0)) throw new UncertainKey();
+  const names = [...(keys as string[]).toSorted(), ...(own?.getters ?? [])];
+  return `{${list(names.flatMap((key) => [key, read(value, key)]))}}`;
 }
 
-function isOpaque(type: object): boolean {
-  if (!opaque.has(type)) opaque.set(type, HIDES_STATE.test(lineage(type).join()));
-  return opaque.get(type)!;
+function read(value: object, key: string): unknown {
+  try {
+    return Reflect.get(value, key);
+  } catch {
+    throw new UncertainKey();
+  }
+}
+
+/** Also of another realm, as under Jest. */
+function isPlain(prototype: object | null): boolean {
+  return (
+    !prototype ||
+    (!Object.getPrototypeOf(prototype) && prototype.constructor?.name === 'Object') ||
+    Reflect.ownKeys(prototype).length + Number(Boolean(Object.getPrototypeOf(prototype))) === 0
+  );
+}
+
+function membersOf(prototype: object): Members {
+  let found = members.get(prototype);
+  if (!found) {
+    const all: Array<[string | symbol, PropertyDescriptor]> = [];
+    for (let each = prototype; !isPlain(each); each = Object.getPrototypeOf(each)) {
+      for (const key of Reflect.ownKeys(each)) {
+        if (key !== 'constructor') all.push([key, Object.getOwnPropertyDescriptor(each, key)!]);
+      }
+    }
+    const hasMethods = all.some(([, { value }]) => typeof value === 'function');
+    const getters = all
+      .filter(([key, { get, value }]) => typeof key === 'string' && (get ?? value !== undefined))
+      .map(([key]) => String(key));
+    const isOpaque =
+      hasMethods &&
+      typeof prototype.constructor === 'function' &&
+      Object.hasOwn(prototype, 'constructor') &&
+      HAS_PRIVATE_STATE.test(lineage(prototype.constructor).join());
+    members.set(prototype, (found = { getters: getters.toSorted(), hasMethods, isOpaque }));
+  }
+  return found;
 }
 
 export function unkeyable(what: string): Mistake {

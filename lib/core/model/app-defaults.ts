@@ -21,6 +21,7 @@ export class AppDefaults {
       value,
       owner: controller,
       onMethod: false,
+      isDefault: true,
     }));
   }
 }

@@ -1,4 +1,12 @@
-import { type Abstract, type HttpServer, Injectable, Scope, type Type } from '@nestjs/common';
+import {
+  type Abstract,
+  type HttpServer,
+  Injectable,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+  Scope,
+  type Type,
+} from '@nestjs/common';
 import { type ContextId, ContextIdFactory, HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import type { HttpRequest } from '../../platform/http/http.js';
 import type { Observer } from './observer.js';
@@ -7,13 +15,25 @@ export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 
 /** The way from a policy to the providers of the app that it runs in. */
 @Injectable()
-export class App {
+export class App implements OnModuleDestroy, OnApplicationShutdown {
   /** Set when the app starts, if it has telemetry. */
   observer?: Observer;
+  /** Set if a provider has an access rule, for which the app follows each request. */
+  currentRequest?: () => object | undefined;
+  /** While it is `closing`, the requests under way are still answered, and no background work starts. */
+  state: 'running' | 'closing' | 'closed' = 'running';
   private readonly found = new Map<Token, unknown>();
   private readonly contextIds = new WeakMap<HttpRequest, ContextId>();
 
   constructor(private readonly moduleRef: ModuleRef) {}
+
+  onModuleDestroy(): void {
+    this.state = 'closing';
+  }
+
+  onApplicationShutdown(): void {
+    this.state = 'closed';
+  }
 
   /** A singleton. Nest's own lookup is too slow for each call. */
   get<T>(token: Token<T>): T {

@@ -10,6 +10,8 @@ export interface Declared<Value> {
   /** The class that it, or its method, belongs to. */
   readonly owner: Type;
   readonly onMethod: boolean;
+  /** Whether it comes from the module's `defaults`. */
+  readonly isDefault?: boolean;
 }
 
 /** What a decorator means. Decorators only record a value; the policy reads it at start-up. */
@@ -32,6 +34,8 @@ export interface Policy<Value = unknown> {
   readonly guards?: ReadonlyArray<Type<CanActivate>>;
   /** Checks the declarations, of which there is at least one, and adds its work to the route. */
   onRoute(route: Route, declared: ReadonlyArray<Declared<Value>>): void;
-  /** The same for a provider's method. A policy without it is refused there. */
+  /** Checks an instance of a class that has it, which Nest has made for one request. It may throw. */
+  onInstance?(instance: object): void;
+  /** As `onRoute`, for a provider's method. A policy without it is refused there. */
   onCall?(method: Method, declared: ReadonlyArray<Declared<Value>>): Stage | undefined;
 }

@@ -1,6 +1,7 @@
 // All that one policy tells another. They cannot import each other, so they meet here.
 
 import { RouteSlot, WorkSlot } from './slots.js';
+import type { Work } from './work.js';
 
 /** From hooks to the cache: something looks at the result on its way out. */
 export const RESULT_IS_READ = new RouteSlot<true>();
@@ -37,3 +38,6 @@ export const REFUSED_BY = new WorkSlot<string>();
 
 /** From the request log to error bodies and error logs. */
 export const REQUEST_ID = new WorkSlot<string>();
+
+/** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. */
+export const READ_FORM = new RouteSlot<(request: Work) => Promise<unknown>>();

@@ -11,6 +11,7 @@ export enum Step {
   Access,
   Limits,
   ErrorHooks,
+  Outcome,
   Consumes,
   NullBody,
   Hooks,

@@ -1,5 +1,10 @@
-import { HttpException } from '@nestjs/common';
-import { isObservable, map } from 'rxjs';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  HttpException,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { isObservable, map, type Observable } from 'rxjs';
 import { replyInstead } from '../../platform/http/adapter-replies.js';
 import {
   type HeaderMap,
@@ -62,6 +67,16 @@ export function unpack(result: unknown, response: HttpResponse): unknown {
     replyInstead(exchange.app.adapter, response, result.body);
   }
   return result.body;
+}
+
+/** Unpacks the replies of a handler that cannot do so itself. It must be the innermost interceptor. */
+export class UnpackInterceptor implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange = Exchange.of(context);
+    return next
+      .handle()
+      .pipe(map((result) => (exchange.timedOut ? result : unpack(result, exchange.response))));
+  }
 }
 
 /**

@@ -3,7 +3,7 @@
 import type { Type } from '@nestjs/common';
 import { setGuards } from '../../platform/nest/nest-enhancers.js';
 import { handlesMessages, resolvesFields } from '../../platform/nest/nest-metadata.js';
-import { defineMethod, lineage, ownWork } from '../../util/classes.js';
+import { defineMethod, ownWork } from '../../util/classes.js';
 import { at } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
 import { isAsync, isAsyncFunction } from '../../util/wrappers.js';
@@ -18,8 +18,8 @@ export interface Coverage {
   readonly uncovered: readonly string[];
 }
 
+const wrappedFields = new WeakSet<object>();
 const coverages = new WeakMap<Type, Coverage>();
-const sources = new WeakMap<object, string>();
 
 export function coverClass(type: Type): Coverage {
   let coverage = coverages.get(type);
@@ -48,28 +48,30 @@ export function coverClass(type: Type): Coverage {
   return coverage;
 }
 
-/** Wraps the functions that the class writes into fields, and gives those that are not async. */
-export function coverFields(instance: object): string[] {
+/** Wraps the async functions in an instance's fields, and gives the names of the other functions there. */
+export function coverFields(instance: object, isInjected: (field: object) => boolean): string[] {
   const type = instance.constructor as Type;
   const { covered } = coverClass(type);
   const uncovered: string[] = [];
   for (const key of Object.keys(instance)) {
     const field: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value;
-    if (typeof field !== 'function') continue;
+    if (typeof field !== 'function' || wrappedFields.has(field)) continue;
     const bound = /^bound (.+)/.exec(field.name)?.[1];
     if (bound && covered.includes(bound)) {
       // It may have been bound before the method was wrapped.
       Reflect.set(instance, key, type.prototype[bound].bind(instance));
-    } else if (isWrittenIn(type, field) && activePolicies(type, key).some(({ isGate }) => isGate)) {
+    } else if (
+      activePolicies(type, key).some(({ isGate }) => isGate) &&
+      !isInjected(field) &&
+      !(bound && bound in type.prototype)
+    ) {
       if (!isAsyncFunction(field) && !covered.includes(key)) uncovered.push(key);
-      else Reflect.set(instance, key, wrapField(instance, key, field as AnyFunction));
+      else {
+        const wrapped = wrapField(instance, key, field as AnyFunction);
+        wrappedFields.add(wrapped);
+        Reflect.set(instance, key, wrapped);
+      }
     }
   }
   return uncovered;
-}
-
-/** What was injected, or put there by a test, is not the class's own work. */
-function isWrittenIn(type: Type, field: object): boolean {
-  if (!sources.has(type)) sources.set(type, lineage(type).join());
-  return sources.get(type)!.includes(Function.prototype.toString.call(field));
 }

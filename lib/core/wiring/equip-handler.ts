@@ -16,7 +16,7 @@ import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
 import { disguise, twin } from '../../util/wrappers.js';
 import type { Route } from '../model/planned-route.js';
-import { unpacking } from '../request/reply.js';
+import { unpacking, UnpackInterceptor } from '../request/reply.js';
 import { EntryGuard } from './entry.guard.js';
 import { markHandler, markOn } from './handler-mark.js';
 import { ownerOfInstance } from './instance-owner.js';
@@ -118,11 +118,17 @@ export function appGuardsOn(target: object): Guard[] {
 export function equipInApp(route: Route, entry: EntryGuard, guards: Guard[]): void {
   const { key, wrapper } = route.origin;
   const written = unequipped(route.handler);
+  // A handler that declares nothing itself has no argument for the response, which its class would share.
+  const unpacks = route.returnsBody && written === route.handler ? [new UnpackInterceptor()] : [];
   onEachInstance(wrapper, (instance) => {
     const handler = twin(instance[key] as AnyFunction);
     markHandler(handler, key);
     setGuards(handler, [entry, ...appGuardsOn(written), ...guards]);
-    setInterceptors(handler, [...interceptorsOn(written), ...route.interceptors.flat()]);
+    setInterceptors(handler, [
+      ...interceptorsOn(written),
+      ...route.interceptors.flat(),
+      ...unpacks,
+    ]);
     defineMethod(instance, key, handler);
     if (markOn(instance[key]) !== key) throw replaced(key);
   });

@@ -5,7 +5,10 @@ import {
   enhancerIn,
   globalInterceptors,
   interceptorsOn,
+  isStockCache,
 } from '../../platform/nest/nest-enhancers.js';
+import { Mistake } from '../../util/mistake.js';
+import { dig } from '../../util/values.js';
 import type { Route } from '../model/planned-route.js';
 import { IS_SERIALIZED, SHAPED_BODY } from '../model/seams.js';
 import { Exchange } from '../request/exchange.js';
@@ -50,4 +53,28 @@ function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<R
   };
   adopted.set(serializer, { run, routes });
   return { run, routes };
+}
+
+const skipped = new WeakMap<object, WeakSet<Route>>();
+
+/** Nest's `CacheInterceptor` would answer every caller ahead of the route's own check of that caller. */
+export function skipStockCaches(route: Route): void {
+  for (const cache of outerInterceptorsOf(route).filter(isStockCache)) {
+    const cause = `Nest's CacheInterceptor would answer without running beforeRequest`;
+    if (!dig(cache, ['reflector'])) {
+      throw new Mistake(`${cause}.`, 'Take it off this route, and use @Cache.');
+    }
+    if (!skipped.has(cache)) {
+      const [routes, intercept] = [new WeakSet<Route>(), cache.intercept.bind(cache)];
+      skipped.set(cache, routes);
+      cache.intercept = (context, next) =>
+        routes.has(Exchange.find(context)?.route as Route)
+          ? next.handle()
+          : intercept(context, next);
+    }
+    skipped.get(cache)!.add(route);
+    if (route.origin.method === 'GET') {
+      route.warnings.push(`${cause}, so it skips this route. Use @Cache here.`);
+    }
+  }
 }

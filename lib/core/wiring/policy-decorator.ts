@@ -7,6 +7,8 @@ import type { AnyFunction } from '../../util/values.js';
 import { isAsync } from '../../util/wrappers.js';
 import { record } from '../model/declaration-registry.js';
 import type { Policy } from '../model/policy.js';
+import { Step } from '../model/step.js';
+import { markDeclared } from './copied-handlers.js';
 import { EntryGuard } from './entry.guard.js';
 import { unequipped } from './equip-handler.js';
 import { trackOwner } from './instance-owner.js';
@@ -25,6 +27,9 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
     enlist(owner, policy.guards);
     if (policy.isGate && !policy.makesRouteClass && value !== false) {
       post(descriptor?.value ?? owner);
+    }
+    if (value !== false && policy.step !== Step.Info) {
+      markDeclared(policy as Policy, owner, descriptor?.value);
     }
     if (!policy.onCall) return;
     const wrap = (name: string, method: AnyFunction): AnyFunction =>

@@ -15,11 +15,13 @@ import { mapAll, runAll } from '../../util/mistake.js';
 import { App } from '../model/app.js';
 import {
   activePolicies,
+  firstDeclaration,
   hasGuardedProviderClass,
   isRouteClass,
 } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
 import type { Host } from '../model/planned-method.js';
+import { doubt, Settings } from '../model/settings.js';
 import { coverClass, coverFields } from './cover-provider.js';
 import { equipInstance } from './equip-handler.js';
 import { type Owner, setOwner, tracksOwner } from './instance-owner.js';
@@ -36,6 +38,7 @@ export class ProviderPass implements Owner, OnModuleInit {
   private readonly byInstance = new WeakMap<object, Host>();
   /** For classes that are no singletons. */
   private readonly byClass = new Map<unknown, Host>();
+  private functions?: Set<unknown>;
   private readonly seen = new Set<InstanceWrapper>();
   /** By class: the functions in its fields that its gates cannot reach. */
   private readonly bareFields = new Map<Type, string[]>();
@@ -74,13 +77,29 @@ export class ProviderPass implements Owner, OnModuleInit {
     if (isRouteClass(type)) {
       postOnMessageHandlers(type);
       equipInstance(known as Record<string, unknown>);
+      if (this.done) firstDeclaration(type)?.policy.onInstance?.(known);
     } else {
-      this.bareFields.set(type, coverFields(instance));
+      this.bareFields.set(
+        type,
+        coverFields(instance, (field) => this.isProvided(field)),
+      );
       if (this.done) this.warnOfUncovered(type);
     }
   }
 
+  /** Whether a function is another provider, such as an ORM's model, and so is not this class's own work. */
+  private isProvided(field: object): boolean {
+    const find = (): Set<unknown> =>
+      new Set(
+        providersOf(this.modules)
+          .map(({ instance }) => instance)
+          .filter((each) => typeof each === 'function'),
+      );
+    return (this.done ? (this.functions ??= find()) : find()).has(field);
+  }
+
   private checkNewProviders(): void {
+    this.functions = undefined;
     const fresh = providersOf(this.modules).filter((wrapper) => !this.seen.has(wrapper));
     mapAll(fresh, (wrapper) => {
       const isFactory = Array.isArray(wrapper.inject);
@@ -158,14 +177,20 @@ export class ProviderPass implements Owner, OnModuleInit {
   /** A sync helper is no mistake, unless it is left unguarded or the policy covers nothing. */
   private warnOfUncovered(type: Type): void {
     const { covered, uncovered } = coverClass(type);
-    for (const key of [...uncovered, ...(this.bareFields.get(type) ?? [])]) {
+    const fields = this.bareFields.get(type) ?? [];
+    mapAll([...uncovered, ...fields], (key) => {
       const policy = activePolicies(type, key).find(
         ({ needsRequest }) => needsRequest || covered.length === 0,
       );
-      if (!policy) continue;
-      const warning = `the class's ${policy.name} does not cover it, as it is not async.`;
-      this.app.get(Log).warnOnce(`${type.name}.${key}: ${warning}`);
-    }
+      if (!policy) return;
+      const cause = `${type.name}.${key}: the class's ${policy.name} does not cover it, as it is not async.`;
+      const fix = fields.includes(key)
+        ? 'Write it as an async method.'
+        : 'Make it async, or add @Public() if anyone may call it.';
+      this.app
+        .get(Log)
+        .warnOnce(policy.needsRequest ? doubt(this.app.get(Settings), cause, fix) : cause);
+    });
   }
 }
 

@@ -22,6 +22,7 @@ import { Log } from '../model/log.js';
 import { type NamedInput, Route } from '../model/planned-route.js';
 import { Step } from '../model/step.js';
 import { AuthenticationGuard } from '../request/authentication.js';
+import { checkNotCopied } from './copied-handlers.js';
 import { EntryGuard } from './entry.guard.js';
 import { appGuardsOn, equip, equipInApp } from './equip-handler.js';
 import { findHandlers, type FoundHandler } from './find-handlers.js';
@@ -122,6 +123,7 @@ export class RoutePass {
     ),
   ): Route {
     const route = new Route({ ...found, app: this.app });
+    checkNotCopied(route);
     route.inputs.push(...nestInputs(found));
     mapAll(inForce, ([policy, declared]) => {
       if (declared.length === 0) return;

@@ -83,6 +83,8 @@ function run(
 ): unknown {
   const host = hostOfInstance(instance);
   const stages = stagesOf(type, key, host);
+  // A method that only lifts an inherited policy stays synchronous.
+  if (stages.length === 0) return proceed();
   const call = new Call(args, `${type.name}.${key}`, host?.app);
   const from = async (index: number): Promise<unknown> =>
     index < stages.length ? stages[index](call, () => from(index + 1)) : proceed();

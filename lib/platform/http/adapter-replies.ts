@@ -10,12 +10,23 @@ const lastWords = hiddenField<LastWord>();
 const diverted = hiddenField<unknown>();
 const sendsNull = hiddenField<true>();
 const JSON_NULL = { toJSON: (): null => null };
+const holds = hiddenField<Array<() => Promise<unknown>>>();
 const watched = new WeakSet<HttpServer>();
 
 /** Has `change` give the body that is sent, from the one that Nest is about to send. */
 export function onReply(adapter: HttpServer, response: HttpResponse, change: LastWord): void {
   watch(adapter);
   lastWords.set(response, change);
+}
+
+/** Has the answer wait for `work`, which must not reject, when all interceptors are done with it. */
+export function beforeReply(
+  adapter: HttpServer,
+  response: HttpResponse,
+  work: () => Promise<unknown>,
+): void {
+  watch(adapter);
+  (holds.get(response) ?? holds.set(response, [])).push(work);
 }
 
 /** Express and platform-node would send no body for null. */
@@ -35,6 +46,8 @@ function watch(adapter: HttpServer): void {
   watched.add(adapter);
   const reply = adapter.reply.bind(adapter);
   adapter.reply = (response, body, status) => {
+    const work = status === undefined ? holds.get(response)?.shift() : undefined;
+    if (work) return work().then(() => adapter.reply(response, body));
     // A filter's answer comes with its status, and a route's does not.
     const change = status === undefined && lastWords.get(response);
     const sent = change ? change(body) : body;

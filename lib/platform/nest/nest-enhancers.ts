@@ -153,6 +153,13 @@ export function isStockSerializer(interceptor: object): interceptor is NestInter
   );
 }
 
+/** Whether it is the interceptor of `@nestjs/cache-manager`, or a subclass. That package is no peer of ours. */
+export function isStockCache(interceptor: object): interceptor is NestInterceptor {
+  const prototype: object =
+    Reflect.get(interceptor ?? {}, 'metatype')?.prototype ?? interceptor ?? {};
+  return 'trackBy' in prototype && 'isRequestCacheable' in prototype;
+}
+
 /** The guards that modules provide as `APP_GUARD`, each under a token of its own. A factory's has no class. */
 export function globalGuardClasses(modules: ModulesContainer): Array<Type | undefined> {
   return [...modules.values()]

@@ -16,6 +16,7 @@ export class CurrentRequest implements OnApplicationShutdown {
   }
 
   track(adapter: HttpServer): void {
+    this.app.currentRequest = () => this.exchange;
     onEveryRequest(adapter, (request, response, next) => {
       this.storage.run(Exchange.open(this.app, request, response), next);
     });

@@ -1,4 +1,6 @@
+import { type AccessCheck, noteAccessCheck } from '../../core/model/access-checks.js';
 import { Log } from '../../core/model/log.js';
+import { Call } from '../../core/model/planned-method.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
@@ -40,7 +42,7 @@ export const REQUIRES: Policy<readonly unknown[]> = {
   },
   onCall({ host, label }, declared) {
     const rules = declared.map(ruleOf);
-    return async (call, next) => {
+    const check = async (call: Call): Promise<void> => {
       const exchange = host?.app.get(CurrentRequest).exchange;
       if (!exchange) {
         host?.app
@@ -52,11 +54,15 @@ export const REQUIRES: Policy<readonly unknown[]> = {
           new ApiException(403, `${label} was called outside a request`),
         );
       }
+      const noted: AccessCheck = { repeat, hasPassed: false };
+      noteAccessCheck(exchange, noted);
       const auth = exchange.app.get(Auth);
       await authenticate(exchange, auth);
       await enforce({ rules, auth }, exchange, call);
-      return next();
+      noted.hasPassed = true;
     };
+    const repeat = (): Promise<void> => check(new Call([], label, host?.app));
+    return (call, next) => check(call).then(next);
   },
 };
 

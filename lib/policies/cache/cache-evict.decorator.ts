@@ -2,13 +2,19 @@ import type { Declared, Policy } from '../../core/model/policy.js';
 import { ON_LATE_RESULT } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
+import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { isStockSerializer } from '../../platform/nest/nest-enhancers.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { CALLBACK, either, listOf, TEXT } from '../../util/option-kinds.js';
 import type { Awaitable } from '../../util/values.js';
 import { eviction } from './eviction.js';
 import { compileCallNames, compileRouteNames, type NameSource } from './names.js';
-import { CacheEvictInterceptor, EVICT_PLAN } from './routes/cache-evict.interceptor.js';
+import {
+  CacheEvictInterceptor,
+  EVICT_PLAN,
+  MAY_COMMIT_LATER,
+} from './routes/cache-evict.interceptor.js';
 
 const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
@@ -28,6 +34,12 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     const evict = eviction(templates, compileRouteNames(sources, route), app, label);
     route.set(EVICT_PLAN, evict);
     route.intercept(Step.Evict, new CacheEvictInterceptor());
+    route.whenEquipped.push(() =>
+      route.set(
+        MAY_COMMIT_LATER,
+        outerInterceptorsOf(route).some((each) => !isStockSerializer(each)),
+      ),
+    );
   },
   onCall(method, declared) {
     const names = compileCallNames(declared.flatMap(sourcesOf), method);

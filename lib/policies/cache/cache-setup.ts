@@ -3,7 +3,15 @@ import type { Faults } from '../../core/request/faults.js';
 import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
 import type { Clock } from '../../util/clock.js';
-import { checkOptions, COUNT, listOf, PARSED, withMethod } from '../../util/option-kinds.js';
+import {
+  checkOptions,
+  COUNT,
+  kind,
+  listOf,
+  PARSED,
+  TEXT,
+  withMethod,
+} from '../../util/option-kinds.js';
 import { parseSize, type Size } from '../../util/units.js';
 import { CacheEngine } from './engine/cache-engine.js';
 import { bareKeyv, CacheStore } from './engine/cache-store.js';
@@ -16,12 +24,15 @@ export interface CacheModuleOptions {
   maxEntries?: number;
   /** The most that the memory store takes of the heap. Default: `'64mb'`. */
   maxBytes?: Size;
+  /** The cookies that identify a caller, for entries that are not shared. Default: all cookies. */
+  cookies?: readonly string[];
 }
 
 /** One app's cache: the engine, on the store that the options name. */
 export class CacheSetup {
   readonly engine: CacheEngine;
   readonly circuit?: CircuitBreaker;
+  readonly cookies?: readonly string[];
   private readonly memory: MemoryStore;
   private readonly hasOuterStore: boolean;
 
@@ -36,12 +47,17 @@ export class CacheSetup {
       stores: listOf(withMethod('get', 'a Keyv store')),
       maxEntries: COUNT,
       maxBytes: PARSED,
+      cookies: kind(
+        'a list of cookie names',
+        (value) => Array.isArray(value) && value.every(TEXT.accepts),
+      ),
     };
     const {
       stores,
       maxEntries = 10_000,
       maxBytes = '64mb',
     } = checkOptions('cache', options, kinds);
+    this.cookies = options.cookies;
     const bytes = parseSize(maxBytes, 'cache.maxBytes');
     const prefix = `${external.prefix}cache:`;
     this.memory = new MemoryStore(maxEntries, bytes);

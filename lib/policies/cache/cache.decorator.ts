@@ -40,10 +40,13 @@ export const CACHE: Policy = {
       return;
     }
 
-    if (options.shared && !options.key && route.get(TAKES_USER)) {
-      route.warnings.push(
-        `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer. ` +
-          'Remove shared: true, or add a key that tells callers apart.',
+    const namesCaller = [options.key, ...toList(options.tags)].some(
+      (name) => typeof name === 'string' && name.includes('{user.'),
+    );
+    if (options.shared && !namesCaller && route.get(TAKES_USER)) {
+      route.doubt(
+        `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer.`,
+        `Remove shared: true, or add a key that tells callers apart, such as '{user.id}'.`,
       );
     }
     route.needsUser ||= !options.shared;
@@ -65,7 +68,8 @@ function planOf(route: Route, options: Options): CachePlan {
     engine: route.origin.app.get(CacheSetup).engine,
     lifetime: options.lifetime,
     names: compileRouteNames([...toList(options.key), ...toList(options.tags)], route),
-    identity: new RequestIdentity(route, options),
+    identity: new RequestIdentity(route, options, route.origin.app.get(CacheSetup).cookies),
+    isShared: Boolean(options.shared),
     cacheControl: options.shared ? 'no-cache' : 'private, no-cache',
   };
 }

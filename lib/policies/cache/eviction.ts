@@ -18,8 +18,12 @@ export function eviction<Args>(
   return (args, work) => {
     const namesBy = async (namer: Namer<Args>): Promise<Array<string | undefined>> => namer(args);
     const before = Promise.allSettled([namesBy(early)]);
+    let after: typeof before | undefined;
     return async () => {
-      const results = [...(await before), ...(await Promise.allSettled([namesBy(late)]))];
+      const results = [
+        ...(await before),
+        ...(await (after ??= Promise.allSettled([namesBy(late)]))),
+      ];
       const names = results
         .flatMap((each) => (each.status === 'fulfilled' ? each.value : []))
         .filter((name) => name !== undefined);

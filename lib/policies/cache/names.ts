@@ -11,14 +11,14 @@ import { type Awaitable, dig, isObject, isPromise, toList } from '../../util/val
 /** A template, or a function that gives one name or several. */
 export type NameSource = string | ((...args: never[]) => unknown);
 
-/** The names for one call. One that has no value is undefined. */
-export type Namer<Args> = (args: Args) => Awaitable<Array<string | undefined>>;
+/** The names for one call. One that has no value is undefined. `parts` gets what the names alone would not tell apart. */
+export type Namer<Args> = (args: Args, parts?: unknown[]) => Awaitable<Array<string | undefined>>;
 
 function compileNames<Args extends unknown[]>(
   sources: readonly NameSource[],
   compile: (template: string) => Template<Args>,
 ): Namer<Args> {
-  const readers = sources.map((source): ((args: Args) => unknown) =>
+  const readers = sources.map((source): ((args: Args, parts?: unknown[]) => unknown) =>
     typeof source === 'string'
       ? compile(source)
       : (args) => source(...(args as unknown as never[])),
@@ -26,8 +26,8 @@ function compileNames<Args extends unknown[]>(
   const toNames = (values: unknown[]): Array<string | undefined> =>
     values.flatMap((value) => toList(value ?? [undefined]).map(textOf));
   if (readers.length === 0) return () => [];
-  return (args) => {
-    const values = readers.map((read) => read(args));
+  return (args, parts) => {
+    const values = readers.map((read) => read(args, parts));
     return values.some(isPromise) ? Promise.all(values).then(toNames) : toNames(values);
   };
 }
@@ -36,7 +36,7 @@ export function compileRouteNames(sources: readonly NameSource[], route: Route):
   route.needsUser ||= sources.some((source) => typeof source === 'function');
   return compileNames<[Exchange]>(sources, (text) => {
     const template = routeTemplate(text, route);
-    return ([exchange]) => template(exchange);
+    return ([exchange], parts) => template(exchange, parts);
   });
 }
 

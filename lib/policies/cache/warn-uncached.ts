@@ -10,3 +10,5 @@ export function warnUncached(app: App, label: string, reason: string): void {
   warned.set(app, labels.add(label));
   app.get(Log).warn(`${label}: @Cache did not keep an answer, as ${reason}.`);
 }
+
+export const BEHIND_ACCESS_RULE = `it passed a provider's @Requires, which a hit would skip for other callers. Put @Cache on that provider's method`;

@@ -4,6 +4,7 @@ import type { Policy } from '../../core/model/policy.js';
 import { RESULT_IS_READ } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
+import { skipStockCaches } from '../../core/wiring/outer-interceptors.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { type InstanceWrapper, isSingleton, refOf } from '../../platform/nest/nest-container.js';
@@ -27,6 +28,15 @@ const HOOKS: Policy<true> = {
   step: Step.Hooks,
   makesRouteClass: true,
   isGate: ({ prototype }) => prototype.beforeRequest !== undefined,
+  onInstance(instance) {
+    const field = HOOK_NAMES.find(
+      (name) =>
+        Object.hasOwn(instance, name) &&
+        Reflect.get(instance, name) &&
+        !Object.getPrototypeOf(instance)[name],
+    );
+    if (field) throw hookAsField(instance.constructor.name, field);
+  },
   onRoute(route) {
     const { owners } = route;
     const having = (hook: keyof Hooks): HookPlan[keyof Hooks] =>
@@ -47,6 +57,7 @@ const HOOKS: Policy<true> = {
       route.intercept(Step.Hooks, new HooksInterceptor());
     }
     route.whenEquipped.push(() => owners.forEach(checkHooks));
+    if (plan.beforeRequest.length > 0) route.whenEquipped.push(() => skipStockCaches(route));
   },
 };
 
@@ -66,20 +77,23 @@ function finderOf(
       : app.resolve(owner.token as Type<Hooks>, request, refOf(module));
 }
 
+function hookAsField(owner: string, field: string): Mistake {
+  return new Mistake(
+    `${owner} has ${field} as a field, which would never be called.`,
+    `Write it as a method: ${field}() { … }.`,
+  );
+}
+
 /** Refuses the ways to write a hook that would leave it, or its guard, without effect. */
 function checkHooks(owner: InstanceWrapper): void {
-  // Before its first request, a request-scoped class has no instance to look at.
+  // Before its first request, a request-scoped class has no instance to look at. Its source only gives
+  // an early error: `onInstance` checks each instance.
   const source = owner.isDependencyTreeStatic() ? '' : lineage(owner.metatype ?? Object).join();
   const isField = (name: string): boolean =>
     typeof owner.instance?.[name] === 'function' ||
     (!VERBS.includes(name) && new RegExp(`\\b${name}\\s*=(?!=)`).test(source));
   const field = [...HOOK_NAMES, ...VERBS].find((name) => !hookOf(owner, name) && isField(name));
-  if (field) {
-    throw new Mistake(
-      `${owner.name} has ${field} as a field, which would never be called.`,
-      `Write it as a method: ${field}() { … }.`,
-    );
-  }
+  if (field) throw hookAsField(owner.name, field);
   for (const name of HOOK_NAMES) {
     const hook = hookOf(owner, name);
     if (!hook || !hasEnhancers(hook)) continue;

@@ -3,7 +3,7 @@ import type { Work } from '../../core/model/work.js';
 import { refused } from '../../core/request/refusals.js';
 import { RateLimitExceededException } from '../../errors/exceptions.js';
 import { Mistake } from '../../util/mistake.js';
-import { type Awaitable, isPromise } from '../../util/values.js';
+import { andThen, type Awaitable, isPromise } from '../../util/values.js';
 import {
   type Charge,
   chargeOf,
@@ -19,7 +19,11 @@ import type { Verdict } from './sliding-window.js';
 export type LimitCheck = (visitor: Visitor) => Awaitable<true>;
 
 /** The charges of a request or call that may yet be given back. */
-const REFUNDABLE = new WorkSlot<Map<Limit, { charge: Charge; receipt: Receipt }>>();
+const REFUNDABLE = new WorkSlot<
+  Map<Limit, { charge: Charge; receipt: Receipt; close?: (isFreed: boolean) => void }>
+>();
+/** Set once the request or call has ended, after which a charge simply stands. */
+const HAS_ENDED = new WorkSlot<true>();
 
 /**
  * Makes the check of a stack of limits. It throws a 429 at the first that refuses. A `tentative`
@@ -75,6 +79,13 @@ export async function refundSuccess(work: Work): Promise<void> {
   await refund(work, ({ countsFailures }) => countsFailures);
 }
 
+/** The request or call has ended, so what it has not been given back stands. */
+export function keepCharges(work: Work): void {
+  work.set(HAS_ENDED, true);
+  for (const { close } of work.get(REFUNDABLE)?.values() ?? []) close?.(false);
+  work.get(REFUNDABLE)?.clear();
+}
+
 /** Else input that makes a callback throw would buy guesses that nothing counts. */
 function forgiving(limit: Limit): Limit {
   const safe = <Otherwise>(
@@ -101,7 +112,9 @@ function isRefundable({ cost, countsFailures }: Limit): boolean {
 function refund(work: Work, applies: (limit: Limit) => boolean): Promise<unknown> {
   const paid = work.get(REFUNDABLE);
   const due = [...(paid ?? [])].filter(([limit]) => applies(limit) && paid!.delete(limit));
-  return Promise.all(due.map(([, { receipt }]) => receipt.refund()));
+  return Promise.all(
+    due.map(([, { receipt, close }]) => andThen(receipt.refund(), () => close?.(true))),
+  );
 }
 
 /** A tentative charge stands if it was right. If the caller has changed it, it is given back. */
@@ -134,20 +147,34 @@ function pay(
   index: number,
 ): Awaitable<true> {
   if (index === charges.length) return true;
-  const charge = charges[index];
-  const answer = limiter.charge(charge.key, charge.rate, charge.cost);
-  const noted = isPromise(answer)
-    ? answer.then((receipt) => note(receipt, charge, visitor))
-    : note(answer, charge, visitor);
-  return noted
-    ? noted.then(() => pay(charges, limiter, visitor, index + 1))
+  const paid = payOne(charges[index], limiter, visitor);
+  return isPromise(paid)
+    ? paid.then(() => pay(charges, limiter, visitor, index + 1))
     : pay(charges, limiter, visitor, index + 1);
+}
+
+function payOne(
+  charge: Charge,
+  limiter: RateLimiter,
+  visitor: Visitor,
+  since?: number,
+): Awaitable<void> {
+  const { key, rate, cost, limit } = charge;
+  return andThen(limiter.charge(key, rate, cost, limit.countsFailures), (receipt) => {
+    const isCrowdedOut =
+      limit.countsFailures && receipt?.verdict.isBlocked && !visitor.work.aborted;
+    const change = isCrowdedOut && limiter.openCharges.change(key, (since ??= performance.now()));
+    return change
+      ? change.then(() => payOne(charge, limiter, visitor, since))
+      : note(receipt, charge, limiter, visitor);
+  });
 }
 
 /** It throws or rejects if the charge was refused. */
 function note(
   receipt: Receipt | undefined,
   charge: Charge,
+  limiter: RateLimiter,
   visitor: Visitor,
 ): Promise<never> | undefined {
   if (!receipt) return undefined;
@@ -162,10 +189,11 @@ function note(
     if (!work.get(REFUNDABLE)) throw refusal;
     return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
   }
-  if (isRefundable(charge.limit)) {
+  if (isRefundable(charge.limit) && !work.get(HAS_ENDED)) {
     (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {
       charge,
       receipt,
+      close: charge.limit.countsFailures ? limiter.openCharges.open(charge.key) : undefined,
     });
   }
   return undefined;

@@ -1,14 +1,21 @@
+import { ApplicationConfig } from '@nestjs/core';
 import { Log } from '../../core/model/log.js';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
+import { appGuardsOn, unequipped } from '../../core/wiring/equip-handler.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
 import { Mistake } from '../../util/mistake.js';
-import { type LimitCheck, limitCheck, refundSuccess } from './limit-check.js';
+import { keepCharges, type LimitCheck, limitCheck, refundSuccess } from './limit-check.js';
 import { hasCallback, type Limit } from './limit.js';
-import { LIMIT_PLAN, RateLimitGuard, type RateLimitPlan } from './rate-limit.guard.js';
+import {
+  LIMIT_PLAN,
+  OutcomeInterceptor,
+  RateLimitGuard,
+  type RateLimitPlan,
+} from './rate-limit.guard.js';
 import {
   type Options,
   type RateLimitOptions,
@@ -44,9 +51,14 @@ export const RATE_LIMIT: Policy<Written> = {
       early: checkOf(limits.filter(isEarly), true),
       late: checkOf(limits.filter((limit) => !isEarly(limit) || hasCallback(limit))),
       countsFailures: limits.some(({ countsFailures }) => countsFailures),
+      mayReadForm: limits.some((limit) => limit.countsFailures && hasCallback(limit)),
       sharedByDefault: stack.some(
         ({ perIp = limiter.options.perIp, key }, at) => counted[at] && perIp === undefined && !key,
       ),
+      copies: [
+        ...[route.origin.controller, unequipped(route.handler)].flatMap(appGuardsOn),
+        ...app.get(ApplicationConfig).getGlobalGuards(),
+      ].filter((guard) => guard === RateLimitGuard || guard instanceof RateLimitGuard).length,
       log: app.get(Log),
     };
     route.needsUser ||= limits.some(hasCallback);
@@ -54,6 +66,7 @@ export const RATE_LIMIT: Policy<Written> = {
     route.entry.push(RateLimitGuard);
     route.set(LIMIT_PLAN, plan);
     route.guard(Step.Limits, RateLimitGuard);
+    if (plan.countsFailures) route.intercept(Step.Outcome, new OutcomeInterceptor());
   },
   onCall({ host, label }, declared) {
     const limits = toLimits(
@@ -69,19 +82,29 @@ export const RATE_LIMIT: Policy<Written> = {
     if (!host) return undefined;
     const check = limitCheck(limits, host.app.get(RateLimiter), label);
     return async (call, next) => {
-      await check({ args: call.args, work: call, address: () => '' });
-      const result = await next();
-      await refundSuccess(call);
-      return result;
+      try {
+        await check({ args: call.args, work: call, address: () => '' });
+        const result = await next();
+        await refundSuccess(call);
+        return result;
+      } finally {
+        keepCharges(call);
+      }
     };
   },
 };
 
-/** `@SkipThrottle()` lifts a limit, unless the limit is declared nearer. */
-function isSkipped(route: Route, { name }: Options, { onMethod }: Declared<unknown>): boolean {
+/** `@SkipThrottle()` lifts a limit that is inherited. Beside a limit, it is meant for Nest's own throttler. */
+function isSkipped(
+  { handler, origin }: Route,
+  { name }: Options,
+  { onMethod, owner, isDefault }: Declared<unknown>,
+): boolean {
+  const onHandler = skipsThrottle(handler, name);
+  if (onMethod) return Boolean(onHandler) && !skipsThrottle(owner.prototype[origin.key], name);
   return (
-    skipsThrottle(route.handler, name) ??
-    (!onMethod && skipsThrottle(route.origin.controller, name) === true)
+    onHandler ??
+    (skipsThrottle(origin.controller, name) === true && (isDefault || !skipsThrottle(owner, name)))
   );
 }
 
@@ -102,7 +125,7 @@ export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
  * one budget for all callers together.
  * @example @RateLimit('5/min', { perIp: true })
  */
-export function RateLimit<Args extends unknown[] = [RequestContext]>(
+export function RateLimit<Args extends unknown[] = [RequestContext, ...never[]]>(
   limit: RateLimitValue<Args> | RateLimitOptions<Args>,
   options?: Omit<RateLimitOptions<Args>, 'limit'>,
 ): PolicyDecorator {

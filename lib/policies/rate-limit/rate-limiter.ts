@@ -1,7 +1,8 @@
 import type { Type } from '@nestjs/common';
-import { type ThrottlerStorage, ThrottlerStorageService } from '@nestjs/throttler';
+import type { ThrottlerStorage } from '@nestjs/throttler';
 import type { Log } from '../../core/model/log.js';
 import { ApiException } from '../../errors/api.exception.js';
+import { isStockStorage } from '../../platform/libraries/throttler.js';
 import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
 import { lineage } from '../../util/classes.js';
@@ -10,7 +11,9 @@ import { checkOptions, COUNT, FLAG, kind, withMethod } from '../../util/option-k
 import { digest } from '../../util/text.js';
 import type { Awaitable } from '../../util/values.js';
 import { MemoryRateLimitStorage } from './memory-rate-limit.storage.js';
+import { OpenCharges } from './open-charges.js';
 import type { Rate } from './rate.js';
+import { RecentRefusals } from './recent-refusals.js';
 import type { Ledger, Verdict } from './sliding-window.js';
 
 export interface RateLimitModuleOptions {
@@ -39,8 +42,13 @@ export interface Receipt {
   refund(): Awaitable<void>;
 }
 
+const MAX_OWED_REFUNDS = 10_000;
+
 /** Counts hits for routes and providers alike, and decides what a failing storage means. */
 export class RateLimiter {
+  readonly openCharges = new OpenCharges();
+  private readonly refusals: RecentRefusals;
+  private readonly owedRefunds: Array<() => Promise<void>> = [];
   private local?: MemoryRateLimitStorage;
   private readonly shared?: SharedCounter;
   private readonly ledger?: Ledger;
@@ -64,6 +72,10 @@ export class RateLimiter {
       storage?.increment(`${external.prefix}probe`, 1000, 1000, 1000, 'default');
     this.shared = storage ? { storage, circuit: external.open('rateLimit.storage', probe) } : redis;
     if (this.shared && isLedger(this.shared.storage)) this.ledger = this.shared.storage;
+    this.refusals = new RecentRefusals(clock, options.maxKeys);
+    this.shared?.circuit.onRecovery(() => {
+      for (const refund of this.owedRefunds.splice(0)) void this.sendRefund(refund);
+    });
   }
 
   get circuit(): CircuitBreaker | undefined {
@@ -75,29 +87,45 @@ export class RateLimiter {
     return !this.shared || this.ledger !== undefined;
   }
 
-  /** Charges `budget`. Undefined if it passes uncounted. */
-  charge(budget: string, rate: Rate, cost: number): Awaitable<Receipt | undefined> {
+  /** Charges `budget`. Undefined if it passes uncounted. With `mayRefund`, a charge that lands late is given back too. */
+  charge(
+    budget: string,
+    rate: Rate,
+    cost: number,
+    mayRefund = false,
+  ): Awaitable<Receipt | undefined> {
     if (!this.shared) return this.chargeLocally(budget, rate, cost);
-    const { storage, circuit } = this.shared;
     const key = `${this.external.prefix}limit:${digest(budget)}`;
-    const charging = async (): Promise<Receipt> => {
-      const { ledger } = this;
-      if (!ledger) {
-        // To Nest's own, a block of zero means none. Others would fail on it, or reset the count.
-        const blockFor =
-          'slides' in storage || storage instanceof ThrottlerStorageService ? 0 : rate.window;
-        const verdict = await storage.increment(key, rate.window, rate.count, blockFor, 'default');
-        return { verdict, held: verdict.isBlocked ? rate.count : verdict.totalHits, refund() {} };
-      }
-      const verdict = await ledger.charge(key, rate.window, rate.count, cost);
-      // The circuit says so if it fails, and the charge then stands.
-      const refund = (): Promise<void> =>
-        circuit
-          .run(async () => ledger.refund(key, rate.window, verdict.leavesAt, cost))
-          .catch(() => {});
-      return { verdict, held: verdict.held, refund };
-    };
-    return circuit.run(charging).catch(() => this.chargeWithoutStore(budget, rate, cost));
+    let charging: Promise<Receipt> | undefined;
+    return this.shared.circuit
+      .run(() => (charging = this.chargeShared(key, rate, cost)))
+      .then(
+        (receipt) => this.refusals.note(budget, rate, cost, receipt),
+        (outage: unknown) =>
+          this.chargeWithoutStore(budget, rate, cost, outage, mayRefund ? charging : undefined),
+      );
+  }
+
+  private async chargeShared(key: string, rate: Rate, cost: number): Promise<Receipt> {
+    const { ledger } = this;
+    const { storage } = this.shared!;
+    if (!ledger) {
+      // To Nest's own, a block of zero means none. Others would fail on it, or reset the count.
+      const blockFor = 'slides' in storage || isStockStorage(storage) ? 0 : rate.window;
+      const verdict = await storage.increment(key, rate.window, rate.count, blockFor, 'default');
+      return { verdict, held: verdict.isBlocked ? rate.count : verdict.totalHits, refund() {} };
+    }
+    const verdict = await ledger.charge(key, rate.window, rate.count, cost);
+    const refund = (): Promise<void> =>
+      this.sendRefund(async () => ledger.refund(key, rate.window, verdict.leavesAt, cost));
+    return { verdict, held: verdict.held, refund };
+  }
+
+  /** A refund that was never sent waits for the store to recover. One that was sent is not repeated. */
+  private async sendRefund(refund: () => Promise<void>): Promise<void> {
+    let isSent = false;
+    await this.shared!.circuit.run(() => ((isSent = true), refund())).catch(() => {});
+    if (!isSent && this.owedRefunds.length < MAX_OWED_REFUNDS) this.owedRefunds.push(refund);
   }
 
   private chargeLocally(budget: string, rate: Rate, cost: number): Receipt {
@@ -114,14 +142,32 @@ export class RateLimiter {
     };
   }
 
-  private chargeWithoutStore(budget: string, rate: Rate, cost: number): Receipt | undefined {
+  /** `late` is a charge that was sent, and that the store may still apply. */
+  private chargeWithoutStore(
+    budget: string,
+    rate: Rate,
+    cost: number,
+    outage: unknown,
+    late?: Promise<Receipt>,
+  ): Receipt | undefined {
     const { onStoreError = 'local' } = this.options;
+    const refundLate = (): void =>
+      void late?.then(
+        (receipt) => receipt.verdict.isBlocked || receipt.refund(),
+        () => {},
+      );
     if (onStoreError === 'deny') {
+      refundLate();
       throw new ApiException(503, 'The rate limit store is unavailable', {
         code: 'STORE_UNAVAILABLE',
+        cause: outage,
       });
     }
-    return onStoreError === 'local' ? this.chargeLocally(budget, rate, cost) : undefined;
+    if (onStoreError === 'allow') return void refundLate();
+    const local =
+      this.refusals.recall(budget, rate, cost) ?? this.chargeLocally(budget, rate, cost);
+    if (local.verdict.isBlocked) refundLate();
+    return { ...local, refund: () => (refundLate(), local.refund()) };
   }
 }
 

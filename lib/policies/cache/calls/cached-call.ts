@@ -1,3 +1,4 @@
+import { watchAccessChecks } from '../../../core/model/access-checks.js';
 import type { Method, Stage } from '../../../core/model/planned-method.js';
 import { argumentKey } from '../../../util/argument-key.js';
 import { at, Mistake } from '../../../util/mistake.js';
@@ -8,7 +9,7 @@ import { decodeValue } from '../engine/decode-value.js';
 import { valueSnapshot } from '../engine/entry.js';
 import type { Filled } from '../engine/lookup.js';
 import { compileCallNames } from '../names.js';
-import { warnUncached } from '../warn-uncached.js';
+import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
 
 /** `@Cache` on a provider's method. */
 export function cachedCall(
@@ -34,15 +35,28 @@ export function cachedCall(
   engine.tally.open(label);
   return async (work, next) => {
     const { args } = work;
-    const names = await at(label, () => namesOf(args));
-    if (names.includes(undefined)) {
+    const parts: unknown[] = [];
+    const names = await at(label, () => namesOf(args, parts));
+    const found = names.includes(undefined)
+      ? undefined
+      : key
+        ? JSON.stringify([...names, ...parts])
+        : at(label, () => argumentKey(args));
+    if (found === undefined) {
+      if (!names.includes(undefined)) {
+        warnUncached(
+          host.app,
+          label,
+          `an argument is an instance whose state it cannot see. Give it a key, such as 'user:{0.id}'`,
+        );
+      }
       engine.tally.add({ label, work }, 'bypass');
       return next();
     }
-    const found = key ? JSON.stringify(names) : at(label, () => argumentKey(args));
     const fill = async (): Promise<Filled> => {
+      const checksSoFar = watchAccessChecks(host.app);
       const result = await next();
-      const value = valueSnapshot(result);
+      const value = checksSoFar().length > 0 ? BEHIND_ACCESS_RULE : valueSnapshot(result);
       if (typeof value !== 'string') {
         return { result, snapshot: { ...value, status: 0, headers: {} } };
       }

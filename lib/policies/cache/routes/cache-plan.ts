@@ -11,6 +11,7 @@ export interface CachePlan {
   readonly lifetime: Lifetime;
   readonly names: Namer<[Exchange]>;
   readonly identity: RequestIdentity;
+  readonly isShared: boolean;
   readonly cacheControl: string;
   /** Whether the app writes JSON in a way of its own. Only a request's response can tell. */
   hasOwnJson?: boolean;

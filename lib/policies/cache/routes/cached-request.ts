@@ -1,14 +1,15 @@
 import type { CallHandler, ExecutionContext } from '@nestjs/common';
 import {
   from,
-  identity as unchanged,
   lastValueFrom,
   mergeMap,
   type Observable,
   of,
   takeLast,
   toArray,
+  identity as unchanged,
 } from 'rxjs';
+import { watchAccessChecks } from '../../../core/model/access-checks.js';
 import {
   CACHE_OUTCOME,
   OTHERS_WAIT,
@@ -30,7 +31,7 @@ import { Mistake } from '../../../util/mistake.js';
 import { andThen, type Awaitable, dig, isPromise } from '../../../util/values.js';
 import { valueSnapshot } from '../engine/entry.js';
 import type { Answer, Filled, Lookup } from '../engine/lookup.js';
-import { warnUncached } from '../warn-uncached.js';
+import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
 import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
 import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
 import {
@@ -77,8 +78,9 @@ export class CachedRequest {
   answer(): Observable<unknown> {
     const { exchange, plan } = this;
     const { label, lifetime, engine } = plan;
-    const names = plan.names([exchange]);
-    const identity = andThen(names, (known) => this.identify(known));
+    const parts: unknown[] = [];
+    const names = plan.names([exchange], parts);
+    const identity = andThen(names, (known) => this.identify(known, parts));
     if (typeof identity === 'string') {
       const hit = engine.hitNow({
         label,
@@ -97,10 +99,17 @@ export class CachedRequest {
   }
 
   /** Undefined if the request must bypass the cache. */
-  private identify(names: Array<string | undefined>): Awaitable<string | undefined> {
+  private identify(
+    names: Array<string | undefined>,
+    parts: unknown[],
+  ): Awaitable<string | undefined> {
     // An entry that lacks one of its names could not be cleared.
     if (names.includes(undefined)) return undefined;
-    const found = this.plan.identity.of(this.exchange, this.context, names);
+    const found = this.plan.identity.of(
+      this.exchange,
+      this.context,
+      parts.length > 0 ? [...names, ...parts] : names,
+    );
     const marked = (identity?: string): string | undefined =>
       identity && this.asValue ? `${identity} value` : identity;
     return isPromise(found) ? found.then(marked, (error) => this.untold(error)) : marked(found);
@@ -120,7 +129,9 @@ export class CachedRequest {
   /** A parameter's own error is left for the handler's turn. */
   private untold(error: unknown): undefined {
     if (error instanceof Mistake) {
-      this.warn('it takes a parameter that cannot name an entry. Give it a key');
+      this.warn(
+        'a parameter decorator gives a value that cannot name an entry. Have it give plain data, such as an id',
+      );
     }
     return undefined;
   }
@@ -164,6 +175,7 @@ export class CachedRequest {
     const { exchange, asValue, surroundings } = this;
     const { response } = exchange;
     const before = (this.before = headOf(response));
+    const checksSoFar = watchAccessChecks(exchange.app);
     const notes = asValue ? notesOn(exchange) : [];
     const values = await lastValueFrom(
       this.handler!.pipe(surroundings.readsBody ? unchanged : takeLast(1), toArray()),
@@ -175,6 +187,10 @@ export class CachedRequest {
     if (isStream(values[0]) || rawResponse(response).headersSent) return { result: values[0] };
     const result = await serialize(surroundings, this.context, values[0]);
     exchange.set(SHAPED_BODY, result);
+    if (this.plan.isShared && checksSoFar().length > 0) {
+      this.warn(BEHIND_ACCESS_RULE);
+      return { result };
+    }
     const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));
     const body = hasLeftNotes
       ? 'the handler left values on the request, in state or in locals, which a hit would lack'

@@ -3,7 +3,7 @@ import type { Route } from '../../../core/model/planned-route.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { OwnParameter } from '../../../core/wiring/parameter-decorator.js';
 import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
-import { argumentKey } from '../../../util/argument-key.js';
+import { argumentKey, unkeyable } from '../../../util/argument-key.js';
 import { andThen } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
 
@@ -11,14 +11,14 @@ import type { Options } from '../cache.options.js';
 export type KeyPart = (exchange: Exchange, context: ExecutionContext) => unknown;
 
 /** The parts of a request that a handler takes with Nest's decorators or the app's, and does not name. */
-export function unnamedInputs({ origin }: Route, { vary, key, shared }: Options): KeyPart[] {
+export function unnamedInputs({ origin }: Route, { vary, shared }: Options): KeyPart[] {
   return argumentsOf(origin.controller, origin.key).flatMap((argument): KeyPart | [] => {
     const compute = !(argument.data instanceof OwnParameter) && factoryOf(argument);
     if (compute) {
       return ({ request, response, user }, context) => {
         const value = compute(context);
         if (value === request || value === response || (value === user && !shared)) return null;
-        return andThen(value, (settled) => keyOf(settled, key !== undefined));
+        return andThen(value, (settled) => (settled === user && !shared ? null : keyOf(settled)));
       };
     }
     const isWhole = argument.data === undefined;
@@ -31,7 +31,7 @@ export function unnamedInputs({ origin }: Route, { vary, key, shared }: Options)
       case RouteParamtypes.IP:
         return ({ ip }) => ip;
       case RouteParamtypes.BODY:
-        return ({ request }) => argumentKey(request.body);
+        return ({ request }) => keyOf(request.body);
       case RouteParamtypes.SESSION:
         return ({ headers }) => headers.cookie;
       case RouteParamtypes.COOKIES:
@@ -43,12 +43,8 @@ export function unnamedInputs({ origin }: Route, { vary, key, shared }: Options)
   });
 }
 
-/** A `key` says what tells requests apart, so with one a value may go untold. */
-function keyOf(value: unknown, hasKey: boolean): string | null {
-  try {
-    return argumentKey(value);
-  } catch (error) {
-    if (hasKey) return null;
-    throw error;
-  }
+function keyOf(value: unknown): string {
+  const key = argumentKey(value);
+  if (key === undefined) throw unkeyable('an instance whose state cannot be seen');
+  return key;
 }

@@ -1,6 +1,6 @@
+import { unescape } from 'node:querystring';
 import type { ExecutionContext } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { unescape } from 'node:querystring';
 import type { NamedInput, Route } from '../../../core/model/planned-route.js';
 import { Auth, userIdOf } from '../../../core/request/authentication.js';
 import type { Exchange } from '../../../core/request/exchange.js';
@@ -10,6 +10,7 @@ import { argumentsOf, RouteParamtypes } from '../../../platform/nest/nest-argume
 import { type Awaitable, toList } from '../../../util/values.js';
 import type { Options } from '../cache.options.js';
 import { warnUncached } from '../warn-uncached.js';
+import { cookiesNamed, unknownHeadersOf } from './caller-headers.js';
 import { joinVary, namesIn } from './http-caching.js';
 import { type KeyPart, unnamedInputs } from './nest-inputs.js';
 import { rewrittenParams, rewrittenQuery } from './rewritten-inputs.js';
@@ -44,6 +45,7 @@ export class RequestIdentity {
   private readonly inputs: NamedInput[];
   private readonly more: KeyPart[];
   private readonly known: Set<string>;
+  private readonly inKey: Set<string>;
   private readonly takesNestQuery: boolean;
   /** The headers that the handler has named in a `Vary` of its own. */
   private learned: string[] = [];
@@ -51,6 +53,8 @@ export class RequestIdentity {
   constructor(
     route: Route,
     private readonly options: Options,
+    /** The cookies that identify a caller, if the app has named them. */
+    private readonly cookies?: readonly string[],
   ) {
     const { app, controller, label, paths, variant } = route.origin;
     const { vary = [], shared } = options;
@@ -66,7 +70,9 @@ export class RequestIdentity {
     if (version && !version.isOneValue) this.more.push(({ request }) => version.read(request));
     const declared = this.inputs.map(({ source, name }) => (source === 'header' ? name : 'Cookie'));
     this.vary = joinVary(...declared, ...vary, ...credentials, ...toList(version?.header));
-    this.known = new Set(this.headers);
+    if (vary.some((name) => name.toLowerCase() === 'cookie')) this.cookies = undefined;
+    this.known = new Set(this.headers.filter((name) => name !== 'cookie' || !this.cookies));
+    this.inKey = new Set([...this.headers, ...declared.map((name) => name.toLowerCase())]);
     this.takesNestQuery = argumentsOf(controller, route.origin.key).some(
       ({ type }) => type === RouteParamtypes.QUERY,
     );
@@ -86,14 +92,18 @@ export class RequestIdentity {
       return undefined;
     }
     // Session middleware sets a new visitor's cookie as the response leaves, too late to be seen.
-    if (!shared && 'session' in request && !request.headers.cookie) return undefined;
+    const cookie = this.cookies
+      ? cookiesNamed(request.headers.cookie, this.cookies)
+      : request.headers.cookie;
+    if (!shared && 'session' in request && !cookie) return undefined;
     const parts: unknown[] = [request.hostname, exchange.path, sortQuery(queryStringOf(request))];
-    for (const name of this.headers) parts.push(request.headers[name]);
+    for (const name of this.headers) parts.push(name === 'cookie' ? cookie : request.headers[name]);
     for (const { raw, read } of this.inputs) parts.push((raw ?? read)(request));
     parts.push(caller, names);
     const { url, originalUrl = url } = request;
     if (url !== originalUrl) parts.push({ url, originalUrl });
     const rewritten = [
+      shared || exchange.user ? undefined : unknownHeadersOf(request.headers, this.inKey),
       rewrittenParams(exchange),
       this.takesNestQuery ? rewrittenQuery(exchange) : undefined,
     ];
