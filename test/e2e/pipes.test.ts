@@ -396,3 +396,20 @@ describe.each(ADAPTERS)('DtoPipe on %s', (adapter) => {
     expect(message).toContain('ValidateNested');
   });
 });
+
+describe('a global pipe that gives null', () => {
+  it('leaves a field of a query out, and does not make it the text "null"', async () => {
+    class Search {
+      @IsOptional() @IsString() name?: string;
+    }
+    const Echo = echo('GET', '', Query({ type: Search }));
+    const { get } = await serve('fastify', Echo, globally({ transform: () => ({ name: null }) }));
+    expect(result(await get('/?name='))).toEqual({});
+  });
+
+  it('does not hide a value that could not be decoded', async () => {
+    const Echo = echo('GET', '', Query('name', { type: 'string', optional: true }));
+    const { get } = await serve('fastify', Echo, globally({ transform: (value) => value ?? null }));
+    expect(result(await get('/?name=%ff'))).toEqual(refusing('name'));
+  });
+});

@@ -21,6 +21,7 @@ import {
 import { Body, Query } from 'nestjs-reroute';
 import { z } from 'zod';
 import { ADAPTERS, serve } from '../support/app.js';
+import { documented } from '../support/documents.js';
 import { echo } from '../support/handler.js';
 import { bodyReader, CARRIERS, refusing, result } from '../support/inputs.js';
 
@@ -84,6 +85,21 @@ describe.each(ADAPTERS)('fields sent as text on %s', (adapter) => {
     it("null is read as null for a schema's nullable integer", async () => {
       const read = await reader({ schema: z.object({ parent: z.int().nullable() }) });
       expect(await read('parent=null')).toEqual({ parent: null });
+    });
+
+    it('the rules decide where a documented enum is of another type', async () => {
+      class Filter {
+        @ApiProperty({ enum: ['true', 'false'] }) @IsBoolean() active: boolean;
+        @ApiProperty({ enum: [10, 20] }) @IsString() size: string;
+      }
+      const app = await serve(adapter, echo('POST', '', Fields({ type: Filter })));
+      expect(result(await send(app, 'active=true&size=10'))).toEqual({ active: true, size: '10' });
+    });
+
+    it('each item of a tuple is converted to its own type', async () => {
+      const schema = z.object({ pair: z.tuple([z.string(), z.number()]) });
+      const app = await serve(adapter, echo('POST', '', Fields({ schema })));
+      expect(result(await send(app, 'pair=1,2'))).toEqual({ pair: ['1', 2] });
     });
 
     it('null is refused for an integer that is not nullable', async () => {
@@ -247,6 +263,46 @@ describe('a @Type() function that picks the class', () => {
       expect(await read(body)).toEqual(result(await theirs.post('/', body)));
     }
     expect(await read({ kind: 'sms', to: { address: 'a' } })).toEqual(refusing('to.phone'));
+  });
+});
+
+it('z.json(), which holds itself, is read and documented', async () => {
+  const schema = z.object({ data: z.json() });
+  const Echo = echo('POST', '', Query({ schema }), Body({ schema }));
+  const { post } = await documented('fastify', Echo);
+  const { body } = await post('/?data=a', { data: [{ b: 1 }] });
+  expect(body.values).toEqual([{ data: 'a' }, { data: [{ b: 1 }] }]);
+});
+
+it("the rules of a nested field's annotation run, whatever @ApiProperty() names", async () => {
+  class Shown {
+    @IsInt() id: number;
+  }
+  class Checked extends Shown {
+    @IsString() code: string;
+  }
+  class Order {
+    @ApiProperty({ type: Shown }) @ValidateNested() item: Checked;
+  }
+  const read = await bodyReader('fastify', { type: Order });
+  expect(await read({ item: { id: 1, code: 5 } })).toEqual(refusing('item.code'));
+});
+
+describe('a large body that its schema accepts', () => {
+  const items = Array.from({ length: 25_000 }, () => 'a');
+
+  it('passes a transform that needs all of it', async () => {
+    const schema = z.array(z.string()).transform((all) => all[24_999].toUpperCase());
+    expect(await (await bodyReader('fastify', { schema }))(items)).toBe('A');
+  });
+
+  it('passes a union whose member a small object tells', async () => {
+    const schema = z.union([
+      z.object({ options: z.object({}), items: z.array(z.string()) }),
+      z.object({ items: z.array(z.string().max(0)) }),
+    ]);
+    const read = await bodyReader('fastify', { schema });
+    expect((await read({ options: {}, items })).items).toHaveLength(items.length);
   });
 });
 

@@ -84,6 +84,41 @@ describe.each([
     expect(await sent(Directory, { byId: new Map([['1', user()]]) })).toEqual(expected);
   });
 
+  it('by its annotation, where @ApiProperty() leaves a part open', async () => {
+    class Unlisted {
+      @ApiProperty() id: number;
+    }
+    class Post {
+      @ApiProperty({ allOf: [refTo(Unlisted)] }) owner: Unlisted;
+      @ApiProperty({ anyOf: [{ type: 'object' }, { type: 'null' }] }) editor: PublicUser;
+      @ApiProperty({
+        type: 'object',
+        properties: { id: { type: 'integer' } },
+        additionalProperties: true,
+      })
+      author: PublicUser;
+    }
+    expect(await sent(Post, { owner: user(), editor: user(), author: user() })).toEqual({
+      owner: { id: 1 },
+      editor: ANN,
+      author: ANN,
+    });
+  });
+
+  it('by @ApiProperty({ type }), where a @Type() function picks no class', async () => {
+    const picked = Type(({ object }) => object.kind);
+    class Post {
+      @ApiProperty({ type: PublicUser }) @picked author: unknown;
+      @Expose() @Type(({ object }) => object.kind ?? Date) at: unknown;
+      @Expose() @Type(({ object }) => object.kind ?? String) note: unknown;
+    }
+    expect(await sent(Post, { author: user(), at: new Date(0), note: 'a' })).toEqual({
+      author: ANN,
+      at: '1970-01-01T00:00:00.000Z',
+      note: 'a',
+    });
+  });
+
   it('by a $ref in items, in allOf, and in a record of lists', async () => {
     const list = { type: 'array' as const, items: refTo(PublicUser) };
     @ApiExtraModels(PublicUser)
@@ -332,7 +367,28 @@ describe('a returned field whose class cannot be told', () => {
   });
 });
 
+it('sends what an exposed method returns', async () => {
+  class Person {
+    @Expose() label(): string {
+      return 'Ann';
+    }
+  }
+  expect(await sent(Person, {})).toEqual({ label: 'Ann' });
+});
+
 describe('a free-form field in a returned class', () => {
+  it.each<[string, any, any[], any]>([
+    ['a Map under @IsObject()', Map, [IsObject()], new Map([['a', { b: 1 }]])],
+    ['empty properties', Object, [ApiProperty({ type: 'object', properties: {} })]],
+    ['a property with no type', Object, [ApiProperty({ type: 'object', properties: { a: {} } })]],
+    ['a $ref of no class', Object, [IsObject(), ApiProperty({ allOf: [{ $ref: '#/Other' }] })]],
+  ] as any)('sends the plain data of %s', async (_, annotation, decorators, value) => {
+    class Row {}
+    Reflect.defineMetadata('design:type', annotation, Row.prototype, 'data');
+    Reflect.decorate(decorators, Row.prototype, 'data');
+    expect(await sent(Row, { data: value ?? { a: { b: 1 } } })).toEqual({ data: { a: { b: 1 } } });
+  });
+
   class Event {
     @IsObject() data: object;
   }
@@ -411,6 +467,14 @@ describe('a returned class with a static schema', () => {
   it("sends the schema's output", async () => {
     expect(await sent(UserDto, row())).toEqual(ANN);
     expect(await sent([UserDto], [row(), entity()])).toEqual([ANN, ANN]);
+  });
+
+  it('sends only its own fields, if it declares any', async () => {
+    class Account {
+      static schema = z.object({ id: z.number(), password: z.string() });
+      @Expose() id: number;
+    }
+    expect(await sent(Account, row())).toEqual({ id: 1 });
   });
 
   it('may inherit the schema, as from createZodDto()', async () => {

@@ -66,7 +66,7 @@ function namedReader(
   );
   const check = options.schema && readerOf(models.ofSchema(options.schema, 'in'), models);
   const schemaFills = check && fallback !== undefined && !('default' in options);
-  const show = (raw?: SentField): unknown => shown(decoder.read(AS_SENT, raw, name, ignore));
+  const asSent = (raw?: SentField): unknown => decoder.read(AS_SENT, raw, name, ignore);
   const reader: InputReader<SentField | undefined> = {
     take: fieldFinder(source, name),
     read(raw, fail) {
@@ -80,14 +80,16 @@ function namedReader(
         : fallback;
     },
     forPipes: {
-      show,
+      show: (raw) => shown(asSent(raw)),
       restore(raw, value) {
-        if (isDeepStrictEqual(value, show(raw))) return { raw };
+        // The pipes saw nothing of what could not be decoded, so their default must not hide it.
+        const before = asSent(raw);
+        if (before === FAILED || isDeepStrictEqual(value, before)) return { raw };
         if (isRecord(value) && !(value instanceof Date) && !holdsObjects(field.model)) {
           return undefined;
         }
         const fields = new SentFields();
-        addParsed(fields, 'value', value ?? undefined);
+        addParsed(fields, 'value', value);
         return { raw: fields.get('value') };
       },
     },

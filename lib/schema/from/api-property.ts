@@ -2,7 +2,7 @@
 import type { Type } from '@nestjs/common';
 import { apiPropertyOf, writtenPropertiesOf } from '../../platform/libraries/swagger-properties.js';
 import { isObject, isRecord } from '../../util/values.js';
-import type { Model, Schema } from '../model.js';
+import { ANY_OBJECT, type Model, type Schema } from '../model.js';
 import { enumOf, modelOfJsonSchema, type SchemaSource } from './json-schema.js';
 import { enumValues } from './rule-table.js';
 
@@ -50,15 +50,23 @@ export function apiFactsOf(
   name: string,
   annotation: unknown,
   modelOfType: ModelOfType,
-  refs: Omit<SchemaSource, 'override'>,
+  resolve: SchemaSource['resolve'],
 ): ApiFacts {
   const written = writtenPropertiesOf(owner).get(name) ?? {};
   const source: SchemaSource = {
-    ...refs,
+    resolve,
+    // What an object's schema leaves open is plain data, as in a JSON column.
+    untyped: {
+      kind: 'unknown',
+      sendsWhole: Boolean(written.properties ?? written.additionalProperties),
+    },
     // Inside `properties` and `items`, Swagger takes a class where JSON Schema has a type's name.
-    override({ type, isArray }) {
+    override({ type, isArray, properties, additionalProperties }) {
+      // Swagger's types ask for one of these two, so apps write `properties: {}` for any object.
+      const isEmpty = isRecord(properties) && Object.keys(properties).length === 0;
+      if (isEmpty && additionalProperties === undefined) return ANY_OBJECT;
       const { item, depth } = unwrap(type, isArray);
-      const model = typeof item === 'function' ? (modelOfType(item) ?? refs.untyped) : undefined;
+      const model = typeof item === 'function' ? (modelOfType(item) ?? source.untyped) : undefined;
       return model && (depth > 0 ? { kind: 'list', item: model } : model);
     },
   };

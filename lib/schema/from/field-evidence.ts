@@ -25,7 +25,7 @@ export interface FieldContext {
   nested(type: Type): Model;
   /** The same for any constructor, as a response would show it. */
   readonly modelOfType: ModelOfType;
-  readonly refs: SchemaSource;
+  readonly resolve: SchemaSource['resolve'];
 }
 
 export interface Evidence {
@@ -67,7 +67,7 @@ export function evidenceOf(context: FieldContext, name: string): Evidence {
     view.direction,
     view.direction === 'out' ? view.groups : [],
   );
-  const api = apiFactsOf(owner, name, annotation, context.modelOfType, context.refs);
+  const api = apiFactsOf(owner, name, annotation, context.modelOfType, context.resolve);
   const container = containerOf(annotation, view);
   const own = factsOf(rules.filter(({ each }) => !each));
   const isList =
@@ -118,7 +118,8 @@ function containerOf(annotation: unknown, { direction }: View): Evidence['contai
   if (typeof annotation !== 'function' || !annotation.prototype) return undefined;
   const { name, prototype } = annotation;
   // By name, since a test runner may give the app other globals than ours.
-  if (name === 'Object' || name === 'Promise' || isReferenceClass(annotation)) return undefined;
+  // A method is annotated as `Function`, whatever it returns.
+  if (/^(Object|Promise|Function)$/.test(name) || isReferenceClass(annotation)) return undefined;
   if (name === 'Map' || prototype instanceof Map) return 'map';
   if (name === 'Array' || name === 'Set' || prototype instanceof Array) return 'list';
   // An ORM's collection.

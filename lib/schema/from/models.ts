@@ -40,7 +40,8 @@ export class Models {
     const id = JSON.stringify([direction, groups, !partial, unknownFields === 'refuse', !isText]);
     return this.once(type, id, () => {
       const schema = schemaOfClass(type);
-      if (!schema || hasRules(type)) return this.objectOf(type, view);
+      const declares = direction === 'in' ? hasRules(type) : declaredFieldsOf(type).length > 0;
+      if (!schema || declares) return this.objectOf(type, view);
       return this.once(type, direction, () =>
         modelOfStandard(schema, direction, schemaNameOf(type)),
       );
@@ -119,14 +120,8 @@ export class Models {
       rules,
       modelOfType,
       nested: (type) => this.ofClass(type, { direction, groups, unknownFields }),
-      refs: {
-        untyped: { kind: 'unknown' },
-        resolve: ($ref) =>
-          modelOfType(this.referred($ref, owner, guesses)) ?? {
-            kind: 'unknown',
-            keywords: { $ref },
-          },
-      },
+      resolve: ($ref) =>
+        modelOfType(this.referred($ref, owner, guesses)) ?? { kind: 'unknown', keywords: { $ref } },
     };
     if (direction === 'out') {
       return declaredFieldsOf(owner).flatMap((name) => {

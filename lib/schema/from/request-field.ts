@@ -5,8 +5,8 @@ import { tooMany } from '../../errors/input-errors.js';
 import { isClass } from '../../util/classes.js';
 import { isObject } from '../../util/values.js';
 import { holdsObjects } from '../graph.js';
-import { ANY, ANY_OBJECT, type Field, type Finding, type Model } from '../model.js';
-import { typeOfConstructor, typeOfValue } from '../runtime/converters.js';
+import { ANY, ANY_OBJECT, type EnumModel, type Field, type Finding, type Model } from '../model.js';
+import { familyOf, typeOfConstructor, typeOfValue } from '../runtime/converters.js';
 import { hasRules } from './classes.js';
 import {
   contained,
@@ -102,12 +102,12 @@ export function requestField(
   };
 }
 
-/** The class that `@Type()`, `@ApiProperty()` or the annotation names. */
+/** The annotation comes before `@ApiProperty()`, since a document must not switch a class's rules off. */
 function classOf({ typed, api, annotated, pickType }: Evidence): Type | undefined {
   const documented = api.item?.kind === 'object' ? api.item.origin?.type : undefined;
   return pickType
     ? undefined
-    : [typed, documented, annotated].filter(isClass).find((type) => !typeOfConstructor(type));
+    : [typed, annotated, documented].filter(isClass).find((type) => !typeOfConstructor(type));
 }
 
 /** A field that holds no checked object. The rules come first, since nothing else can pass. */
@@ -117,8 +117,13 @@ function valueOf({ itemFacts, api, typed, annotated, rules }: Evidence, initial:
   const declared = typeOfConstructor(typed) ?? typeOfConstructor(annotated);
   const finish = (model: Model): Model => withKeywords(model, api.itemKeywords, keywords);
   if (ruled === 'object' && declared !== 'date') return finish(ANY_OBJECT);
-  if (stated?.kind === 'enum' || values) {
-    const listed = stated?.kind === 'enum' ? stated : undefined;
+  // A documented enum counts only if the rules accept some of it.
+  const fits = ({ type = 'string', values: own }: EnumModel): boolean =>
+    values
+      ? own.some((value) => values.includes(value))
+      : (ruled ?? declared) !== 'date' && (!ruled || familyOf(ruled) === familyOf(type));
+  const listed = stated?.kind === 'enum' && fits(stated) ? stated : undefined;
+  if (listed || values) {
     const allowed = listed?.values.filter((value) => !values || values.includes(value)) ?? values!;
     const isWhole = allowed.length === listed?.values.length;
     return finish(
@@ -129,12 +134,9 @@ function valueOf({ itemFacts, api, typed, annotated, rules }: Evidence, initial:
       }),
     );
   }
-  const fromApi =
-    stated?.type === 'int'
-      ? 'int'
-      : typeOfConstructor(
-          { string: String, number: Number, boolean: Boolean }[String(stated?.type)],
-        );
+  const fromApi = (['int', 'number', 'boolean', 'string'] as const).find(
+    (type) => stated?.kind === 'scalar' && stated.type === type,
+  );
   const type =
     (ruled === 'list' || ruled === 'object' ? undefined : ruled) ??
     typeOfConstructor(typed) ??
@@ -168,7 +170,7 @@ function shownOf(
     // A transform gets text as it was sent, so only it can make an object.
     if (isText && holdsObjects(inner)) return TEXT;
     if (stated && isList && api.depth === 0) return stated;
-    if (stated && stated.kind !== 'object' && item.kind !== 'enum' && !isSameType(stated, item)) {
+    if (stated && stated.kind !== 'object' && !isSameType(stated, item)) {
       return contained(stated, evidence, true);
     }
   }
@@ -176,16 +178,13 @@ function shownOf(
   return stated && isOpen ? contained(stated, evidence, true) : undefined;
 }
 
-function isSameType(a: Model, b: Model): boolean {
-  const family = (model: Model): string =>
-    model.kind !== 'scalar'
-      ? model.kind
-      : model.type === 'int'
-        ? 'number'
-        : model.type === 'number' || model.type === 'boolean'
-          ? model.type
-          : 'string';
-  return family(a) === family(b);
+function isSameType(stated: Model, item: Model): boolean {
+  if (item.kind === 'enum') {
+    return stated.kind !== 'enum' || stated.values.some((value) => item.values.includes(value));
+  }
+  const family = (model: Model): unknown =>
+    model.kind === 'scalar' ? familyOf(model.type) : model.kind;
+  return family(stated) === family(item);
 }
 
 /** `@Type()` on a field that is not nested. A class of the app's is class-transformer's to make. */

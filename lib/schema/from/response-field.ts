@@ -3,7 +3,7 @@ import { transformsOf } from '../../platform/libraries/class-transformer-metadat
 import { isClass } from '../../util/classes.js';
 import { choicesOf, holdsObjects, isClassModel, reachableFrom } from '../graph.js';
 import { ANY, ANY_OBJECT, type Field, type Finding, type Model } from '../model.js';
-import { typeOfConstructor } from '../runtime/converters.js';
+import { familyOf, typeOfConstructor } from '../runtime/converters.js';
 import { isValueClass, listedClasses } from './classes.js';
 import {
   contained,
@@ -59,27 +59,45 @@ export function responseField(context: FieldContext, name: string): Field | unde
 }
 
 /** The first of `@Type()`, `@ApiProperty()`, the rules and the annotation that names a type. */
-function itemOf(evidence: Evidence, { modelOfType }: FieldContext, findings: Finding[]): Model {
-  const { union, typed, api, annotated, itemFacts, label } = evidence;
-  const ruled = modelOfRules(evidence);
-  const candidates = [union, modelOfType(typed), api.item, ruled, modelOfType(annotated)].filter(
+function itemOf(evidence: Evidence, context: FieldContext, findings: Finding[]): Model {
+  const { union, pickType, typed, api, annotated, itemFacts, label } = evidence;
+  const { modelOfType } = context;
+  if (union?.pick) {
+    // Where the function names no type, the other declarations decide.
+    const fallback = itemOf({ ...evidence, union: undefined }, context, []);
+    const known = new Map<unknown, Model>();
+    const pick = (built: object, source: object): Model => {
+      const type = pickType!(built, source);
+      if (!known.has(type)) known.set(type, modelOfType(type) ?? fallback);
+      return known.get(type)!;
+    };
+    return { ...union, pick };
+  }
+  const own = modelOfType(annotated);
+  // The annotation's class wins over a schema that leaves a part open.
+  const yields = own?.kind === 'object' && api.item && partsOf(api.item).some(isUndeclared);
+  const stated = yields ? undefined : api.item;
+  const candidates = [union, modelOfType(typed), stated, modelOfRules(evidence), own].filter(
     (each) => each !== undefined,
   );
-  const isOpen = (model: Model): boolean => model.kind === 'map' && model.value === ANY;
   const named = candidates.find((each) => !isOpen(each));
   const isFreeForm = candidates.some(isOpen);
 
   if (named && !(isFreeForm && !holdsObjects(named) && isOpen(candidates[0]))) {
     // `Record<string, User>` needs both: `@Type()` for the class, and `@ApiProperty()` for the record.
     if (
-      named !== api.item &&
-      api.item?.kind === 'map' &&
-      !isOpen(api.item) &&
+      named !== stated &&
+      stated?.kind === 'map' &&
+      !isOpen(stated) &&
       evidence.container !== 'map'
     ) {
-      return { ...api.item, value: named };
+      return { ...stated, value: named };
     }
     findings.push(...findingsIn(named, label));
+    const [only, ...more] = choicesOf(named);
+    if (isFreeForm && only?.kind === 'unknown' && more.length === 0) {
+      return { ...only, sendsWhole: true };
+    }
     return refined(named, candidates, evidence);
   }
 
@@ -112,10 +130,25 @@ function itemOf(evidence: Evidence, { modelOfType }: FieldContext, findings: Fin
   };
 }
 
-function modelOfRules({ itemFacts: { type, values } }: Evidence): Model | undefined {
+function isOpen(model: Model): boolean {
+  return (model.kind === 'map' ? model.value : model) === ANY;
+}
+
+function isUndeclared({ kind }: Model): boolean {
+  return kind === 'any' || kind === 'unknown';
+}
+
+/** What a structure that `@ApiProperty()` wrote is made of, apart from the classes in it. */
+function partsOf(model: Model): Model[] {
+  return reachableFrom(model, (each) => Boolean(each.standard) || isClassModel(each));
+}
+
+function modelOfRules({ itemFacts: { type, values }, rules }: Evidence): Model | undefined {
   if (values) return enumOf(values, type === 'int' ? { type } : {});
   if (type === 'object') return ANY_OBJECT;
-  return type && type !== 'list' ? { kind: 'scalar', type } : undefined;
+  if (type && type !== 'list') return { kind: 'scalar', type };
+  // On a list or a `Map` itself, the rule declares all that is in it free-form.
+  return rules.some(({ name }) => /^is(NotEmpty)?Object$/.test(name)) ? ANY : undefined;
 }
 
 /** A later declaration may narrow a scalar: a number to an integer, or text to an enum. */
@@ -125,14 +158,8 @@ function refined(
   { api, itemFacts, typed, annotated }: Evidence,
 ): Model {
   if (named.kind !== 'scalar' && named.kind !== 'enum') return named;
-  const family = (model: Model): unknown => {
-    const type = model.kind === 'scalar' || model.kind === 'enum' ? model.type : undefined;
-    return type === 'int'
-      ? 'number'
-      : type === 'uuid' || type === 'date' || type === 'bytes' || type === 'bigint'
-        ? 'string'
-        : type;
-  };
+  const family = (model: Model): unknown =>
+    model.kind === 'scalar' || model.kind === 'enum' ? familyOf(model.type) : undefined;
   const agreeing = candidates.filter((each) => each === named || family(each) === family(named));
   const narrowest =
     agreeing.find(({ kind }) => kind === 'enum') ??
@@ -150,15 +177,13 @@ function refined(
     : isDateAsText
       ? named
       : narrowest;
-  const rulesAgree =
-    !itemFacts.type ||
-    family({ kind: 'scalar', type: itemFacts.type as 'string' }) === family(named);
+  const rulesAgree = !itemFacts.type || familyOf(itemFacts.type) === family(named);
   return withKeywords(model, rulesAgree ? itemFacts.keywords : undefined, api.itemKeywords);
 }
 
 /** What is left open inside a structure that `@ApiProperty()` wrote. */
 function findingsIn(model: Model, label: string): Finding[] {
-  const parts = reachableFrom(model, (each) => Boolean(each.standard) || isClassModel(each));
+  const parts = partsOf(model);
   return parts.flatMap((part): Finding[] => {
     const ref = part.kind === 'unknown' && part.keywords?.$ref;
     if (!ref) {

@@ -79,3 +79,9 @@ export function typeOfConstructor(type: unknown): ScalarType | undefined {
 export function typeOfValue(value: unknown): ScalarType | undefined {
   return TYPES.get(value?.constructor);
 }
+
+/** The JSON type that carries a value of this type. */
+export function familyOf(type: string | undefined): string | undefined {
+  if (type === 'int') return 'number';
+  return type && /^(uuid|date|bytes|bigint)$/.test(type) ? 'string' : type;
+}

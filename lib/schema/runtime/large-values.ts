@@ -33,13 +33,12 @@ export function* partsOf(value: unknown): Generator<Part> {
   const keys = isList ? undefined : Object.keys(value);
   const count = keys?.length ?? (value.length as number);
   const keyAt = (at: number): string => keys?.[at] ?? String(at);
-  // The other fields of an object stay, since one of them may say which kind of object it is.
-  const context =
+  // The small fields of an object stay, since one of them may say which kind of object it is.
+  const small =
     keys && count <= PART
-      ? Object.fromEntries(
-          keys.filter((key) => !isObject(value[key])).map((key) => [key, value[key]]),
-        )
-      : {};
+      ? keys.filter((key) => sizeOf(value[key], PART / count) <= PART / count)
+      : [];
+  const context = Object.fromEntries(small.map((key) => [key, value[key]]));
   const part = (
     run: string[],
     items: unknown[],

@@ -55,9 +55,9 @@ export function depthOf({ below: entries = [] }: SentField): number {
   return entries.reduce((most, [rest]) => Math.max(most, rest.split('[').length), 1);
 }
 
-/** Adds a value that a parser or a pipe has made, as the text that it stands for. */
+/** Adds a value that a parser or a pipe has made, as the text that it stands for. Null is no text. */
 export function addParsed(fields: SentFields, name: string, value: unknown): void {
-  if (value === undefined) return;
+  if (value === undefined || value === null) return;
   if (value instanceof Date) return fields.add(name, value.toJSON() ?? '');
   if (!isObject(value)) return fields.add(name, String(value));
   const isFlat =

@@ -32,11 +32,17 @@ export function exampleOfField(field: Field): unknown {
 class Examples {
   /** The objects that the present value stands in. */
   private readonly outer: Model[] = [];
+  /** The lists and records that it stands in. One may hold itself, as `z.json()` does. */
+  private readonly containers = new Set<Model>();
   private objectsLeft = MOST_OBJECTS;
 
   /** The best first. There may be none. */
   of(model: Model): unknown[] {
-    return [...givenIn(model.keywords), ...this.made(model)];
+    if (this.containers.has(model)) return [];
+    if (model.kind === 'list' || model.kind === 'map') this.containers.add(model);
+    const made = this.made(model);
+    this.containers.delete(model);
+    return [...givenIn(model.keywords), ...made];
   }
 
   ofField(field: Field): unknown {

@@ -176,7 +176,7 @@ export class Serializer {
     const one: Shape = cast
       ? (value) => cast(castable(value), holder, holder)
       : picked
-        ? (value) => this.pickedShape(picked(holder, holder), label)(value)
+        ? (value) => this.shapeOf(picked(holder, holder)!, label, isOpen)(value)
         : this.shapeOf(item, label, isOpen);
     const isMap = model.kind === 'map' && model.isMap && !isOpen;
     const isList =
@@ -200,10 +200,6 @@ export class Serializer {
         holder = outer;
       }
     };
-  }
-
-  private pickedShape(model: Model | undefined, label: string): Shape {
-    return this.shapeOf(model ?? { kind: 'unknown' }, label);
   }
 
   /** The rules are about the value as `@Type()` makes it, and before a transform. */

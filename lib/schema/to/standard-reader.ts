@@ -32,11 +32,20 @@ export function standardReader(
       return output;
     });
 
+  const issuesOf = async (part: unknown): Promise<readonly SchemaIssue[]> => {
+    try {
+      return (await standard.validate(part)).issues ?? [];
+    } catch {
+      // A function of the app's may count on the whole value, which it gets next.
+      return [];
+    }
+  };
+
   /** A schema lists every failure, however many. So a large value is first tried in parts. */
   const readLarge = async (value: unknown, path: string, fail: Fail): Promise<unknown> => {
     const found: Array<[SchemaIssue, string[]]> = [];
     for (const part of partsOf(value)) {
-      for (const issue of (await standard.validate(part.value)).issues ?? []) {
+      for (const issue of await issuesOf(part.value)) {
         const steps = isRefinement(issue) ? undefined : part.locate(pathOfIssue(issue));
         if (steps && found.push([issue, steps]) === MOST_ERRORS) {
           return void found.forEach(([each, at]) => report(each, at, value, path, fail));

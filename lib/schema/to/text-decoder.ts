@@ -86,7 +86,7 @@ export class TextDecoder {
   }
 
   private list(
-    { item }: ListStep,
+    step: ListStep,
     field: SentField,
     name: string,
     fail: Fail,
@@ -95,7 +95,7 @@ export class TextDecoder {
     const texts = field.values as string[];
     const isOne = texts.length === 1 && !field.below;
     if (isOne && !texts[0].trim()) return undefined;
-    const holdsObjects = item.kind === 'object' || item.kind === 'list';
+    const holdsObjects = step.item.kind === 'object' || step.item.kind === 'list';
     if (
       isOne &&
       (field.sentAs === 'json' || holdsObjects) &&
@@ -104,7 +104,7 @@ export class TextDecoder {
       const parsed = this.json(texts[0], name, fail);
       if (holdsObjects || parsed === FAILED) return parsed;
       return this.items(
-        item,
+        step,
         parsed as unknown[],
         (each) => ({ values: [String(each)], sentAs: isObject(each) ? 'object' : undefined }),
         name,
@@ -134,7 +134,7 @@ export class TextDecoder {
       }
     }
     return this.items(
-      item,
+      step,
       all,
       (each) => (typeof each === 'string' ? { values: [each] } : each),
       name,
@@ -143,7 +143,7 @@ export class TextDecoder {
   }
 
   private items<Item>(
-    step: Step,
+    { item, tuple }: ListStep,
     sent: readonly Item[],
     fieldOf: (item: Item) => SentField,
     name: string,
@@ -153,6 +153,7 @@ export class TextDecoder {
     let failed = 0;
     for (let index = 0; index < sent.length && failed < MOST_ERRORS; index++) {
       const at = below(name, index);
+      const step = tuple?.[index] ?? item;
       let value = this.read(step, fieldOf(sent[index]), at, fail);
       // A blank item is not absent, but wrong.
       if (value === undefined && step.kind === 'scalar') value = converted(step, '', at, fail);

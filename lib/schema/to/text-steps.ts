@@ -25,6 +25,8 @@ export interface ScalarStep {
 export interface ListStep {
   readonly kind: 'list';
   readonly item: Step;
+  /** The first items, where each has a type of its own. */
+  readonly tuple?: readonly Step[];
 }
 
 /** For a union of different builds, where the names that were sent decide. */
@@ -54,6 +56,8 @@ const TRIED_FIRST: ScalarType[] = ['int', 'number', 'boolean', 'date', 'uuid'];
 
 const objectSteps = new WeakMap<Model, ObjectStep>();
 const accepted = new WeakSet<Model>();
+/** The models whose step is being made. A list or a record may hold itself, as `z.json()` does. */
+const unfinished = new WeakSet<Model>();
 
 /** The steps of a whole query or form. It refuses a class with a field that no text can be read into. */
 export function stepOfWhole(model: Model): ObjectStep {
@@ -92,7 +96,10 @@ export function stepOfField({ model, isNullable }: Field): Step {
 }
 
 function stepOf(model: Model, isNullable = admitsNull(model)): Step {
+  if (unfinished.has(model)) return objectSteps.get(model) ?? AS_SENT;
+  unfinished.add(model);
   const step = stepOfChoices(model, choicesOf(model));
+  unfinished.delete(model);
   // Where any text passes, "null" is a text like any other.
   const leaf = step.kind === 'list' ? step.item : step;
   const isWord =
@@ -110,9 +117,9 @@ function stepOfChoices(model: Model, choices: Model[]): Step {
   if (choices.every((each) => each.kind === 'object')) return objectStep(model, choices);
   if (choices.length === 1) {
     if (first.kind === 'list') {
-      return first.mayBeOne
-        ? { kind: 'choice', list: listStep(first.item), object: stepOf(first.item) }
-        : listStep(first.item);
+      const tuple = first.tuple?.map((each) => stepOf(each));
+      const list: ListStep = { kind: 'list', item: stepOf(first.item), tuple };
+      return first.mayBeOne ? { kind: 'choice', list, object: list.item } : list;
     }
     if (first.kind === 'map') return { ...OPEN, rest: stepOf(first.value) };
     if (first.kind === 'unknown' && !first.standard) return TEXT;
@@ -166,10 +173,6 @@ function stepOfChoices(model: Model, choices: Model[]): Step {
     isLenient: new Set(types).size > 1,
     constraints: [],
   };
-}
-
-function listStep(item: Model): Step {
-  return { kind: 'list', item: stepOf(item) };
 }
 
 /** Made at first use, since a class may hold itself. */
