@@ -22,7 +22,7 @@ import { RoutePass } from './core/wiring/route-pass.js';
 import { installFilter } from './errors/install-filter.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/routes-module.js';
-import { AppBodies } from './input/body/app-bodies.js';
+import { AppBodies, takesBody } from './input/body/app-bodies.js';
 import { planDtoPipes } from './input/params/dto.pipe.js';
 import { SwaggerParameters } from './input/params/show-to-swagger.js';
 import { joinParsers } from './platform/http/body-parsers.js';
@@ -175,7 +175,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     );
     const { routes } = app.get(HandlerIndex);
     const hasLimit = (options.limits?.bodySize ?? options.limits?.depth) !== undefined;
-    if (hasLimit || routes.some(({ readsBody }) => readsBody)) {
+    if (hasLimit || routes.some(takesBody)) {
       this.bodies ??= new AppBodies(app, routes);
     }
     return routes;

@@ -13,6 +13,7 @@ import { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
 import type { ErrorOptions } from './errors/problem.filter.js';
 import { FileRouter } from './file-routing/file-router.js';
+import { OpenUploads } from './input/body/open-uploads.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
 import { controllersOf } from './platform/nest/nest-container.js';
 import { authSettings } from './policies/auth/auth.options.js';
@@ -48,6 +49,7 @@ export const PROVIDERS: Provider[] = [
   { provide: Owner, useClass: ProviderPass },
   ExternalStores,
   FileRouter,
+  OpenUploads,
   Clock,
   Log,
   RoutePass,

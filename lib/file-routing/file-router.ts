@@ -5,12 +5,13 @@ import { ApiException } from '../errors/api.exception.js';
 import {
   beforeNotFound,
   matchBestRoute,
+  respellMiddleware,
   translatePatterns,
 } from '../platform/http/adapter-routing.js';
 import { type HttpRequest, type HttpResponse, pathOf, setHeader } from '../platform/http/http.js';
 import { declaredPathOf } from '../platform/nest/nest-metadata.js';
 import { Mistake } from '../util/mistake.js';
-import { patternFor, segmentsOfPattern, shapeOf } from './segments.js';
+import { patternFor, percentEncoded, segmentsOfPattern, shapeOf } from './segments.js';
 import { UrlTree } from './url-tree.js';
 
 interface Url {
@@ -42,6 +43,10 @@ export class FileRouter {
     translatePatterns(adapter, (path) =>
       patterns.has(path) ? patternFor(adapter.getType(), path) : undefined,
     );
+    // A page is served at its encoded URL, so the middleware for its path must match that too.
+    if ([...patterns].some((path) => percentEncoded(path) !== path)) {
+      respellMiddleware(adapter, percentEncoded);
+    }
     beforeNotFound(adapter, (request, response) => this.checkMethod(request, response));
   }
 

@@ -9,6 +9,10 @@ export interface Segment {
 const IDENTIFIER = /^[A-Za-z_$][\w$]*$/;
 /** What means something in a path pattern. */
 const SYNTAX = /[{}()[\]+?!:*\\]/g;
+/** What a browser percent-encodes in a path. */
+const UNSAFE = /[^\w!$&'()*+,.:;=@[\]|~-]/gu;
+/** In a pattern: a parameter, a slash or a brace, or else one character of text. */
+const TOKEN = /[:*](?:"[^"]*"|[$\p{ID_Continue}]*)|[/{}?]|\\?([^])/gu;
 
 /** The URL that a list of folders stands for. */
 export function segmentsOfFolders(folders: readonly string[]): Segment[] {
@@ -88,11 +92,19 @@ function encoded(segments: readonly Segment[], characters: RegExp): string {
   );
 }
 
+/** Any pattern of Nest's, with its text as a browser sends it. */
+export function percentEncoded(pattern: string): string {
+  return pattern.replace(TOKEN, (token, text: string = '') => {
+    const sent = text.replace(UNSAFE, encodeURIComponent);
+    return sent === text ? token : sent;
+  });
+}
+
 /** A pattern in the dialect of an adapter's router. */
 export function patternFor(adapter: string, pattern: string): string {
   const segments = segmentsOfPattern(pattern);
   // Express matches the URL as a browser sent it.
-  if (adapter === 'express') return encoded(segments, /[^\w!$&'()*+,.:;=@[\]|~-]/gu);
+  if (adapter === 'express') return encoded(segments, UNSAFE);
   if (adapter !== 'fastify') {
     // The tree of platform-node cannot hold these. A final slash has the pattern matched outside it.
     const fitsTree = !segments.some(({ kind, name }) => kind === 'text' && /[*?(#]/.test(name));

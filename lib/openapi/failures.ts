@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
+import { takesBody } from '../input/body/app-bodies.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
 import { stockDtosOf } from '../input/params/dto.pipe.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
@@ -55,7 +56,8 @@ export const LIMIT_HEADERS = {
 
 /** The errors that a route's policies and parameters can give, and those that it names, by status. */
 export function failuresOf(route: Route): Array<[status: number, description: string]> {
-  const { readsBody, origin } = route;
+  const { origin } = route;
+  const readsBody = takesBody(route);
   const deadline = route.get(TIMEOUT_PLAN);
   const denies =
     route.get(LIMIT_PLAN) && origin.app.get(RateLimiter).options.onStoreError === 'deny';

@@ -53,7 +53,7 @@ export class Route extends Slots<'route'> {
   /** Work that needs the app's instances, and the route's enhancers in their final order. */
   readonly whenEquipped: Array<() => void> = [];
   needsUser = false;
-  /** Whether a declaration of ours decides what body it takes. */
+  /** Whether a declaration of ours reads its body. */
   readsBody = false;
   /** Whether any policy is in force on it. */
   isDeclared = false;

@@ -1,14 +1,20 @@
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
+import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
-import { ApiException } from '../../errors/api.exception.js';
 import type { BodyReader } from '../../platform/http/body-reader.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
+import { compressedBody, isGzip } from './compression.js';
 import { markedCharset, parseJson } from './decode.js';
 import { checkDepth } from '../../schema/runtime/depth.js';
 import { charsetOf, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
 import { routeFinder } from './route-finder.js';
+
+/** Whether a route declares a body: one that we read, or only its media type, by `@Consumes`. */
+export function takesBody(route: Route): boolean {
+  return route.readsBody || Boolean(route.get(MEDIA_TYPE_IS_CHECKED));
+}
 
 /** Decides by its route how a body is read. A route that declares nothing of ours keeps its parser. */
 export class AppBodies implements BodyReader {
@@ -16,7 +22,7 @@ export class AppBodies implements BodyReader {
   readonly mostFields: number;
   private readonly depth: number;
   private readonly find: (request: HttpRequest) => Route | undefined;
-  private readonly takingNestBody: Set<Route | undefined>;
+  private readonly takingNestBody: Set<Route>;
 
   constructor(app: App, routes: readonly Route[]) {
     const { limits } = app.get(Settings);
@@ -37,22 +43,27 @@ export class AppBodies implements BodyReader {
   claimsJson(request: HttpRequest, refused?: Buffer): boolean {
     const type = mediaTypeOf(request);
     const route = isJson(type) ? this.find(request) : undefined;
-    if (route?.readsBody) return true;
-    return (
-      this.takingNestBody.has(route) &&
-      (type !== JSON_TYPE || (!!refused && markedCharset(refused) !== undefined))
-    );
+    if (!route) return false;
+    if (route.readsBody) return true;
+    if (this.takingNestBody.has(route)) {
+      return type !== JSON_TYPE || (!!refused && markedCharset(refused) !== undefined);
+    }
+    // With @Consumes alone, we read what the adapter's parser would not, such as an empty body.
+    return takesBody(route) && (type !== JSON_TYPE || refused !== undefined);
   }
 
   claimsOther(request: HttpRequest): boolean {
     return Boolean(this.find(request)?.readsBody);
   }
 
+  admitsOther(request: HttpRequest): boolean {
+    const route = this.find(request);
+    return route !== undefined && takesBody(route);
+  }
+
   parse(request: HttpRequest, bytes: Buffer): unknown {
     // Fastify leaves this to a plugin, and the bytes would only be called bad JSON.
-    if (bytes[0] === 0x1f && bytes[1] === 0x8b) {
-      throw new ApiException(415, 'Send the body without Content-Encoding: gzip');
-    }
+    if (isGzip(bytes)) throw compressedBody('gzip');
     const body = parseJson(bytes, charsetOf(request));
     // Two bytes make a level. A route of ours checks at its own turn, whoever has parsed.
     if (bytes.length > 2 * this.depth && !this.claimsOther(request)) this.check(body);

@@ -6,9 +6,12 @@ import type { Exchange } from '../../core/request/exchange.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { tooLarge, tooMany } from '../../errors/input-errors.js';
 import { whenOver } from '../../platform/http/connection.js';
+import { watchParts } from '../../platform/libraries/busboy.js';
 import { decodeText } from './decode.js';
 import { plainName, SentFields } from '../../schema/runtime/sent-fields.js';
 import { isJson } from './media-type.js';
+import { OpenUploads } from './open-uploads.js';
+import { extendedFilename, refuseTransferEncoding, withQuotes } from './part-headers.js';
 import { Spool } from './spool.js';
 import { Upload } from './upload.js';
 
@@ -25,11 +28,6 @@ export type FileSizes = ReadonlyMap<string, number | undefined>;
 
 function malformed(cause: string): ApiException {
   return new ApiException(400, `The multipart body is malformed: ${cause}`);
-}
-
-/** Browsers write a quote in a name as `%22`. Line breaks stay encoded. */
-function withQuotes(name: string): string {
-  return name.replaceAll('%22', '"');
 }
 
 /** Reads one multipart body. Its temporary files last until the response is over. */
@@ -49,7 +47,7 @@ export class MultipartReader {
   ) {}
 
   read(raw: Readable): Promise<FormContent> {
-    const { response } = this.exchange;
+    const { app, response } = this.exchange;
     const parser = this.parser();
     return new Promise((resolve, reject) => {
       let stopped = false;
@@ -60,24 +58,45 @@ export class MultipartReader {
         raw.unpipe(parser).resume();
         for (const part of this.parts) part.destroy();
       };
-      parser.on('file', (name: string | undefined, part, filename: string | undefined, _, type) => {
-        this.parts.push(part.on('error', () => stop(malformed('it ends in the middle of a part'))));
-        this.queue = this.queue
-          .then(() =>
-            stopped ? undefined : this.take(withQuotes(name ?? ''), part, filename, type),
-          )
-          .catch(stop);
+      let extended: string | undefined;
+      watchParts(parser, {
+        onDisposition: (header) => (extended = extendedFilename(header)),
+        onDropped: (size) => {
+          try {
+            if (!stopped) this.countText(size);
+          } catch (error) {
+            stop(error);
+          }
+        },
       });
+      parser.on(
+        'file',
+        (sent: string | undefined, part, plain: string | undefined, encoding, type) => {
+          const name = withQuotes(sent ?? '');
+          const filename = extended ?? (plain && withQuotes(plain));
+          this.parts.push(
+            part.on('error', () => stop(malformed('it ends in the middle of a part'))),
+          );
+          this.queue = this.queue
+            .then(() => {
+              if (stopped) return undefined;
+              refuseTransferEncoding(name, encoding);
+              return this.take(name, part, filename, type);
+            })
+            .catch(stop);
+        },
+      );
       parser.on('partsLimit', () => stop(tooMany('fields', this.limits.fields)));
       parser.on('error', () => stop(malformed('it ends before its closing boundary')));
       parser.on('finish', () => {
         void this.queue.then(() => resolve({ fields: this.fields, files: this.files }));
       });
       raw.pipe(parser);
-      whenOver(response, () => {
+      const close = app.get(OpenUploads).add(() => {
         stop(malformed('the client left before its end'));
-        void this.removeFiles();
+        return this.removeFiles();
       });
+      whenOver(response, () => void close());
     });
   }
 
@@ -107,12 +126,10 @@ export class MultipartReader {
       return this.takeText(name, part).then(() => void (this.fields.open(plain).sentAs ??= 'json'));
     }
     const isFile = filename !== undefined || (this.sizes.has(plain) && type !== 'text/plain');
-    return isFile
-      ? this.takeFile(plain, part, withQuotes(filename ?? ''), type)
-      : this.takeText(name, part);
+    return isFile ? this.takeFile(plain, part, filename ?? '', type) : this.takeText(name, part);
   }
 
-  /** Names count too, since they are kept. */
+  /** Names count too, since they are kept, and so do the bytes that belong to no field. */
   private countText(size: number): void {
     const { bodySize = TEXT_SIZE } = this.limits;
     this.count.textSize += size;

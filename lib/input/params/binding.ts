@@ -126,7 +126,9 @@ export function argumentOf(exchange: Exchange, index: number): Awaitable<Argumen
   binding.unopened--;
   const { sent } = binding;
   const parameter = plan.byIndex[index];
-  if (!plan.fileSizes) return new Argument(binding, parameter, parameter?.reader.take(sent));
+  if (!plan.fileSizes) {
+    return andThen(parameter?.reader.take(sent), (raw) => new Argument(binding, parameter, raw));
+  }
   const reading =
     exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, plan.fileSizes, plan.limits));
   return andThen(reading, (form) => {

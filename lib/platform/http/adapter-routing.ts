@@ -11,13 +11,59 @@ type Handler = (request: HttpRequest, response: HttpResponse, next: unknown) => 
 
 const sorted = new WeakSet<HttpServer>();
 
+interface Patterns {
+  translate?: (path: string) => string | undefined;
+  /** By the path that Nest declared. */
+  readonly bound: Map<string, string>;
+}
+
+const patterns = new WeakMap<HttpServer, Patterns>();
+
+function patternsOf(adapter: HttpServer): Patterns {
+  const known = patterns.get(adapter);
+  if (known) return known;
+  const own: Patterns = { bound: new Map() };
+  const normalize = adapter.normalizePath?.bind(adapter) ?? String;
+  adapter.normalizePath = (path) => {
+    const pattern = own.translate?.(path) ?? normalize(path);
+    own.bound.set(path, pattern);
+    return pattern;
+  };
+  patterns.set(adapter, own);
+  return own;
+}
+
 /** Has `translate` give the pattern that the router gets, where it gives one. */
 export function translatePatterns(
   adapter: HttpServer,
   translate: (path: string) => string | undefined,
 ): void {
-  const normalize = adapter.normalizePath?.bind(adapter) ?? String;
-  adapter.normalizePath = (path) => translate(path) ?? normalize(path);
+  patternsOf(adapter).translate = translate;
+}
+
+/** The pattern that the router got for each path. The map fills as Nest binds the routes. */
+export function boundPatterns(adapter: HttpServer): ReadonlyMap<string, string> {
+  return patternsOf(adapter).bound;
+}
+
+/** Mounts each middleware at a second spelling of its path too. It still runs once for a request. */
+export function respellMiddleware(adapter: HttpServer, respell: (path: string) => string): void {
+  const create = adapter.createMiddlewareFactory.bind(adapter);
+  adapter.createMiddlewareFactory = async (method) => {
+    const mount = await create(method);
+    return (path, middleware) => {
+      const other = respell(path);
+      if (other === path) return mount(path, middleware);
+      const seen = new WeakSet<HttpRequest>();
+      const once = (request: HttpRequest, response: HttpResponse, next: () => void): unknown => {
+        if (seen.has(request)) return next();
+        seen.add(request);
+        return middleware(request, response, next);
+      };
+      mount(path, once);
+      return mount(other, once);
+    };
+  };
 }
 
 /** Runs `check`, which may throw, ahead of Nest's own 404. */

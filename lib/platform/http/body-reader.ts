@@ -8,8 +8,10 @@ export interface BodyReader {
   readonly mostFields: number;
   /** Whether this request's JSON is for `parse`. With `bytes`, the adapter's parser has refused them. */
   claimsJson(request: HttpRequest, bytes?: Buffer): boolean;
-  /** Whether its route reads a form, or any other media type, in a way of ours. */
+  /** Whether its route reads the body in a way of ours, so that we judge a form, and not the parser. */
   claimsOther(request: HttpRequest): boolean;
+  /** Whether its route judges the media type, so that one without a parser must reach the route. */
+  admitsOther(request: HttpRequest): boolean;
   parse(request: HttpRequest, bytes: Buffer): unknown;
   /** Gets the JSON that the adapter's parser made, and may throw. */
   check(body: unknown): void;

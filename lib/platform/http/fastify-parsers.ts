@@ -1,8 +1,11 @@
 import { HttpException, type HttpServer } from '@nestjs/common';
 import { parse as parseQuery } from 'node:querystring';
 import type { Readable } from 'node:stream';
+import { types } from 'node:util';
 import { dig, isObject } from '../../util/values.js';
+import { underSymbol } from './adapter-responses.js';
 import { type BodyReader, type Done, formBytes } from './body-reader.js';
+import { readAll } from './body-stream.js';
 import type { HttpRequest } from './http.js';
 
 type Parser = (request: HttpRequest, bytes: Buffer, done: Done) => unknown;
@@ -28,7 +31,6 @@ export function joinFastifyParsers(
   addStock: () => unknown,
 ): unknown {
   const fastify: Fastify = adapter.getInstance();
-  if (fastify.hasContentTypeParser('*')) return addStock();
   const {
     bodyLimit: usual,
     onProtoPoisoning = 'error',
@@ -41,6 +43,8 @@ export function joinFastifyParsers(
     (stock: Parser): Parser =>
     (request, bytes, done) => {
       if (reader.claimsJson(request)) return parse(request, bytes, done);
+      // Many clients name JSON on every request, and the other adapters serve this one.
+      if (bytes.length === 0 && request.method === 'DELETE') return done(null);
       // It decodes UTF-16 as UTF-8 and fails, so the mark is looked for only then.
       return stock(request, bytes, (error, body) => {
         if (!error) return settle(done, () => (reader.check(body), body));
@@ -78,7 +82,8 @@ export function joinFastifyParsers(
   try {
     // Nest 11 adds none once the app has added any, which leaves Fastify's own.
     const stock = fastify.getDefaultJsonParser(onProtoPoisoning, onConstructorPoisoning);
-    if (!hasJson) fastify.addContentTypeParser(JSON_TYPE, options, json(stock));
+    if (!hasJson && fastify.hasContentTypeParser(JSON_TYPE))
+      fastify.addContentTypeParser(JSON_TYPE, options, json(stock));
   } catch (error) {
     if (dig(error, ['code']) !== 'FST_ERR_CTP_ALREADY_PRESENT') throw error;
   }
@@ -88,13 +93,20 @@ export function joinFastifyParsers(
 /** Call it when the app's plugins have added their parsers. */
 export function admitUnparsedBodies(adapter: HttpServer, reader: BodyReader): void {
   const fastify: Fastify = adapter.getInstance();
-  if (adapter.getType() !== 'fastify' || fastify.hasContentTypeParser('*')) return;
+  if (adapter.getType() !== 'fastify' || hasCatchAll(fastify)) return;
   admitOthers(
     fastify,
     reader,
     ownParser(reader, rawBodies.has(adapter)),
     reader.bodySize ?? fastify.initialConfig.bodyLimit,
   );
+}
+
+/** Fastify keeps the parser for `*` under the empty name, where `hasContentTypeParser` misses it. */
+function hasCatchAll(fastify: Fastify): boolean {
+  const parsers = dig(underSymbol(fastify, 'fastify.contentTypeParser'), ['customParsers']);
+  // If we cannot tell, we add none, since ours would replace the app's.
+  return !types.isMap(parsers) || parsers.has('');
 }
 
 function ownParser(reader: BodyReader, rawBody: boolean): Parser {
@@ -126,7 +138,7 @@ function admitOthers(fastify: Fastify, reader: BodyReader, parse: Parser, limit:
     );
     if (reader.claimsJson(request)) {
       readAll(payload, limit).then((bytes) => parse(request, bytes, done), done);
-    } else if (!reader.claimsOther(request)) {
+    } else if (!reader.admitsOther(request)) {
       done(dig(request, ['is404']) ? null : new HttpException('Unsupported Media Type', 415));
     } else if (isForm) {
       readAll(payload, limit).then(
@@ -135,18 +147,4 @@ function admitOthers(fastify: Fastify, reader: BodyReader, parse: Parser, limit:
       );
     } else done(null);
   });
-}
-
-async function readAll(payload: Readable, limit: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of payload.iterator({ destroyOnReturn: false })) {
-    if ((size += chunk.length) > limit) {
-      throw new HttpException('Request body is too large', 413, {
-        cause: { type: 'entity.too.large', limit },
-      });
-    }
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }

@@ -6,6 +6,22 @@ import { isObject } from '../../util/values.js';
 import { type BodyReader, type Done, formBytes, scalarBodies } from './body-reader.js';
 import type { HttpRequest } from './http.js';
 
+interface Router {
+  /** On platform-node. */
+  hasMiddleware?(name: string): boolean;
+  /** On Express. */
+  router?: { stack: Array<{ handle?: { name: string } }> };
+}
+
+/** The test by which Nest tells that the app has set a parser. */
+function hasMiddleware(adapter: HttpServer, name: string): boolean {
+  const instance: Router = adapter.getInstance();
+  return Boolean(
+    instance.hasMiddleware?.(name) ??
+    instance.router?.stack.some(({ handle }) => handle?.name === name),
+  );
+}
+
 export function joinMiddlewareParsers(
   adapter: HttpServer,
   reader: BodyReader,
@@ -31,21 +47,23 @@ export function joinMiddlewareParsers(
     ...keepingIn(claimed),
     type: (request: HttpRequest) => reader.claimsJson(request),
   });
-  // By their names, Nest knows that it need not add these two.
-  const isUnread =
-    (type: string) =>
-    (request: HttpRequest): boolean =>
-      !claimed.has(request) &&
-      request.headers['content-type']?.split(';', 1)[0].trim().toLowerCase() === type;
-  adapter.useBodyParser?.('json', false, {
-    ...keepingIn(stock),
-    type: isUnread('application/json'),
-  });
-  adapter.useBodyParser?.('urlencoded', false, {
-    ...keepingIn(formBytes),
-    extended: true,
-    parameterLimit: reader.mostFields,
-  });
+  // By their names, Nest knows that it need not add these two. It adds none beside the app's own.
+  if (!hasMiddleware(adapter, 'jsonParser')) {
+    adapter.useBodyParser?.('json', false, {
+      ...keepingIn(stock),
+      type: (request: HttpRequest) =>
+        !claimed.has(request) &&
+        request.headers['content-type']?.split(';', 1)[0].trim().toLowerCase() ===
+          'application/json',
+    });
+  }
+  if (!hasMiddleware(adapter, 'urlencodedParser')) {
+    adapter.useBodyParser?.('urlencoded', false, {
+      ...keepingIn(formBytes),
+      extended: true,
+      parameterLimit: reader.mostFields,
+    });
+  }
   // Four parameters make it a handler of errors.
   adapter.getInstance().use((error: unknown, request: HttpRequest, _: unknown, next: Done) => {
     const bytes = stock.get(request);

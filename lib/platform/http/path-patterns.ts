@@ -1,17 +1,32 @@
 // Nest's path patterns, for the few places that need a match before the router has made one.
 
-const TOKEN = /\\(.)|([:*])(?:"[^"]*"|[$\p{ID_Continue}]*)(?:\([^)]*\))?|[^]/gu;
-const GROUPS: Readonly<Record<string, string>> = { '{': '(?:', '}': ')?' };
+import type { HttpServer } from '@nestjs/common';
+import { unescape } from 'node:querystring';
+import { pathToRegexp } from 'path-to-regexp';
 
-/** Matches what Express would: in any letter case, and with or without a final slash. */
-export function patternMatcher(pattern: string, separator = '/'): RegExp {
-  const source = pattern
-    .replace(/\/$/, '')
-    .replace(TOKEN, (token, escaped?: string, sigil?: string) => {
-      if (sigil) return sigil === ':' ? `[^${separator}]+` : '.*';
-      return GROUPS[token] ?? (escaped ?? token).replace(/[$()*+.?[\\\]^{|}]/, '\\$&');
-    });
-  return new RegExp(`^${source}/?$`, 'i');
+/** Nest 11 does not tell these. Its routers then count as lenient, which is Express's default. */
+interface TellsMatching {
+  getRouteMatchingOptions?(): { caseSensitive?: boolean; ignoreTrailingSlash?: boolean };
+}
+
+/** Compiles a pattern that Express or platform-node has accepted, with the options of that router. */
+export function pathMatcher(adapter: HttpServer, pattern: string): RegExp {
+  const { caseSensitive: sensitive = false, ignoreTrailingSlash: trailing = true } =
+    (adapter as TellsMatching).getRouteMatchingOptions?.() ?? {};
+  const path = trailing ? pattern.replace(/\/$/, '') : pattern;
+  try {
+    return pathToRegexp(path, { sensitive, trailing }).regexp;
+  } catch {
+    // The pattern is in a dialect of the adapter's own. Its route keeps the adapter's parsers.
+    return /(?!)/;
+  }
+}
+
+/** The spellings of a path that the router compares. Express compares only the one that was sent. */
+export function spellingsOf(adapter: HttpServer, sent: string): string[] {
+  if (!sent.includes('%') || adapter.getType() === 'express') return [sent];
+  const parts = sent.split('/').map((part) => unescape(part).replaceAll('/', '%2F'));
+  return [sent, parts.join('/')];
 }
 
 /** Static before dynamic before catch-all, from left to right. */

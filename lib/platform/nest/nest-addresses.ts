@@ -3,9 +3,9 @@ import { type Type, VERSION_NEUTRAL, VersioningType } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import * as keys from '@nestjs/common/constants.js';
+import { pathToRegexp } from 'path-to-regexp';
 import { type AnyFunction, toList } from '../../util/values.js';
 import type { HttpRequest } from '../http/http.js';
-import { patternMatcher } from '../http/path-patterns.js';
 import type { AppModule } from './nest-container.js';
 import { versionOn } from './nest-metadata.js';
 
@@ -73,7 +73,7 @@ export function variantMatcher(
   config: ApplicationConfig,
 ): (request: HttpRequest) => boolean {
   const hosts = toList<string | RegExp>(Reflect.getMetadata(keys.HOST_METADATA, controller)).map(
-    (host) => (typeof host === 'string' ? patternMatcher(host, '.') : host),
+    (host) => (typeof host === 'string' ? pathToRegexp(host).regexp : host),
   );
   const options = config.getVersioning();
   const source = versionSourceOf(controller, handler, config);

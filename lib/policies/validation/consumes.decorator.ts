@@ -49,7 +49,6 @@ export const CONSUMES: Policy<readonly string[]> = {
       throw new Mistake(`@Consumes is on a ${method} handler, which gets no body.`, 'Remove it.');
     }
     const plan: ConsumesPlan = { types, matches: mediaMatcher(types) };
-    route.readsBody = true;
     route.set(MEDIA_TYPE_IS_CHECKED, true);
     route.set(CONSUMES_PLAN, plan);
     route.intercept(Step.Consumes, new ConsumesInterceptor());

@@ -54,7 +54,7 @@ export const VALIDATE: Policy<ValidateOptions> = {
     const check = bodyCheck(model, validator);
     const plan: ValidatePlan = {
       model,
-      check: (exchange) => check(bodyOf(exchange.request), exchange),
+      check: async (exchange) => check(await bodyOf(exchange.request), exchange),
     };
     route.set(BODY_IS_VALIDATED, true);
     route.needsUser ||= validator !== undefined;
