@@ -1,21 +1,23 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
 import { App } from '../core/model/app.js';
-import { messageOf } from '../core/model/log.js';
+import { messageOf, ownStackOf } from '../core/model/log.js';
 import { Exchange } from '../core/request/exchange.js';
 import { Faults, type Report } from '../core/request/faults.js';
 import { noteRefusal } from '../core/request/refusals.js';
 import type { RequestContext } from '../core/request/request-context.js';
+import { breakOff, hasBegun } from '../platform/http/connection.js';
 import {
   type HeaderMap,
   type HttpResponse,
-  rawResponse,
+  isHttpCall,
   setEncodedHeaders,
   setHeader,
 } from '../platform/http/http.js';
-import { isObject } from '../util/values.js';
+import { attempt } from '../util/attempt.js';
+import { dig, isObject } from '../util/values.js';
 import { ApiException } from './api.exception.js';
 import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
-import { DeadlineException, statusOf } from './status.js';
+import { isDeadline, ownStatusOf, statusOf } from './status.js';
 
 export interface ErrorOptions {
   /** Show the message and stack of an unexpected error to the caller. Default: false. */
@@ -30,7 +32,9 @@ const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
 const PLAIN_JSON = 'application/json; charset=utf-8';
 
 /** Takes off the headers that describe a body which will now not be sent. */
-export function dropBodyHeaders(response: HttpResponse): void {
+export function dropBodyHeaders(response: HttpResponse, status: number): void {
+  // The headers of a 304 describe the body that the client already has.
+  if (status === 304) return;
   for (const name of ['content-type', 'content-length', 'content-disposition', 'etag']) {
     response.removeHeader(name);
   }
@@ -50,8 +54,8 @@ export class ProblemFilter implements ExceptionFilter {
   ) {}
 
   catch(error: unknown, host: ArgumentsHost): void {
-    // Other transports take an empty answer as a cue to handle the error their own way.
-    if (host.getType() !== 'http') return;
+    // Any other caller takes an empty answer as a cue to handle the error its own way.
+    if (!isHttpCall(host)) return;
     const exchange = Exchange.open(this.app, host.getArgByIndex(0), host.getArgByIndex(1));
     const response: HttpResponse = host.getArgByIndex(1);
     noteRefusal(error, exchange);
@@ -62,7 +66,9 @@ export class ProblemFilter implements ExceptionFilter {
         this.app.get(Faults).unseen(`${exchange.label} could not be answered`, failure, exchange);
         return this.answer(failure, exchange, response, {});
       })
-      .catch(() => rawResponse(response).destroy());
+      // What was thrown then cannot be sent either.
+      .catch(() => this.answer(undefined, exchange, response, {}))
+      .catch((failure: unknown) => breakOff(response, failure));
   }
 
   private async answer(
@@ -71,32 +77,30 @@ export class ProblemFilter implements ExceptionFilter {
     response: HttpResponse,
     { debug, format }: ErrorOptions,
   ): Promise<void> {
-    if (hasOwnBody(error)) {
-      return this.send(response, error.getStatus(), error.getResponse(), PLAIN_JSON);
+    if (hasBegun(response)) return breakOff(response, error);
+    const isForCaller = ownStatusOf(error) !== undefined;
+    if (isForCaller && hasOwnBody(error)) {
+      // As an object, so that the app's own JSON settings apply to it.
+      return this.send(response, statusOf(error), error.getResponse(), PLAIN_JSON);
     }
-    const exception = explain(error, exchange) ?? unexpected(error, debug);
+    const exception = (isForCaller && explain(error, exchange)) || unexpected(error, debug);
     const problem = problemOf(exception, exchange);
     const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
     const headers = { ...exception.headers, 'X-Error-Code': exception.code };
     const isProblem = isObject(body) && 'title' in body && 'status' in body;
-    this.send(
-      response,
-      exception.getStatus(),
-      body,
-      isProblem ? PROBLEM_JSON : PLAIN_JSON,
-      headers,
-    );
+    // A handler that writes by hand may have begun while `format` ran.
+    if (hasBegun(response)) return breakOff(response, error);
+    const type = isProblem ? PROBLEM_JSON : PLAIN_JSON;
+    this.send(response, exception.getStatus(), JSON.stringify(body), type, headers);
   }
 
   private log(error: unknown, exchange: Exchange): void {
     // A handler that gives up because its client left has done right.
-    const gaveUp = exchange.disconnected && isObject(error) && error.name === 'AbortError';
+    const gaveUp =
+      exchange.disconnected && attempt(() => dig(error, ['name']) === 'AbortError', false);
+    if (gaveUp) return;
     // A deadline's stack would show only our timer.
-    if (!gaveUp) {
-      this.app
-        .get(Faults)
-        .ofResponse(exchange, error, error instanceof DeadlineException ? 'warn' : undefined);
-    }
+    this.app.get(Faults).ofResponse(exchange, error, isDeadline(error) ? 'warn' : undefined);
   }
 
   private send(
@@ -106,22 +110,15 @@ export class ProblemFilter implements ExceptionFilter {
     type: string,
     headers: HeaderMap = {},
   ): void {
-    const raw = rawResponse(response);
-    if (raw.headersSent) {
-      // Ending it would make half a body look whole.
-      if (!raw.writableEnded) raw.destroy();
-      return;
-    }
-    const text = JSON.stringify(body);
-    dropBodyHeaders(response);
+    dropBodyHeaders(response, status);
     setEncodedHeaders(response, headers);
     setHeader(response, 'Content-Type', type);
-    this.adapter.reply(response, text, status);
+    this.adapter.reply(response, body, status);
   }
 }
 
 function unexpected(error: unknown, debug?: boolean): ApiException {
   if (!debug) return new ApiException(500, 'Internal server error');
-  const stack = error instanceof Error ? error.stack?.split('\n') : undefined;
+  const stack = ownStackOf(error)?.split('\n');
   return new ApiException(500, messageOf(error), { extra: { stack } });
 }

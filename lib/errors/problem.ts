@@ -1,13 +1,15 @@
 import { HttpException } from '@nestjs/common';
-import { REQUEST_ID } from '../core/model/seams.js';
 import { Settings } from '../core/model/settings.js';
 import type { Exchange } from '../core/request/exchange.js';
+import { requestIdOf } from '../core/request/request-id.js';
+import { urlOf } from '../platform/http/http.js';
 import {
   carriesStatus,
   causeOf,
   parserFailure,
   routeBodyLimit,
 } from '../platform/http/parser-errors.js';
+import { attempt } from '../util/attempt.js';
 import { isObject, toList } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';
 import { type InputError, invalidJson, MOST_ERRORS, tooLarge, tooMany } from './input-errors.js';
@@ -51,10 +53,9 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   if (!(error instanceof HttpException) && carriesStatus(error)) {
     const { statusCode, message, expose } = error;
     if (statusCode === 500 && expose === false) return undefined;
-    return (
-      explainParser(error, exchange) ??
-      new ApiException(statusCode, expose === false ? titleOf(statusCode) : message)
-    );
+    const ofParser = explainParser(error, exchange);
+    if (ofParser?.getStatus() === statusCode) return ofParser;
+    return new ApiException(statusCode, expose === false ? titleOf(statusCode) : detailOf(message));
   }
   if (!(error instanceof HttpException)) return undefined;
 
@@ -64,10 +65,10 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
 
   const body = error.getResponse();
   const message = isObject(body) ? body.message : body;
-  const detail = Array.isArray(message) ? message.join('; ') : String(message);
+  const detail = detailOf(message);
   const { method, path } = exchange;
   // Nest's 404 repeats the query, which may hold a secret.
-  const unknownUrl = detail.startsWith(`Cannot ${method} ${path}?`);
+  const unknownUrl = detail.startsWith(`Cannot ${method} ${urlOf(exchange.request).split('?')[0]}?`);
   return new ApiException(status, unknownUrl ? `Cannot ${method} ${path}` : detail, {
     code: error.errorCode ?? (isObject(body) ? body.errorCode?.toString() : undefined),
     extra: {
@@ -79,6 +80,14 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   });
 }
 
+function detailOf(message: unknown): string {
+  return Array.isArray(message) ? message.map(asText).join('; ') : asText(message);
+}
+
+function asText(value: unknown): string {
+  return attempt(() => String(value), '[object Object]');
+}
+
 /** Nest's default for `description`, in the spelling of one Node version or another. */
 function isStatusName(text: unknown, status: number): boolean {
   return String(text).toLowerCase() === titleOf(status).toLowerCase();
@@ -86,7 +95,7 @@ function isStatusName(text: unknown, status: number): boolean {
 
 /** A message of `ValidationPipe`'s, which does not say where its field was. */
 function asInputError(message: unknown): InputError {
-  return { in: 'request', field: '', message: String(message), type: 'invalid' };
+  return { in: 'request', field: '', message: asText(message), type: 'invalid' };
 }
 
 function explainParser(cause: unknown, { app, request }: Exchange): ApiException | undefined {
@@ -107,7 +116,7 @@ function explainParser(cause: unknown, { app, request }: Exchange): ApiException
 
 export function problemOf(exception: ApiException, exchange: Exchange): Problem {
   const status = exception.getStatus();
-  const requestId = exchange.get(REQUEST_ID);
+  const requestId = requestIdOf(exchange);
   const standard = {
     title: titleOf(status),
     status,

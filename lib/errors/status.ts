@@ -1,5 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { carriesStatus } from '../platform/http/parser-errors.js';
+import { attempt } from '../util/attempt.js';
 import { ApiException } from './api.exception.js';
 
 /** The deadline of a `@Timeout` has passed. Its status may be a 4xx, but the fault is ours. */
@@ -9,13 +10,25 @@ export class DeadlineException extends ApiException {
   }
 }
 
+/** The status that `error` names, if a response can end with it. It never throws. */
+export function ownStatusOf(error: unknown): number | undefined {
+  const status = attempt(() => {
+    if (error instanceof HttpException) return Number(error.getStatus());
+    return carriesStatus(error) ? Number(error.statusCode) : NaN;
+  }, NaN);
+  return Number.isInteger(status) && status >= 200 && status < 1000 ? status : undefined;
+}
+
 /** The status that `error` is answered with. */
 export function statusOf(error: unknown): number {
-  if (error instanceof HttpException) return error.getStatus();
-  return carriesStatus(error) ? error.statusCode : 500;
+  return ownStatusOf(error) ?? 500;
+}
+
+export function isDeadline(error: unknown): boolean {
+  return attempt(() => error instanceof DeadlineException, false);
 }
 
 /** Whether the caller is at fault, so that neither a retry nor an old answer would be right. */
 export function isCallersFault(error: unknown): boolean {
-  return statusOf(error) < 500 && !(error instanceof DeadlineException);
+  return statusOf(error) < 500 && !isDeadline(error);
 }

@@ -7,7 +7,7 @@ import {
 } from '../core/wiring/policy-decorator.js';
 import { at, Mistake } from '../util/mistake.js';
 import type { AnyFunction } from '../util/values.js';
-import { disguise, isAsync } from '../util/wrappers.js';
+import { disguise, isAsync, isAsyncFunction, undisguised } from '../util/wrappers.js';
 
 /** One call, as `@Around` sees it. */
 export interface Invocation<Instance = object, Args extends unknown[] = unknown[]> {
@@ -55,7 +55,17 @@ function advise({ owner, key: name, method }: Wrapped, advice: Advice): AnyFunct
   async function asyncWrapper(this: object, ...args: unknown[]): Promise<unknown> {
     return wrapper.apply(this, args);
   }
-  return disguise(isAsync(owner.prototype, name) ? asyncWrapper : wrapper, method);
+  // The same for a method that is only annotated so. Its promise may have methods of its own.
+  function promiseWrapper(this: object, ...args: unknown[]): Promise<unknown> {
+    try {
+      const result = wrapper.apply(this, args);
+      return result instanceof Promise ? result : Promise.resolve(result);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+  if (!isAsync(owner.prototype, name)) return disguise(wrapper, method);
+  return disguise(isAsyncFunction(undisguised(method)) ? asyncWrapper : promiseWrapper, method);
 }
 
 /**

@@ -8,7 +8,10 @@ import { errorClassOf, isRecord } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { parameterNames } from './parameter-names.js';
-import { isSecretName, redact, REDACTED } from './redact.js';
+import { redact } from './redact.js';
+import { isSecretName, REDACTED } from './secrets.js';
+
+const MOST_ARGUMENTS = 50;
 
 export interface LogCallsOptions {
   /** Log the arguments, with secrets redacted. Default: false. */
@@ -30,7 +33,7 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
       isSecretName(key) && !isRecord(value) ? REDACTED : redact(value);
     return ({ instance, args, proceed }) => {
       // Before the call, which may change them.
-      const given = options.args && args.map(shownArgument);
+      const given = options.args && args.slice(0, MOST_ARGUMENTS).map(shownArgument);
       return observe(proceed, ({ failed, value, ms }) => {
         const record = {
           call: `${classNameOf(instance, owner)}.${key}`,

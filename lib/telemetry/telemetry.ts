@@ -1,13 +1,15 @@
 import type { HttpServer } from '@nestjs/common';
-import type { Attributes, ObservableResult } from '@opentelemetry/api';
-import onHeaders from 'on-headers';
+import type { Attributes, ObservableResult, Span } from '@opentelemetry/api';
 import type { App } from '../core/model/app.js';
 import { Exchange } from '../core/request/exchange.js';
 import { matchedPattern } from '../platform/http/adapter-routing.js';
+import { beforeHeaders } from '../platform/http/before-headers.js';
 import { finalStatusOf, whenOver } from '../platform/http/connection.js';
+import { watchPipes } from '../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../platform/http/every-request.js';
-import { type HttpRequest, rawResponse } from '../platform/http/http.js';
+import { type HttpRequest, type HttpResponse, rawResponse } from '../platform/http/http.js';
 import { loadOpenTelemetry } from '../util/optional-peer.js';
+import { dig } from '../util/values.js';
 import { Instruments } from './instruments.js';
 
 /** Any other is recorded as `_OTHER`, as the conventions have it. */
@@ -42,13 +44,8 @@ export class Telemetry {
     aheadOfMiddleware(adapter, (request, response, next) => {
       const started = performance.now();
       const span = trace.getActiveSpan();
-      if (span?.isRecording()) {
-        // The route is known by then, and the server's span has not ended.
-        onHeaders(rawResponse(response), () => {
-          const route = patternOfRequest(request);
-          if (route) span.setAttribute('http.route', route);
-        });
-      }
+      if (span?.isRecording()) this.describe(span, request, response);
+      watchPipes(response);
       whenOver(response, () => {
         const attributes: Attributes = {
           'http.request.method': METHODS.has(request.method) ? request.method : '_OTHER',
@@ -59,6 +56,22 @@ export class Telemetry {
         this.instruments?.requests.record((performance.now() - started) / 1000, attributes);
       });
       next();
+    });
+  }
+
+  /** Gives the span its route as the headers leave: it is known then, and the span has not ended. */
+  private describe(span: Span, request: HttpRequest, response: HttpResponse): void {
+    // The API cannot read a span. The SDK's spans show their kind and name.
+    const { SERVER } = this.api.SpanKind;
+    const isServers = (dig(span, ['kind']) ?? SERVER) === SERVER;
+    const firstName = dig(span, ['name']);
+    beforeHeaders(rawResponse(response), () => {
+      const route = patternOfRequest(request);
+      if (!route) return;
+      span.setAttribute('http.route', route);
+      // A name that the app has given it since then stays.
+      if (!isServers || dig(span, ['name']) !== firstName) return;
+      span.updateName(`${METHODS.has(request.method) ? request.method : 'HTTP'} ${route}`);
     });
   }
 }

@@ -1,3 +1,5 @@
+import { attempt } from './attempt.js';
+
 export type Awaitable<T> = T | Promise<T>;
 
 export type AnyFunction = (...args: never[]) => unknown;
@@ -31,7 +33,9 @@ export function dig(value: unknown, path: readonly string[]): unknown {
 
 /** What may be logged of an error whose message may quote a value. */
 export function errorClassOf(error: unknown): string {
-  return isObject(error) ? (error.constructor?.name ?? 'Object') : typeof error;
+  if (!isObject(error)) return typeof error;
+  const name: unknown = attempt(() => error.constructor.name, undefined);
+  return typeof name === 'string' ? name : 'Object';
 }
 
 /** A copy without the members that are undefined, as a client gets it. */

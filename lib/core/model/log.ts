@@ -1,12 +1,15 @@
 import { Injectable, Logger, type LoggerService } from '@nestjs/common';
 import { inspect, types } from 'node:util';
+import { attempt, contain } from '../../util/attempt.js';
 import { Mistake } from '../../util/mistake.js';
 import { logText } from '../../util/text.js';
 import { Settings } from './settings.js';
 
 export const LOG_CONTEXT = 'Reroute';
 
-/** Writes to the app's logger, one line per call whatever the text holds. */
+const UNREADABLE = 'a value that cannot be read';
+
+/** Writes to the app's logger, one line per call whatever the text holds. It never throws. */
 @Injectable()
 export class Log {
   private readonly logger: LoggerService;
@@ -17,11 +20,12 @@ export class Log {
   }
 
   info(message: string | object): void {
-    this.logger.log(typeof message === 'string' ? logText(message) : message, LOG_CONTEXT);
+    const line = typeof message === 'string' ? logText(message) : message;
+    this.write(() => this.logger.log(line, LOG_CONTEXT));
   }
 
   warn(message: string): void {
-    this.logger.warn(logText(message), LOG_CONTEXT);
+    this.write(() => this.logger.warn(logText(message), LOG_CONTEXT));
   }
 
   /** For a fixed message only: each distinct one is remembered. */
@@ -36,7 +40,8 @@ export class Log {
 
   /** `warnOnce` for a fault that has no error behind it. */
   errorOnce(message: string): void {
-    if (this.isNew(message)) this.logger.error(logText(message), undefined, LOG_CONTEXT);
+    if (!this.isNew(message)) return;
+    this.write(() => this.logger.error(logText(message), undefined, LOG_CONTEXT));
   }
 
   private isNew(message: string): boolean {
@@ -44,23 +49,60 @@ export class Log {
   }
 
   error(message: string, error: unknown): void {
-    this.logger.error(logText(`${message}: ${messageOf(error)}`), stackOf(error), LOG_CONTEXT);
+    this.write(() => this.writeError(message, error));
+  }
+
+  private writeError(message: string, error: unknown): unknown {
+    const line = logText(`${message}: ${messageOf(error)}`);
+    return this.logger.error(line, stackOf(error), LOG_CONTEXT);
+  }
+
+  /** A logger that fails is told so. If that fails too, the process gets one warning. */
+  private write(toLogger: () => unknown): void {
+    const message = 'The logger failed';
+    contain(toLogger, (failure) =>
+      contain(
+        () => this.writeError(message, failure),
+        () => {
+          if (!this.isNew(message)) return;
+          process.emitWarning(logText(`${message}: ${messageOf(failure)}`), 'RerouteWarning');
+        },
+      ),
+    );
   }
 }
 
+/** The text of anything that was thrown. It never throws. */
 export function messageOf(error: unknown): string {
-  if (error instanceof Mistake) return error.message.replace('\n', ' ');
-  return error instanceof Error ? error.message : inspect(error, { breakLength: Infinity });
+  return attempt(() => {
+    if (error instanceof Mistake) return error.message.replace('\n', ' ');
+    if (!isError(error)) return inspect(error, { breakLength: Infinity });
+    const message: unknown = error.message;
+    return typeof message === 'string' ? message : inspect(message, { breakLength: Infinity });
+  }, UNREADABLE);
+}
+
+/** Under Jest, Node's own errors are of another realm. */
+function isError(value: unknown): value is Error {
+  return attempt(() => types.isNativeError(value) || value instanceof Error, false);
+}
+
+/** An error's own stack, if it has one that is text. */
+export function ownStackOf(error: unknown): string | undefined {
+  const stack: unknown = isError(error) && attempt(() => error.stack, undefined);
+  return typeof stack === 'string' ? stack : undefined;
 }
 
 /** The stack and those of its causes. A message may hold users' text, so it keeps to one line. */
 function stackOf(error: unknown, causesLeft = 8): string | undefined {
-  if (!types.isNativeError(error) && !(error instanceof Error)) return undefined;
-  const own = error.stack?.replace(error.message, () => logText(error.message));
-  const hasCause = causesLeft > 0 && error.cause !== undefined;
-  const cause =
-    hasCause && (stackOf(error.cause, causesLeft - 1) ?? logText(messageOf(error.cause)));
-  return cause ? `${own}\nCaused by ${cause}` : own;
+  if (!isError(error)) return undefined;
+  const message = messageOf(error);
+  const written = attempt(() => String(error.message), message);
+  const own = ownStackOf(error)?.replace(written, () => logText(written));
+  const cause = causesLeft > 0 ? attempt(() => error.cause, undefined) : undefined;
+  if (cause === undefined) return own;
+  const ofCause = stackOf(cause, causesLeft - 1) ?? logText(messageOf(cause));
+  return `${own ?? logText(message)}\nCaused by ${ofCause}`;
 }
 
 /** To the microsecond. `start` is from `performance.now()`. */

@@ -36,8 +36,8 @@ export const CACHE_OUTCOME = new WorkSlot<'HIT' | 'MISS' | 'STALE'>();
 /** From any policy to the request log: the name of the one that refused. */
 export const REFUSED_BY = new WorkSlot<string>();
 
-/** From the request log to error bodies and error logs. */
-export const REQUEST_ID = new WorkSlot<string>();
+/** From the request log to error bodies and error logs. The app may set an id at any time. */
+export const REQUEST_ID = new WorkSlot<() => string>();
 
 /** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. */
 export const READ_FORM = new RouteSlot<(request: Work) => Promise<unknown>>();

@@ -1,10 +1,10 @@
+import { contain } from '../../util/attempt.js';
 import { type Log, messageOf } from '../model/log.js';
-import { REQUEST_ID } from '../model/seams.js';
 import { WorkSlot } from '../model/slots.js';
 import type { Work } from '../model/work.js';
 import { Exchange } from './exchange.js';
 import type { RequestContext } from './request-context.js';
-import { offeredRequestId } from './request-id.js';
+import { offeredRequestId, requestIdOf } from './request-id.js';
 
 /** Gets each fault of the server's. `context` is undefined for one of a provider's method. */
 export type Report = (error: unknown, context?: RequestContext) => unknown;
@@ -31,7 +31,7 @@ export class Faults {
   /** A failure that no client sees. */
   unseen(message: string, error: unknown, work?: Work, level?: 'warn'): void {
     const exchange = work instanceof Exchange ? work : undefined;
-    const id = exchange && (exchange.get(REQUEST_ID) ?? offeredRequestId(exchange.headers));
+    const id = exchange && (requestIdOf(exchange) ?? offeredRequestId(exchange.headers));
     const line = id ? `${message} (request ${id})` : message;
     if (level) this.log.warn(`${line}: ${messageOf(error)}`);
     else this.log.error(line, error);
@@ -42,8 +42,9 @@ export class Faults {
     const { report } = this;
     if (!report) return;
     const tell = (): void =>
-      void (async () => report(error, exchange))().catch((failure: unknown) =>
-        this.log.error('errors.report failed', failure),
+      contain(
+        () => report(error, exchange),
+        (failure) => this.log.error('errors.report failed', failure),
       );
     // After this turn, in which the response is written, and still in the request's async context.
     setImmediate(tell);

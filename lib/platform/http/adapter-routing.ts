@@ -5,6 +5,7 @@ import type { ApplicationConfig } from '@nestjs/core';
 import { type AnyFunction, dig } from '../../util/values.js';
 import { httpMethodOf } from '../nest/nest-metadata.js';
 import type { HttpRequest, HttpResponse } from './http.js';
+import { isMiddlewareRoute } from './middleware-routes.js';
 import { bySpecificity } from './path-patterns.js';
 
 type Handler = (request: HttpRequest, response: HttpResponse, next: unknown) => unknown;
@@ -137,6 +138,7 @@ export function answerLast(
 
 /** The pattern by which the adapter's router matched a request. */
 export function matchedPattern(request: HttpRequest): string | undefined {
+  if (isMiddlewareRoute(dig(request, ['route']))) return undefined;
   const pattern = dig(request, ['routeOptions', 'url']) ?? dig(request, ['route', 'path']);
   // Under a global prefix, this is the route by which Nest answers 404 on Express.
   return typeof pattern === 'string' && pattern !== '*path' ? pattern : undefined;

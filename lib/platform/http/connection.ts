@@ -3,11 +3,14 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
+import { hiddenField } from '../../util/hidden-field.js';
 import { dig } from '../../util/values.js';
 import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
 
 /** One listener for each connection, however many responses wait on it. */
 const waiting = new WeakMap<Socket, Set<() => void>>();
+
+const breaks = hiddenField<{ error: unknown }>();
 
 function streamOf(raw: object): Http2Stream | undefined {
   return (raw as { stream?: Http2Stream }).stream;
@@ -82,7 +85,33 @@ export function bodyReadByHost(request: HttpRequest): Buffer | undefined {
     .find((each) => Buffer.isBuffer(each));
 }
 
+/** Whether it is too late for another answer. Fastify counts a hijacked reply as sent. */
+export function hasBegun(response: HttpResponse): boolean {
+  return rawResponse(response).headersSent || (!!response.raw && dig(response, ['sent']) === true);
+}
+
+/** Notes that the server cannot finish the body, unless the client had left before that. */
+export function noteBreak(response: HttpResponse, error: unknown): void {
+  const raw = rawResponse(response);
+  if (!breaks.has(raw) && !clientHasLeft(response)) breaks.set(raw, { error });
+}
+
+/** Closes a response that cannot be finished. Ending it would make half a body look whole. */
+export function breakOff(response: HttpResponse, error: unknown): void {
+  const raw = rawResponse(response);
+  if (raw.writableEnded) return;
+  noteBreak(response, error);
+  raw.destroy();
+}
+
+/** Why the server could not finish the body, if that is so. */
+export function breakOf(response: HttpResponse): { error: unknown } | undefined {
+  return breaks.get(rawResponse(response));
+}
+
 /** The status to record of a response that is over. 499 is what nginx logs for a client that left. */
 export function finalStatusOf(response: HttpResponse): number {
-  return clientHasLeft(response) ? 499 : rawResponse(response).statusCode;
+  if (!clientHasLeft(response)) return rawResponse(response).statusCode;
+  // The connection looks the same, whichever side has closed it.
+  return breakOf(response) ? 500 : 499;
 }

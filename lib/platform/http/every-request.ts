@@ -2,6 +2,7 @@ import type { HttpServer } from '@nestjs/common';
 import { dig } from '../../util/values.js';
 import { underSymbol } from './adapter-responses.js';
 import type { HttpRequest, HttpResponse } from './http.js';
+import { noteMiddlewareRoutes } from './middleware-routes.js';
 
 type EarlyStep = (request: HttpRequest, response: HttpResponse, next: () => void) => void;
 
@@ -15,7 +16,7 @@ export function onEveryRequest(adapter: HttpServer, step: EarlyStep): void {
 /** The same, and ahead of the app's middleware, which may answer. Call it as the app is made. */
 export function aheadOfMiddleware(adapter: HttpServer, step: EarlyStep): void {
   onEveryRequest(adapter, step);
-  if (adapter.getType() !== 'fastify') return;
+  if (adapter.getType() !== 'fastify') return noteMiddlewareRoutes(adapter);
   // Nest has added the hook that runs middleware by now, and Fastify can only add one at the end.
   const fastify = adapter.getInstance();
   fastify.after((error: unknown, done: (error: unknown) => void) => {

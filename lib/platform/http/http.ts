@@ -1,3 +1,4 @@
+import type { ArgumentsHost } from '@nestjs/common';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { headerText } from '../../util/text.js';
 import { isObject, toList } from '../../util/values.js';
@@ -41,10 +42,17 @@ export function rawResponse(response: HttpResponse): ServerResponse {
   return response.raw ?? (response as unknown as ServerResponse);
 }
 
+/** The URL as the client sent it. */
+export function urlOf(request: HttpRequest): string {
+  return request.originalUrl ?? request.url;
+}
+
+/** The URL without its query, and without the user and password that an absolute URL may hold. */
 export function pathOf(request: HttpRequest): string {
-  const url = request.originalUrl ?? request.url;
+  const url = urlOf(request);
   const mark = url.indexOf('?');
-  return mark < 0 ? url : url.slice(0, mark);
+  const path = mark < 0 ? url : url.slice(0, mark);
+  return path.startsWith('/') ? path : path.replace(/^([^/]*\/\/)[^/]*@/, '$1');
 }
 
 export function queryStringOf({ url }: HttpRequest): string {
@@ -78,6 +86,15 @@ export function setEncodedHeaders(response: HttpResponse, headers: HeaderMap): v
 
 export function isResponse(value: unknown): boolean {
   return isObject(value) && typeof value.getHeaders === 'function';
+}
+
+/**
+ * Whether the call came from the router, with a request, a response and `next`. A call through
+ * `ExternalContextCreator` has the type `http` too, whatever its arguments are.
+ */
+export function isHttpCall(host: ArgumentsHost): boolean {
+  const args = host.getArgs();
+  return host.getType() === 'http' && args.length === 3 && isResponse(args[1]);
 }
 
 /** Fastify and Node name a response's request differently. */

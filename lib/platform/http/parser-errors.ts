@@ -2,8 +2,10 @@
 
 import type { HttpException, HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
+import { contain } from '../../util/attempt.js';
 import { dig, isObject } from '../../util/values.js';
-import type { HttpRequest } from './http.js';
+import { breakOff } from './connection.js';
+import type { HttpRequest, HttpResponse } from './http.js';
 
 const BAD_JSON = new Set<unknown>([
   'entity.parse.failed',
@@ -16,24 +18,36 @@ export type ParserFailure =
 
 const reported = new WeakMap<HttpRequest, unknown>();
 
+/** Gives an error that arose outside a handler to the global exception filters. */
+export type Raise = (error: unknown, request: HttpRequest, response: HttpResponse) => void;
+
 /** Notes the errors that the framework reports, since older versions of Nest give no `cause`. */
-export function keepCauses(adapter: HttpServer): void {
+export function watchErrorHandler(adapter: HttpServer): Raise {
   const setHandler = adapter.setErrorHandler?.bind(adapter);
-  adapter.setErrorHandler = (handler, ...rest) =>
+  let nestHandler: Function | undefined;
+  adapter.setErrorHandler = (handler, ...rest) => {
+    nestHandler = handler;
     // Four parameters make it a handler of errors.
-    setHandler?.(
+    return setHandler?.(
       (error: unknown, request: HttpRequest, response: unknown, next: unknown) => {
         reported.set(request, error);
         return handler(error, request, response, next);
       },
       ...rest,
     );
+  };
+  return (error, request, response) =>
+    contain(
+      () => nestHandler!(error, request, response, () => breakOff(response, error)),
+      () => breakOff(response, error),
+    );
 }
 
-/** The error that `exception` stands for. */
+/** The framework's error that `exception` stands for. A `cause` that the app gave is not one. */
 export function causeOf(exception: HttpException, request: HttpRequest): unknown {
   const error = reported.get(request);
-  return exception.cause ?? (dig(error, ['message']) === exception.message ? error : undefined);
+  const isSame = error === exception.cause || dig(error, ['message']) === exception.message;
+  return isSame ? error : undefined;
 }
 
 /** Why an adapter's body parser refused a request, if `cause` is its error. */
@@ -62,7 +76,7 @@ const stockFilter = new BaseExceptionFilter();
 /** Whether Nest answers an error that is no `HttpException` with its own status, as for `http-errors`. */
 export function carriesStatus(
   error: unknown,
-): error is { statusCode: number; message: string; expose?: boolean } {
+): error is { statusCode: number; message: unknown; expose?: boolean } {
   if (!isObject(error) || !Number.isInteger(error.statusCode)) return false;
   const isMarked = typeof error.expose === 'boolean' || error.name === 'FastifyError';
   return (

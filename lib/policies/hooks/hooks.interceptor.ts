@@ -20,7 +20,7 @@ import { ApiException } from '../../errors/api.exception.js';
 import { dropBodyHeaders } from '../../errors/problem.filter.js';
 import { statusOf } from '../../errors/status.js';
 import { replyInstead } from '../../platform/http/adapter-replies.js';
-import { whenOver } from '../../platform/http/connection.js';
+import { hasBegun, whenOver } from '../../platform/http/connection.js';
 import { type HttpRequest, rawResponse, setEncodedHeaders } from '../../platform/http/http.js';
 import { type Awaitable, dig } from '../../util/values.js';
 
@@ -71,7 +71,7 @@ export class ErrorHooksInterceptor implements NestInterceptor {
 async function recover(error: unknown, exchange: Exchange): Promise<Observable<unknown>> {
   const { request, response } = exchange;
   // A hook may set headers for its own answer, so the handler's go first.
-  if (!rawResponse(response).headersSent) dropBodyHeaders(response);
+  if (!hasBegun(response)) dropBodyHeaders(response, statusOf(error));
   for (const find of exchange.plan(HOOK_PLAN).onError) {
     let answer: unknown;
     try {
@@ -79,7 +79,7 @@ async function recover(error: unknown, exchange: Exchange): Promise<Observable<u
     } catch (thrown) {
       error = thrown;
     }
-    if (answer === undefined || rawResponse(response).headersSent) continue;
+    if (answer === undefined || hasBegun(response)) continue;
     response.statusCode = statusOf(error);
     noteRefusal(error, exchange);
     const status = (answer instanceof Reply && answer.status) || response.statusCode;

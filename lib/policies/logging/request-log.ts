@@ -1,14 +1,15 @@
 import type { HttpServer, LoggerService } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
-import onHeaders from 'on-headers';
 import type { App } from '../../core/model/app.js';
 import { Log, millisecondsSince } from '../../core/model/log.js';
 import { CACHE_OUTCOME, REFUSED_BY, REQUEST_ID } from '../../core/model/seams.js';
 import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
-import { offeredRequestId } from '../../core/request/request-id.js';
+import { offeredRequestId, sentRequestId } from '../../core/request/request-id.js';
+import { beforeHeaders } from '../../platform/http/before-headers.js';
 import { finalStatusOf, whenOver } from '../../platform/http/connection.js';
+import { watchPipes } from '../../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../../platform/http/every-request.js';
 import { rawResponse } from '../../platform/http/http.js';
 import { logText } from '../../util/text.js';
@@ -22,7 +23,7 @@ export interface RequestRecord {
   path: string;
   /** The pattern that matched, such as `/users/:id`. */
   route?: string;
-  /** 499 if the client left before the end. */
+  /** 499 if the client left before the end, and 500 if the server broke the response off. */
   status: number;
   durationMs: number;
   requestId: string;
@@ -44,17 +45,21 @@ export function logRequest(exchange: Exchange, logger?: RequestLogger, onlyFailu
   exchange.set(DESTINATION, { logger, onlyFailures });
   if (exchange.get(REQUEST_ID)) return;
   const started = performance.now();
-  const requestId = offeredRequestId(exchange.headers) ?? randomUUID();
-  // A socket that has closed no longer knows it.
-  const { ip } = exchange;
-  const raw = rawResponse(exchange.response);
-  exchange.set(REQUEST_ID, requestId);
-  onHeaders(raw, () => {
-    raw.setHeader('X-Request-Id', requestId);
+  // A socket that has closed no longer knows the address, and a refresh replaces the response.
+  const { ip, response } = exchange;
+  const raw = rawResponse(response);
+  let ownId: string | undefined;
+  const currentId = (): string =>
+    sentRequestId(response) ?? offeredRequestId(exchange.headers) ?? (ownId ??= randomUUID());
+  exchange.set(REQUEST_ID, currentId);
+  beforeHeaders(raw, () => {
+    if (!raw.getHeader('x-request-id')) raw.setHeader('X-Request-Id', currentId());
     raw.setHeader('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
   });
-  whenOver(exchange.response, () => {
-    const status = finalStatusOf(exchange.response);
+  watchPipes(response);
+  whenOver(response, () => {
+    const status = finalStatusOf(response);
+    const requestId = currentId();
     write(exchange, ip, { status, durationMs: millisecondsSince(started), requestId }).catch(
       (error: unknown) => exchange.app.get(Log).error('A request could not be logged', error),
     );
