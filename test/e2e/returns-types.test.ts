@@ -32,6 +32,10 @@ describe('the compiler, on a handler with @Returns', () => {
     expect(refused.filter((name) => !misfits.includes(name))).toEqual([]);
   });
 
+  it("accepts a provider's @RateLimit whose callbacks take the method's arguments", () => {
+    expect(refused.filter((line) => line.includes('@RateLimit'))).toEqual([]);
+  });
+
   it.each(misfits)('refuses %s', (name) => {
     expect(refused).toContain(name);
   });
