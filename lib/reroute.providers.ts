@@ -30,6 +30,7 @@ import { OPTIONS, type PolicyOptions, type RerouteOptions, settingsOf } from './
 import { Models } from './schema/from/models.js';
 import { ExternalStores } from './stores/external-stores.js';
 import { Clock } from './util/clock.js';
+import { importAhead } from './util/optional-peer.js';
 import { isObject } from './util/values.js';
 
 class DefaultGuards {}
@@ -53,6 +54,7 @@ export const PROVIDERS: Provider[] = [
   Clock,
   Log,
   RoutePass,
+  { provide: Symbol('PeersUnderJest'), useFactory: importAhead },
   { provide: Settings, inject: [OPTIONS], useFactory: settingsOf },
   {
     provide: Models,

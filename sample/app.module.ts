@@ -8,6 +8,7 @@ import { USERS } from './users.js';
   imports: [
     ShopModule,
     RerouteModule.forRoot({
+      strict: true,
       routes: new URL('./routes', import.meta.url),
       imports: [ShopModule],
       redis: process.env.REDIS_URL || undefined,

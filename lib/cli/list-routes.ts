@@ -14,14 +14,14 @@ import type { Declared } from '../core/model/policy.js';
 import { Step } from '../core/model/step.js';
 import { appGuardsOn } from '../core/wiring/equip-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
-import { globalGuardClasses } from '../platform/nest/nest-enhancers.js';
+import { type FoundGuard, globalGuardsOf } from '../platform/nest/nest-enhancers.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';
 import { defaultsFrom } from '../policies/defaults.options.js';
 import { HOOK_NAMES, RouteBase } from '../policies/hooks/route-base.js';
 import { SILENT } from '../policies/logging/log-requests.decorator.js';
 import { staticOptionsOf } from '../reroute.options.js';
-import { lineage } from '../util/classes.js';
 import { isRecord, toList } from '../util/values.js';
+import { AccessGuards, type GuardClass, isThrottler } from './access-guards.js';
 import { rootModuleOf } from './built-app.js';
 
 export interface RouteRow {
@@ -29,7 +29,7 @@ export interface RouteRow {
   url: string;
   /** `Class.method`, and for a page its file. */
   source: string;
-  /** `guard` means only a guard of the app's, which need not be about access. */
+  /** `guard` means only a guard of the app's, which need not be about access unless the app names it. */
   access: 'requires' | 'guard' | 'open';
   policies: string[];
 }
@@ -40,6 +40,17 @@ export interface Listing {
   forgotten: RouteRow[];
   /** False under `forRootAsync()`, whose factory is not run. */
   seesDefaults: boolean;
+  /** Whether only the guards that the app names were counted. */
+  knowsGuards: boolean;
+  guardWarning?: string;
+}
+
+interface Listed {
+  row: RouteRow;
+  guards: GuardClass[];
+  /** Whether it has `@Requires`, or says that it is open. */
+  isSaid: boolean;
+  isGuarded: boolean;
 }
 
 /** What is a declaration to us, but no policy to a reader. */
@@ -56,6 +67,7 @@ const UNLISTED = new Set([
 export async function listRoutes(
   exported: Record<string, unknown>,
   prefix?: string,
+  guardNames: readonly string[] = [],
 ): Promise<Listing> {
   const root = rootModuleOf(exported);
   // Its constructor is what gives modules their paths.
@@ -68,33 +80,43 @@ export async function listRoutes(
   const container = app.get(ModulesContainer);
   const config = new ApplicationConfig();
   if (prefix) config.setGlobalPrefix(prefix);
-  const globalGuards = globalGuardClasses(container);
+  const globalGuards = globalGuardsOf(container);
   const options = staticOptionsOf(container);
   const defaults = defaultsFrom(options?.defaults);
+  const accessGuards = new AccessGuards(options, guardNames);
   const listed = [...findHandlers(container, config)]
-    .flatMap((found) => rowsOf(found, globalGuards, defaults))
+    .flatMap((found) => rowsOf(found, globalGuards, accessGuards, defaults))
     .toSorted((a, b) => a.row.url.localeCompare(b.row.url, 'en'));
+  const unsaid = listed.filter(({ isSaid }) => !isSaid);
+  const deciding = unsaid.filter(({ isGuarded }) => isGuarded || accessGuards.areKnown);
   return {
     rows: listed.map(({ row }) => row),
-    forgotten: listed.filter(({ isForgotten }) => isForgotten).map(({ row }) => row),
+    forgotten: unsaid.filter(({ isGuarded }) => !isGuarded).map(({ row }) => row),
     seesDefaults: options !== undefined,
+    knowsGuards: accessGuards.areKnown,
+    guardWarning: accessGuards.warning(
+      listed.flatMap(({ guards }) => guards),
+      deciding.flatMap(({ guards }) => guards),
+    ),
   };
 }
 
 function rowsOf(
   { controller, key, mount, method, paths, label }: FoundHandler,
-  globalGuards: Array<Type | undefined>,
+  globalGuards: FoundGuard[],
+  accessGuards: AccessGuards,
   defaults: AppDefaults,
-): Array<{ row: RouteRow; isForgotten: boolean }> {
+): Listed[] {
   const handler = controller.prototype[key];
   const inForce = policiesOf(controller, key, mount?.layouts, defaults.for(controller)).filter(
     ([{ step }]) => !UNLISTED.has(step),
   );
   const own = [controller, handler].flatMap((target) => appGuardsOn(target));
-  const guards = [
-    ...globalGuards,
-    ...own.map((guard) => (typeof guard === 'function' ? guard : guard.constructor)),
-  ];
+  const ownClasses = own.map(
+    (guard) => (typeof guard === 'function' ? guard : guard.constructor) as Type,
+  );
+  const shown = [...globalGuards.map(({ useClass }) => useClass), ...ownClasses];
+  const guards = [...globalGuards.map(({ type }) => type), ...ownClasses];
   const version = toList(versionOn(handler) ?? versionOn(controller));
   const hasHooks = controller.prototype instanceof RouteBase;
   const hooks = [...(mount?.layouts ?? []), controller].flatMap(({ name, prototype }) =>
@@ -103,7 +125,7 @@ function rowsOf(
   const policies = [
     ...(version.length > 0 ? [`@Version(${version.map(String).join(', ')})`] : []),
     ...(guards.length > 0
-      ? [`@UseGuards(${guards.map((guard) => guard?.name ?? APP_GUARD).join(', ')})`]
+      ? [`@UseGuards(${shown.map((guard) => guard?.name ?? APP_GUARD).join(', ')})`]
       : []),
     ...inForce.flatMap(written),
     ...hooks,
@@ -112,16 +134,17 @@ function rowsOf(
   const requires = inForce.some(
     ([{ step }, declared]) => step === Step.Access && declared.length > 0,
   );
-  const access = requires ? 'requires' : guards.length > 0 ? 'guard' : 'open';
+  const isGuarded = accessGuards.areKnown
+    ? guards.some((guard) => accessGuards.has(guard))
+    : !shown.every(isThrottler);
+  const hasGuard = accessGuards.areKnown ? isGuarded : guards.length > 0;
+  const access = requires ? 'requires' : hasGuard ? 'guard' : 'open';
   const isSaid = defaults.excepts(controller) || inForce.some(([{ step }]) => step === Step.Access);
-  const isForgotten =
-    !isSaid &&
-    guards.every(
-      (guard) => guard && lineage(guard).some((type) => (type as Type).name === 'ThrottlerGuard'),
-    );
   return paths.map((url) => ({
     row: { method, url, source: label, access, policies },
-    isForgotten,
+    guards,
+    isSaid,
+    isGuarded,
   }));
 }
 

@@ -69,6 +69,11 @@ function builtAppCommand(name: 'routes' | 'openapi', description: string): Comma
 builtAppCommand('routes', 'list the routes of the built app, and what protects them')
   .option('--json', 'print JSON')
   .option('--check', 'list the routes that are open without saying @Public(), and exit 1 if any is')
+  .option(
+    '--access-guard <name>',
+    'the class name of a guard that controls access, as in auth.guards (repeatable)',
+    (name: string, earlier: string[] = []) => [...earlier, name],
+  )
   .action(printRoutes);
 builtAppCommand('openapi', 'write the OpenAPI document of the built app')
   .option('--out <file>', 'the file to write, in place of printing it')

@@ -99,7 +99,7 @@ console.log(\`The docs are at \${await app.getUrl()}/docs\`);
 import { RerouteModule } from 'nestjs-reroute';
 
 @Module({
-  imports: [RerouteModule.forRoot({ routes: new URL('./routes', import.meta.url) })],
+  imports: [RerouteModule.forRoot({ strict: true, routes: new URL('./routes', import.meta.url) })],
 })
 export class AppModule {}
 `,

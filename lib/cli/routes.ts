@@ -8,20 +8,27 @@ const UNSEEN =
 interface RoutesOptions {
   json?: boolean;
   check?: boolean;
+  accessGuard?: string[];
   module: string;
   prefix?: string;
 }
 
-export async function printRoutes({ json, check, module, prefix }: RoutesOptions): Promise<void> {
+export async function printRoutes(options: RoutesOptions): Promise<void> {
+  const { json, check, accessGuard, module, prefix } = options;
   const [exported, { listRoutes }] = await loadBuilt<typeof listing>(module, 'cli/list-routes.js');
-  const { rows, forgotten, seesDefaults } = await listRoutes(exported, prefix);
+  const { rows, forgotten, seesDefaults, knowsGuards, guardWarning } = await listRoutes(
+    exported,
+    prefix,
+    accessGuard,
+  );
   const shown = check ? forgotten : rows;
   const text = json
     ? JSON.stringify(shown, null, 2)
     : check
       ? verdict(forgotten, rows)
-      : `${table(rows)}\n\n${summary(rows)}`;
+      : `${table(rows)}\n\n${summary(rows, knowsGuards)}`;
   if (!seesDefaults) console.error(UNSEEN);
+  if (check && guardWarning) console.error(guardWarning);
   // What the app's files started on import must not keep the command alive.
   process.stdout.write(`${text}\n`, () => process.exit(check && forgotten.length > 0 ? 1 : 0));
 }
@@ -51,9 +58,9 @@ function table(rows: listing.RouteRow[]): string {
   return text.join('\n');
 }
 
-function summary(rows: listing.RouteRow[]): string {
+function summary(rows: listing.RouteRow[], knowsGuards: boolean): string {
   const open = rows.filter((row) => row.access === 'open').length;
-  return `${open} of ${rows.length} routes have no @Requires and no guard.`;
+  return `${open} of ${rows.length} routes have no @Requires and no ${knowsGuards ? 'access guard' : 'guard'}.`;
 }
 
 function verdict(forgotten: listing.RouteRow[], rows: listing.RouteRow[]): string {

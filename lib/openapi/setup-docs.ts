@@ -4,10 +4,12 @@ import { withoutOurParameters } from '../platform/libraries/swagger-metadata.js'
 import { hasStarted } from '../platform/nest/nest-container.js';
 import { Mistake } from '../util/mistake.js';
 import { checkOptions, TEXT } from '../util/option-kinds.js';
-import { loadPeer } from '../util/optional-peer.js';
+import { loadPeer, willLoad } from '../util/optional-peer.js';
 import { FASTIFY_STATIC, SWAGGER } from '../util/peers/swagger.cjs';
 import { asJson } from '../util/values.js';
 import { addDeclarations, type Declarations, declarationsOf } from './declarations.js';
+
+willLoad(SWAGGER);
 
 export interface DocsOptions {
   /** Default: `'API'`. */

@@ -20,7 +20,7 @@ import { type Duration, parseDuration } from '../util/units.js';
 import { isObject } from '../util/values.js';
 
 export interface TestAppOptions {
-  /** Values in place of providers, or a function that gets Nest's builder. */
+  /** Values in place of providers, or a function that gets Nest's builder and may be async. */
   override?:
     | ReadonlyArray<{ provide: InjectionToken; useValue: unknown }>
     | ((builder: testing.TestingModuleBuilder) => unknown);
@@ -71,7 +71,7 @@ export async function createTestApp(
   });
   const { Test } = await importPeer(TESTING, 'createTestApp()');
   const builder = Test.createTestingModule(metadata);
-  if (typeof override === 'function') override(builder);
+  if (typeof override === 'function') await override(builder);
   else {
     for (const { provide, useValue } of override) {
       builder.overrideProvider(provide).useValue(useValue);

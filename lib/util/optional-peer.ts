@@ -24,9 +24,13 @@ export interface Peer<Exports = unknown> {
 
 class MissingPeer extends Mistake {}
 
+/** The peers of synchronous functions, with the exports of those that `importAhead` has loaded. */
+const ahead = new Map<Peer, unknown>();
+
 /** For a package that is not installed, it says how to install it. */
 export function loadPeer<Exports>(peer: Peer<Exports>, neededBy: string): Exports {
   const { name } = peer;
+  if (ahead.get(peer)) return ahead.get(peer) as Exports;
   return peer.load((error) => {
     if (!saysMissing(error, name)) throw error;
     throw new MissingPeer(
@@ -44,6 +48,23 @@ export async function importPeer<Exports>(peer: Peer<Exports>, neededBy: string)
     if (!String(dig(error, ['code'])).startsWith('ERR_REQUIRE_')) throw error;
     return import(/* webpackIgnore: true */ /* @vite-ignore */ peer.name);
   }
+}
+
+/** An entry point says that its synchronous functions will load this peer. Nothing is loaded yet. */
+export function willLoad(peer: Peer): void {
+  ahead.set(peer, undefined);
+}
+
+/**
+ * Before Node 24, Jest cannot `require` an ES module, and a function such as `setupDocs()` cannot wait
+ * for `import()`. So under Jest, such peers are imported while the app's providers are made.
+ */
+export function importAhead(): Promise<unknown> | undefined {
+  if (process.env.JEST_WORKER_ID === undefined) return undefined;
+  // A failure is reported where the peer is used.
+  return Promise.allSettled(
+    [...ahead.keys()].map(async (peer) => ahead.set(peer, await importPeer(peer, ''))),
+  );
 }
 
 /** Loads the package to find out. One that fails to load is installed all the same. */

@@ -7,11 +7,12 @@ import { join } from 'node:path';
 import { hasRedis, startRedis } from '../support/redis.mjs';
 import { freePort } from '../support/ports.mjs';
 import { BUNDLERS } from './bundlers.mjs';
+import { jestOnNest11, jestOnNest12 } from './jest.mjs';
 import { pack, root, run, scratch } from './tools.mjs';
 
 const TOOLS = {
   11: ['typescript@5', 'jest@29', 'ts-jest@29', '@types/jest@29'],
-  12: ['typescript@6'],
+  12: ['typescript@6', 'jest@30', 'ts-jest@29', '@types/jest@30'],
 };
 const majors = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(TOOLS);
 const folder = scratch();
@@ -46,12 +47,13 @@ for (const major of majors) {
     assert.match(run(app, 'node', 'dist/from-folder.js', 'dist/routes'), /passed/);
     passed(`compiles and runs with "type": "${type}" and "module": "${module}"`);
     if (module === 'commonjs' && major === '11') {
-      underJest(app);
+      jestOnNest11(app);
       passed('passes under ts-jest');
     }
     if (module === 'commonjs') continue;
 
     const format = type === 'module' ? 'esm' : 'cjs';
+    if (major === '12') underJest30(app, format, passed);
     for (const bundler of Object.keys(BUNDLERS)) {
       await bundleServes(app, bundler, format);
       passed(`runs in ${bundler}'s ${format} bundle`);
@@ -91,17 +93,18 @@ function compile(app, type, module) {
   assert.deepEqual(stdout.match(/^(?!node_modules\/(?!nestjs-reroute\/))\S.*/gm) ?? [], []);
 }
 
-/** With the settings that `nest new` wrote for Nest 11. */
-function underJest(app) {
-  const config = {
-    moduleFileExtensions: ['js', 'json', 'ts'],
-    rootDir: 'src',
-    testRegex: '.*\\.spec\\.ts$',
-    transform: { '^.+\\.(t|j)s$': 'ts-jest' },
-    testEnvironment: 'node',
-  };
-  writeFileSync(join(app, 'jest.config.json'), JSON.stringify(config));
-  run(app, 'npx', 'jest', '--no-cache');
+function underJest30(app, format, passed) {
+  const mode = format === 'esm' ? 'ESM mode' : 'CommonJS';
+  if (format === 'esm') {
+    jestOnNest12(app, format, process.execPath);
+    passed(`passes under Jest 30 in ${mode}`);
+  }
+  if (process.env.NODE_24) {
+    jestOnNest12(app, format, process.env.NODE_24);
+    passed(`passes under Jest 30 in ${mode} on Node 24`);
+  } else {
+    console.warn(`SKIPPED Jest 30 in ${mode} on Node 24: set NODE_24 to the path of that node.`);
+  }
 }
 
 /** Gives a function that runs the bundle, in a folder from which the app's packages are not found. */

@@ -160,12 +160,37 @@ export function isStockCache(interceptor: object): interceptor is NestIntercepto
   return 'trackBy' in prototype && 'isRequestCacheable' in prototype;
 }
 
-/** The guards that modules provide as `APP_GUARD`, each under a token of its own. A factory's has no class. */
-export function globalGuardClasses(modules: ModulesContainer): Array<Type | undefined> {
-  return [...modules.values()]
-    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+export interface FoundGuard {
+  /** The class that the provider itself names. */
+  readonly useClass?: Type;
+  /** The guard's class, also behind `useExisting` or `useValue`. A factory's is not known. */
+  readonly type?: Type;
+}
+
+/** The guards that modules provide as `APP_GUARD`, each under a token of its own. */
+export function globalGuardsOf(modules: ModulesContainer): FoundGuard[] {
+  const all = [...modules.values()].flatMap(({ providers, injectables }) => [
+    ...providers.values(),
+    ...injectables.values(),
+  ]);
+  const classOf = (provider: (typeof all)[number], seen: unknown[]): Type | undefined => {
+    const { metatype, inject, isAlias, instance, host } = provider;
+    if (!inject) return (metatype ?? dig(instance, ['constructor'])) as Type | undefined;
+    if (!isAlias || seen.includes(provider)) return undefined;
+    const targets = all.filter(({ token }) => token === inject[0]);
+    const local = targets.filter((target) => target.host === host);
+    const classes = new Set(
+      (local.length > 0 ? local : targets).map((target) => classOf(target, [...seen, provider])),
+    );
+    // Other modules may provide different classes under one token.
+    return classes.size === 1 ? [...classes][0] : undefined;
+  };
+  return all
     .filter(({ token }) => String(token).startsWith(`${APP_GUARD} `))
-    .map(({ metatype, inject }) => (inject ? undefined : (metatype as Type)));
+    .map((provider) => ({
+      useClass: provider.inject ? undefined : (provider.metatype as Type),
+      type: classOf(provider, []),
+    }));
 }
 
 /** The names of the options that `@SerializeOptions()` on `targets`, or a serializer itself, was given. */

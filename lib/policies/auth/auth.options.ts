@@ -1,3 +1,4 @@
+import type { Abstract, CanActivate } from '@nestjs/common';
 import type { Auth } from '../../core/request/authentication.js';
 import type { RerouteUser } from '../../core/request/request-context.js';
 import { CALLBACK, checkOptions, kind } from '../../util/option-kinds.js';
@@ -13,7 +14,19 @@ export interface AuthOptions<User = RerouteUser> {
   getRoles?: (user: User) => unknown;
   /** Default: the user's `permissions`. */
   getPermissions?: (user: User) => unknown;
+  /**
+   * The app's guards that control access, for `reroute routes --check`. Their subclasses count too.
+   * This installs no guard. Default: any guard but a throttler's, and under `strict` none.
+   */
+  guards?: ReadonlyArray<Abstract<CanActivate>>;
 }
+
+export const GUARD_CLASSES = kind(
+  'a list of guard classes',
+  (value) =>
+    Array.isArray(value) &&
+    value.every((each) => typeof each === 'function' && each.prototype !== undefined),
+);
 
 export function authSettings(options: AuthOptions<unknown> = {}): Auth {
   checkOptions('auth', options, {
@@ -24,6 +37,7 @@ export function authSettings(options: AuthOptions<unknown> = {}): Auth {
     getId: CALLBACK,
     getRoles: CALLBACK,
     getPermissions: CALLBACK,
+    guards: GUARD_CLASSES,
   });
   return {
     authenticators: options.authenticators ?? [],

@@ -1,7 +1,7 @@
-import { normalizeIp } from '@nestjs/throttler';
 import type { Log } from '../../core/model/log.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { rawRequest } from '../../platform/http/http.js';
+import { normalizeIp } from '../../platform/libraries/throttler.js';
 import { digest } from '../../util/text.js';
 
 const WITH_PORT = /^\[(.+)\](?::\d+)?$|^([^:]+):\d+$/;
