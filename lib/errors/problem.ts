@@ -68,7 +68,9 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   const detail = detailOf(message);
   const { method, path } = exchange;
   // Nest's 404 repeats the query, which may hold a secret.
-  const unknownUrl = detail.startsWith(`Cannot ${method} ${urlOf(exchange.request).split('?')[0]}?`);
+  const unknownUrl = detail.startsWith(
+    `Cannot ${method} ${urlOf(exchange.request).split('?')[0]}?`,
+  );
   return new ApiException(status, unknownUrl ? `Cannot ${method} ${path}` : detail, {
     code: error.errorCode ?? (isObject(body) ? body.errorCode?.toString() : undefined),
     extra: {

@@ -171,52 +171,58 @@ const PLACES = {
 };
 
 /** Every place gets these, and generated ones too. */
-const ALWAYS = [...Object.keys(ODD).map((name) => ['odd', name]), ['member', 'error', 'message', 'list']];
+const ALWAYS = [
+  ...Object.keys(ODD).map((name) => ['odd', name]),
+  ['member', 'error', 'message', 'list'],
+];
 
 describe.each(ADAPTERS)(`whatever the app's code throws, on %s`, (adapter) => {
-  it.each(Object.keys(PLACES))('the client gets an answer and the log a line: %s', async (place) => {
-    const unhandled = vi.fn();
-    process.on('unhandledRejection', unhandled);
-    const warning = vi.spyOn(process, 'emitWarning').mockReturnValue();
-    onTestFinished(() => {
-      process.off('unhandledRejection', unhandled);
-      warning.mockRestore();
-    });
-    const logger = recordingLogger();
-    const error = (...line) => (logger.error(line[0], line[1]), at('logger')());
-    const { send, advance } = await serve(adapter, [Places, Hooked], {
-      providers: [Service],
-      options: {
-        logger: { ...logger, error },
-        errors: { format: at('format'), report: later('report') },
-        auth: { authenticators: [later('authenticator', { id: 1 })], getRoles: at('roles', []) },
-      },
-    });
-    const [target, kind] = PLACES[place];
-    const [path, method = 'GET'] = target.split(' ').toReversed();
-    const ask = () => send(method, path, method === 'POST' ? { name: 'a' } : undefined);
+  it.each(Object.keys(PLACES))(
+    'the client gets an answer and the log a line: %s',
+    async (place) => {
+      const unhandled = vi.fn();
+      process.on('unhandledRejection', unhandled);
+      const warning = vi.spyOn(process, 'emitWarning').mockReturnValue();
+      onTestFinished(() => {
+        process.off('unhandledRejection', unhandled);
+        warning.mockRestore();
+      });
+      const logger = recordingLogger();
+      const error = (...line) => (logger.error(line[0], line[1]), at('logger')());
+      const { send, advance } = await serve(adapter, [Places, Hooked], {
+        providers: [Service],
+        options: {
+          logger: { ...logger, error },
+          errors: { format: at('format'), report: later('report') },
+          auth: { authenticators: [later('authenticator', { id: 1 })], getRoles: at('roles', []) },
+        },
+      });
+      const [target, kind] = PLACES[place];
+      const [path, method = 'GET'] = target.split(' ').toReversed();
+      const ask = () => send(method, path, method === 'POST' ? { name: 'a' } : undefined);
 
-    const property = fc.asyncProperty(recipes, async (recipe) => {
-      // Past every grace, so that the next request fills a fresh entry, which then goes stale.
-      armed = undefined;
-      advance(7_200_000);
-      const usual = kind === 'hidden' && (await ask());
-      advance(61_000);
-      logger.lines.length = 0;
-      const turn = (armed = { place, value: make(recipe), isThrown: false });
-      const { status } = await ask();
-      await until(() => turn.isThrown, 5000);
-      const isRefusal = isCallersFault(turn.value);
-      if (!usual) expect(status).toBeGreaterThanOrEqual(400);
-      else if (!isRefusal) expect(status).toBe(usual.status);
-      if (usual ? !isRefusal : status >= 500) await until(() => logger.at('error').length, 5000);
-      await new Promise(setImmediate);
-      expect(unhandled.mock.calls.length).toBe(0);
-    });
-    const examples = ALWAYS.map((recipe): any => [recipe]);
-    const seed = 7376 + Object.keys(PLACES).indexOf(place);
-    await fc.assert(property, { seed, examples, numRuns: 30, endOnFailure: true });
-  });
+      const property = fc.asyncProperty(recipes, async (recipe) => {
+        // Past every grace, so that the next request fills a fresh entry, which then goes stale.
+        armed = undefined;
+        advance(7_200_000);
+        const usual = kind === 'hidden' && (await ask());
+        advance(61_000);
+        logger.lines.length = 0;
+        const turn = (armed = { place, value: make(recipe), isThrown: false });
+        const { status } = await ask();
+        await until(() => turn.isThrown, 5000);
+        const isRefusal = isCallersFault(turn.value);
+        if (!usual) expect(status).toBeGreaterThanOrEqual(400);
+        else if (!isRefusal) expect(status).toBe(usual.status);
+        if (usual ? !isRefusal : status >= 500) await until(() => logger.at('error').length, 5000);
+        await new Promise(setImmediate);
+        expect(unhandled.mock.calls.length).toBe(0);
+      });
+      const examples = ALWAYS.map((recipe): any => [recipe]);
+      const seed = 7376 + Object.keys(PLACES).indexOf(place);
+      await fc.assert(property, { seed, examples, numRuns: 30, endOnFailure: true });
+    },
+  );
 });
 
 it('any thrown value has a status, a message and a class', () => {

@@ -82,8 +82,9 @@ export function joinFastifyParsers(
   try {
     // Nest 11 adds none once the app has added any, which leaves Fastify's own.
     const stock = fastify.getDefaultJsonParser(onProtoPoisoning, onConstructorPoisoning);
-    if (!hasJson && fastify.hasContentTypeParser(JSON_TYPE))
+    if (!hasJson && fastify.hasContentTypeParser(JSON_TYPE)) {
       fastify.addContentTypeParser(JSON_TYPE, options, json(stock));
+    }
   } catch (error) {
     if (dig(error, ['code']) !== 'FST_ERR_CTP_ALREADY_PRESENT') throw error;
   }
