@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { App } from './core/model/app.js';
 import { CacheSetup } from './policies/cache/cache-setup.js';
 import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
-import type { CircuitBreaker } from './stores/circuit-breaker.js';
+import type { Circuit } from './stores/circuit-breaker.js';
 
 type Status = 'healthy' | 'degraded';
 
@@ -27,6 +27,6 @@ export class RerouteHealth {
   }
 }
 
-function statusOf(circuit?: CircuitBreaker): Status {
+function statusOf(circuit?: Circuit): Status {
   return !circuit || circuit.healthy ? 'healthy' : 'degraded';
 }

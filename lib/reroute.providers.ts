@@ -104,11 +104,11 @@ export const PROVIDERS: Provider[] = [
   },
   {
     provide: CacheSetup,
-    inject: [OPTIONS, RedisStores, Clock, Faults, ExternalStores],
+    inject: [OPTIONS, RedisStores, Clock, Log, Faults, ExternalStores],
     useFactory: (
       { cache = {} }: RerouteOptions,
       redis: RedisStores | null,
-      ...core: [Clock, Faults, ExternalStores]
+      ...core: [Clock, Log, Faults, ExternalStores]
     ) => new CacheSetup(cache, ...core, redis?.cache),
   },
 ];

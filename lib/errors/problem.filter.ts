@@ -53,11 +53,13 @@ export class ProblemFilter implements ExceptionFilter {
     private readonly options: ErrorOptions,
   ) {}
 
-  catch(error: unknown, host: ArgumentsHost): void {
+  catch(thrown: unknown, host: ArgumentsHost): void {
     // Any other caller takes an empty answer as a cue to handle the error its own way.
     if (!isHttpCall(host)) return;
     const exchange = Exchange.open(this.app, host.getArgByIndex(0), host.getArgByIndex(1));
     const response: HttpResponse = host.getArgByIndex(1);
+    // A provider's deadline does not know the client.
+    const error = isDeadline(thrown) ? thrown.forClient(exchange.headers) : thrown;
     noteRefusal(error, exchange);
     if (statusOf(error) >= 500) this.log(error, exchange);
     this.answer(error, exchange, response, this.options)

@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { HttpException } from '@nestjs/common';
 import { carriesStatus } from '../platform/http/parser-errors.js';
 import { attempt } from '../util/attempt.js';
@@ -5,8 +6,19 @@ import { ApiException } from './api.exception.js';
 
 /** The deadline of a `@Timeout` has passed. Its status may be a 4xx, but the fault is ours. */
 export class DeadlineException extends ApiException {
-  constructor(ms: number, status: number) {
-    super(status, `Request timed out after ${ms / 1000}s`, { code: 'REQUEST_TIMEOUT' });
+  readonly #ms: number;
+  readonly #hasOwnStatus: boolean;
+
+  constructor(ms: number, status?: number) {
+    super(status ?? 408, `Request timed out after ${ms / 1000}s`, { code: 'REQUEST_TIMEOUT' });
+    this.#ms = ms;
+    this.#hasOwnStatus = status !== undefined;
+  }
+
+  /** Chromium repeats a request that gets a 408 on a reused connection, also a POST. So a browser gets a 504. */
+  forClient(headers: IncomingHttpHeaders): DeadlineException {
+    const isBrowser = headers['user-agent']?.startsWith('Mozilla/') || 'sec-fetch-site' in headers;
+    return isBrowser && !this.#hasOwnStatus ? new DeadlineException(this.#ms, 504) : this;
   }
 }
 
@@ -24,7 +36,7 @@ export function statusOf(error: unknown): number {
   return ownStatusOf(error) ?? 500;
 }
 
-export function isDeadline(error: unknown): boolean {
+export function isDeadline(error: unknown): error is DeadlineException {
   return attempt(() => error instanceof DeadlineException, false);
 }
 

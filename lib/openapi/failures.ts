@@ -72,7 +72,7 @@ export function failuresOf(route: Route): Array<[status: number, description: st
     ],
     [route.get(ACCESS_PLAN), 401, 'Authentication is required'],
     [route.get(ACCESS_PLAN), 403, 'The caller may not do this'],
-    [deadline, deadline?.status ?? 0, 'The deadline has passed'],
+    [deadline, deadline?.status ?? 408, 'The deadline has passed'],
     [readsBody, 413, 'The body or a file is too large'],
     [readsBody, 415, 'The body has another media type'],
     [

@@ -1,13 +1,30 @@
 import { randomUUID } from 'node:crypto';
-import type { Atomics, Unlock } from '../policies/cache/engine/cache-store.js';
+import {
+  type CacheStore,
+  type Claim,
+  type EntryKeys,
+  MAX_FILL_WAIT_MS,
+  newToken,
+} from '../policies/cache/engine/cache-store.js';
 import { type Entry, isToken } from '../policies/cache/engine/entry.js';
-import { type RedisClient, script } from './client.js';
+import type { Circuit } from '../stores/circuit-breaker.js';
+import { Lease, type Leases, type LeaseTerms } from '../stores/leases.js';
+import { digest } from '../util/text.js';
+import { orderedScript, type RedisClient } from './client.js';
 import { decodeEntry, encodeEntry } from './entry-codec.js';
 
-/** A live holder renews its lock, so this is how long a dead one holds the others up. */
-const LOCK_LIFE = 3000;
+const LOCK: LeaseTerms = { life: 3000, maxLife: 3000, maxHold: MAX_FILL_WAIT_MS };
+/** What a fill leaves in place of its lock when other instances cannot use its result. */
+const NOT_SHARED = 'not-shared';
 
-const claim = script(`
+/** A larger entry is sent in parts. Redis answers each, so a long upload is not taken for silence. */
+const PART_BYTES = 256 * 1024;
+const PART_LIFE_MS = 30_000;
+/** An entry begins with its checksum, which tells it from another. */
+const STAMP_LENGTH = 8;
+const ANY_STAMP = '*';
+
+const claimToken = orderedScript(`
 local token = redis.pcall('GET', KEYS[1])
 if type(token) ~= 'string' or #token ~= 16 or token:find('[^%w_-]') then
   redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
@@ -16,65 +33,130 @@ end
 if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[2]) then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
 return token`);
 
-// A key that would outlive a lock is not one, and is taken over.
-const takeLock = script(`
-local left = redis.call('PTTL', KEYS[1])
-if left >= 0 and left <= ${LOCK_LIFE} then return 0 end
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ${LOCK_LIFE})
-return 1`);
+// The entry is ARGV[3], or the parts in the other keys. It gives 0 if another entry has been stored since.
+// One entry that does not fit is no outage. If nothing fits, the other scripts will say so.
+const WRITE = `
+local parts = { ARGV[3] }
+for at = 2, #KEYS do
+  parts[at] = redis.call('GET', KEYS[at]) or ''
+  redis.call('DEL', KEYS[at])
+end
+local old = redis.pcall('GET', KEYS[1])
+if type(old) == 'string' and ARGV[1] ~= '${ANY_STAMP}' and old:sub(1, ${STAMP_LENGTH}) ~= ARGV[1] then return 0 end
+redis.pcall('SET', KEYS[1], table.concat(parts), 'PX', ARGV[2])
+return 1`;
 
-// An expiry of zero removes the key.
-const expireLock = script(`
-if redis.pcall('GET', KEYS[1]) == ARGV[1] then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
-return 0`);
+/** The cache on Redis. Commands that do not depend on each other's answers share a round trip. */
+export class RedisCacheStore implements CacheStore {
+  private readonly notShared = `${NOT_SHARED} ${randomUUID()}`;
 
-/** A Keyv store on ioredis, with the atomic steps that make instances act as one. */
-export class RedisCacheStore implements Atomics {
-  constructor(private readonly client: RedisClient) {}
+  constructor(
+    private readonly client: RedisClient,
+    readonly circuit: Circuit,
+    private readonly leases: Leases,
+    private readonly prefix: string,
+    /** A key with the prefix that the client adds. */
+    private readonly fullKey: (key: string) => string,
+  ) {}
 
-  async get(key: string): Promise<unknown> {
-    return (await this.getMany([key]))[0];
+  async read({ key, tokenKeys }: EntryKeys): Promise<unknown[]> {
+    return decode(await this.mget([key, ...tokenKeys]));
   }
 
-  async getMany(keys: string[]): Promise<unknown[]> {
-    // MGET even for one key: GET would fail on a key of another type.
+  async claim(keys: EntryKeys, seen: readonly unknown[], ttl: number): Promise<Claim> {
+    const { key, tokenKeys } = keys;
+    const offered = tokenKeys.map(newToken);
+    const claiming = Promise.all(
+      tokenKeys.map((each, at) =>
+        this.circuit.run(() => claimToken(this.client, each, offered[at], ttl), each),
+      ),
+    );
+    // The lock is named by the tokens, and these are the tokens unless another instance comes first.
+    const expected = offered.map((token, at) => (isToken(seen[at]) ? seen[at] : token)).join(' ');
+    const locking = this.lock(key, expected);
+    const read = (): Promise<unknown[]> => this.mget([key, ...tokenKeys]);
+    try {
+      // The read must follow the lock, and shards keep no common order.
+      const reading = this.client.isCluster ? Promise.all([claiming, locking]).then(read) : read();
+      const [tokens, lock, stored] = await Promise.all([claiming, locking, reading]);
+      const versions = tokens.join(' ');
+      const stamp = typeof stored[0] === 'string' ? stored[0].slice(0, STAMP_LENGTH) : '';
+      return {
+        versions,
+        stored: decode(stored),
+        mayFill: versions === expected && (lock instanceof Lease || lock.startsWith(NOT_SHARED)),
+        isContested: !(lock instanceof Lease) && lock !== this.notShared,
+        write: async (entryKey, entry, life) => {
+          if (await this.write(entryKey, entry, life, stamp)) return;
+          // An entry that a clear has overtaken is harmless, but must not replace a newer one.
+          if ((await this.mget(tokenKeys)).join(' ') === versions) {
+            await this.write(entryKey, entry, life, ANY_STAMP);
+          }
+        },
+        end: (othersFillAlone) => {
+          if (!(lock instanceof Lease)) return;
+          if (othersFillAlone) lock.finish(this.notShared, LOCK.life).catch(() => {});
+          else lock.release();
+        },
+      };
+    } catch (error) {
+      locking.then(
+        (lock) => lock instanceof Lease && lock.release(),
+        () => {},
+      );
+      throw error;
+    }
+  }
+
+  async remove(keys: readonly string[]): Promise<void> {
+    await Promise.all(keys.map((key) => this.circuit.run(() => this.client.call('del', key), key)));
+  }
+
+  private lock(key: string, versions: string): Promise<Lease | string> {
+    return this.leases.take(`${this.prefix}lock:${digest(key + versions)}`, randomUUID(), LOCK);
+  }
+
+  /** MGET even for one key: GET would fail on a key of another type. */
+  private async mget(keys: readonly string[]): Promise<unknown[]> {
     const batches = this.client.isCluster ? keys.map((key) => [key]) : [keys];
-    const answers = await Promise.all(batches.map((batch) => this.client.call('mget', ...batch)));
-    return answers.flat().map((stored) => {
-      if (typeof stored !== 'string') return undefined;
-      return { value: isToken(stored) ? stored : decodeEntry(stored) };
-    });
+    const answers = batches.map((batch) =>
+      this.circuit.run(() => this.client.call('mget', ...batch), batch[0]),
+    );
+    return (await Promise.all(answers)).flat();
   }
 
-  async set(key: string, { value }: { value: Entry }, ttl: number): Promise<void> {
-    await this.client.call('set', key, encodeEntry(value), 'PX', ttl).catch((error: Error) => {
-      // One entry that does not fit is no outage. If nothing fits, the scripts will say so.
-      if (!error.message.startsWith('OOM')) throw error;
-    });
+  private async write(key: string, entry: Entry, ttl: number, stamp: string): Promise<boolean> {
+    const text = encodeEntry(entry);
+    const parts = partsOf(text);
+    // The braces put a part on the shard of its entry.
+    const base = `${this.prefix}part:{${this.fullKey(key)}}:${newToken()}`;
+    const partKeys = parts.map((_, at) => `${base}:${at}`);
+    const commands = [
+      ...parts.map((part, at) => ['set', partKeys[at], part, 'PX', PART_LIFE_MS]),
+      ['eval', WRITE, 1 + parts.length, key, ...partKeys, stamp, ttl, parts.length > 0 ? '' : text],
+    ] as Array<Parameters<RedisClient['call']>>;
+    const answers = commands.map((command) =>
+      this.circuit.run(() => this.client.call(...command).catch(unlessFull), key),
+    );
+    return (await Promise.all(answers)).at(-1) !== 0;
   }
+}
 
-  async delete(key: string): Promise<boolean> {
-    return Number(await this.client.call('del', key)) > 0;
-  }
+function decode(stored: unknown[]): unknown[] {
+  return stored.map((each, at) =>
+    typeof each !== 'string' ? undefined : at === 0 ? decodeEntry(each) : each,
+  );
+}
 
-  /** Keyv asks for it. The cache clears by removing tokens, and other keys are not ours to drop. */
-  clear(): Promise<void> {
-    return Promise.reject(new Error('The Redis store is never cleared as a whole.'));
-  }
+/** None for an entry that is sent whole. */
+function partsOf(text: string): Buffer[] {
+  if (text.length <= PART_BYTES) return [];
+  const bytes = Buffer.from(text);
+  return Array.from({ length: Math.ceil(bytes.length / PART_BYTES) }, (_, at) =>
+    bytes.subarray(at * PART_BYTES, (at + 1) * PART_BYTES),
+  );
+}
 
-  async claim(key: string, token: string, ttl: number): Promise<string> {
-    return String(await claim(this.client, key, token, ttl));
-  }
-
-  async lock(key: string): Promise<Unlock | undefined> {
-    const holder = randomUUID();
-    if (Number(await takeLock(this.client, key, holder)) !== 1) return undefined;
-    const expireIn = (ms: number): void =>
-      void expireLock(this.client, key, holder, ms).catch(() => {});
-    const renewal = setInterval(expireIn, LOCK_LIFE / 3, LOCK_LIFE).unref();
-    return () => {
-      clearInterval(renewal);
-      expireIn(0);
-    };
-  }
+function unlessFull(error: Error): void {
+  if (!error.message.startsWith('OOM')) throw error;
 }

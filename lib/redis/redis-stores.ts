@@ -1,12 +1,16 @@
-import type { OnApplicationShutdown } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bareKeyv, CacheStore } from '../policies/cache/engine/cache-store.js';
+import type { OnApplicationShutdown } from '@nestjs/common';
+import { bytesReceived, fullKey } from '../platform/libraries/ioredis.js';
+import { CacheStore } from '../policies/cache/engine/cache-store.js';
 import type { SharedCounter } from '../policies/rate-limit/rate-limiter.js';
 import type { CircuitBreaker } from '../stores/circuit-breaker.js';
 import type { ExternalStores } from '../stores/external-stores.js';
+import { Leases } from '../stores/leases.js';
 import type { Clock } from '../util/clock.js';
 import { checkRedisOption, connect, type RedisClient, script, withoutCommand } from './client.js';
+import { ClusterCircuit } from './cluster-circuit.js';
 import { RedisCacheStore } from './redis-cache.store.js';
+import { RedisLeaseStore } from './redis-lease.store.js';
 import { RedisRateLimitStorage } from './redis-rate-limit.storage.js';
 
 /** How long start-up waits for the first connection. Then the app starts without it. */
@@ -16,11 +20,12 @@ const SOCKET_PATIENCE = 5000;
 
 const touch = script(`return redis.call('SET', KEYS[1], 1, 'PX', 1000)`);
 
-/** The limits and the cache of one app, on one Redis connection behind one circuit. */
+/** The limits, the cache and the leases of one app, on one Redis client behind its circuit. */
 export class RedisStores implements OnApplicationShutdown {
   readonly counter: SharedCounter;
   readonly cache: CacheStore;
-  private readonly circuit: CircuitBreaker;
+  readonly leases: Leases;
+  private readonly whole: CircuitBreaker;
   private readonly client: RedisClient;
   private own?: { disconnect(): void };
   private lastError?: unknown;
@@ -40,13 +45,28 @@ export class RedisStores implements OnApplicationShutdown {
       call: (...args) => (this.isUsable() ? client.call(...args) : Promise.reject(this.whyDown())),
     };
     // What requests do: a server that is full, read-only or without scripts still answers a ping.
-    const key = `${external.prefix}probe`;
-    const probe = (): Promise<unknown> =>
-      Promise.all([touch(unqueued, key), store.getMany([key, `${key}:other`])]);
-    const circuit = (this.circuit = external.open('Redis', probe));
-    const store = new RedisCacheStore(unqueued);
+    const probe = (key: string): Promise<unknown> =>
+      Promise.all([
+        touch(unqueued, key),
+        unqueued.call('mget', key, ...(client.isCluster ? [] : [`${key}:other`])),
+      ]);
+    this.whole = external.open(
+      'Redis',
+      () => probe(`${external.prefix}probe`),
+      () => bytesReceived(client),
+    );
+    const circuit = client.isCluster
+      ? new ClusterCircuit(client, this.whole, external, probe)
+      : this.whole;
+    this.leases = new Leases(new RedisLeaseStore(unqueued), circuit);
     this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit };
-    this.cache = new CacheStore([bareKeyv(store)], circuit, store);
+    this.cache = new RedisCacheStore(
+      unqueued,
+      circuit,
+      this.leases,
+      `${external.prefix}cache:`,
+      (key) => fullKey(client, key),
+    );
   }
 
   /** Waits a little for the connection, so that the first requests find it. */
@@ -58,12 +78,12 @@ export class RedisStores implements OnApplicationShutdown {
     while (/^(wait|connect(ing)?)$/.test(client.status) && performance.now() < giveUpAt) {
       await sleep(5);
     }
-    if (!this.isUsable()) this.circuit.fail(this.whyDown());
+    if (!this.isUsable()) this.whole.fail(this.whyDown());
     return this;
   }
 
   onApplicationShutdown(): void {
-    this.circuit.close();
+    this.whole.close();
     this.own?.disconnect();
   }
 

@@ -14,6 +14,7 @@ export function keyPrefix(namespace = 'reroute'): string {
 @Injectable()
 export class ExternalStores implements OnApplicationShutdown {
   private readonly all: CircuitBreaker[] = [];
+  private isClosed = false;
   /** What every key in such a store begins with. */
   readonly prefix: string;
 
@@ -24,13 +25,21 @@ export class ExternalStores implements OnApplicationShutdown {
     this.prefix = keyPrefix(settings.namespace);
   }
 
-  open(name: string, probe: () => Promise<unknown>): CircuitBreaker {
-    const circuit = new CircuitBreaker(name, this.settings.storeTimeout, probe, this.log);
+  open(name: string, probe: () => Promise<unknown>, bytesReceived?: () => number): CircuitBreaker {
+    const circuit = new CircuitBreaker(
+      name,
+      this.settings.storeTimeout,
+      probe,
+      this.log,
+      bytesReceived,
+    );
+    if (this.isClosed) circuit.close();
     this.all.push(circuit);
     return circuit;
   }
 
   onApplicationShutdown(): void {
+    this.isClosed = true;
     for (const circuit of this.all) circuit.close();
   }
 }

@@ -188,7 +188,7 @@ describe.each(ADAPTERS)('@Retry on %s', (adapter) => {
     @Post('our-dto') ourDto(@Body() order: Order) {
       this.attempt(order.items, order);
     }
-    @Post('our-object') ourObject(@Body() order: Record<string, any>) {
+    @Post('our-object') ourObject(@Body({ type: 'object' }) order: Record<string, any>) {
       this.attempt(order.items, order);
     }
     @Post('nest-body') nestBody(@NestBody() order) {

@@ -1,5 +1,6 @@
 import type { App } from './app.js';
 import type { Site } from './observer.js';
+import type { RunningDeadline } from './seams.js';
 import { Work } from './work.js';
 
 /** One call of a provider's method. */
@@ -42,4 +43,6 @@ export interface Method {
   readonly label: string;
   /** How many parameters it declares, if that was emitted. */
   readonly arity?: number;
+  /** From `@Timeout` to the cache, as `START_DEADLINE` is on a route. */
+  startDeadline?: (call: Work) => RunningDeadline;
 }

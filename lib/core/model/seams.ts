@@ -41,3 +41,19 @@ export const REQUEST_ID = new WorkSlot<() => string>();
 
 /** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. */
 export const READ_FORM = new RouteSlot<(request: Work) => Promise<unknown>>();
+
+/** The deadline of one request or call, once its time runs. */
+export interface RunningDeadline {
+  /** In milliseconds. */
+  readonly left: number;
+  /** Calls back when the time is up. It gives the function that stops watching. */
+  watch(callback: () => void): () => void;
+  /** Aborts the work, once, and gives the error to answer with. */
+  expire(): Error;
+}
+
+/** From deadlines to the cache, whose waits count too: starts the request's deadline, unless it runs. */
+export const START_DEADLINE = new RouteSlot<(request: Work) => RunningDeadline>();
+
+/** From deadlines to retries and the cache. */
+export const DEADLINE = new WorkSlot<RunningDeadline | undefined>();

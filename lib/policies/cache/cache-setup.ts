@@ -1,6 +1,7 @@
 import { Keyv } from 'keyv';
+import type { Log } from '../../core/model/log.js';
 import type { Faults } from '../../core/request/faults.js';
-import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
+import type { Circuit } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
 import type { Clock } from '../../util/clock.js';
 import {
@@ -14,7 +15,11 @@ import {
 } from '../../util/option-kinds.js';
 import { parseSize, type Size } from '../../util/units.js';
 import { CacheEngine } from './engine/cache-engine.js';
-import { bareKeyv, CacheStore } from './engine/cache-store.js';
+import { CacheStore } from './engine/cache-store.js';
+import { Entries } from './engine/entries.js';
+import { Failures } from './engine/failures.js';
+import { Fills } from './engine/fills.js';
+import { bareKeyv, KeyvCacheStore } from './engine/keyv-cache.store.js';
 import { MemoryStore } from './engine/memory.store.js';
 
 export interface CacheModuleOptions {
@@ -31,7 +36,7 @@ export interface CacheModuleOptions {
 /** One app's cache: the engine, on the store that the options name. */
 export class CacheSetup {
   readonly engine: CacheEngine;
-  readonly circuit?: CircuitBreaker;
+  readonly circuit?: Circuit;
   readonly cookies?: readonly string[];
   private readonly memory: MemoryStore;
   private readonly hasOuterStore: boolean;
@@ -39,6 +44,7 @@ export class CacheSetup {
   constructor(
     options: CacheModuleOptions,
     private readonly clock: Clock,
+    log: Log,
     faults: Faults,
     external: ExternalStores,
     shared?: CacheStore,
@@ -65,13 +71,14 @@ export class CacheSetup {
     let store = shared;
     if (stores) {
       const probe = (): Promise<unknown> => own.probe(`${prefix}probe`);
-      const own = new CacheStore(stores.map(toKeyv), external.open('cache.stores', probe));
+      const own = new KeyvCacheStore(stores.map(toKeyv), external.open('cache.stores', probe));
       store = own;
     } else if (!store) {
-      store = new CacheStore([bareKeyv(this.memory)]);
+      store = new KeyvCacheStore([bareKeyv(this.memory)]);
     }
     this.circuit = store.circuit;
-    this.engine = new CacheEngine(store, this.memory, prefix, clock, faults, !this.hasOuterStore);
+    const entries = new Entries(store, this.memory, prefix, clock, !this.hasOuterStore);
+    this.engine = new CacheEngine(entries, new Fills(entries, log), new Failures(clock, faults));
   }
 
   /** The entries in this process that can still be served. */

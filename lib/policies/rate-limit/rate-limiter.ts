@@ -3,7 +3,7 @@ import type { ThrottlerStorage } from '@nestjs/throttler';
 import type { Log } from '../../core/model/log.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { isStockStorage } from '../../platform/libraries/throttler.js';
-import type { CircuitBreaker } from '../../stores/circuit-breaker.js';
+import type { Circuit } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
 import { lineage } from '../../util/classes.js';
 import type { Clock } from '../../util/clock.js';
@@ -30,7 +30,7 @@ export interface RateLimitModuleOptions {
 /** A storage outside this object's memory, and the circuit that guards it. */
 export interface SharedCounter {
   readonly storage: ThrottlerStorage;
-  readonly circuit: CircuitBreaker;
+  readonly circuit: Circuit;
 }
 
 /** A charge that was made or refused. */
@@ -48,7 +48,7 @@ const MAX_OWED_REFUNDS = 10_000;
 export class RateLimiter {
   readonly openCharges = new OpenCharges();
   private readonly refusals: RecentRefusals;
-  private readonly owedRefunds: Array<() => Promise<void>> = [];
+  private readonly owedRefunds: Array<[key: string, refund: () => Promise<void>]> = [];
   private local?: MemoryRateLimitStorage;
   private readonly shared?: SharedCounter;
   private readonly ledger?: Ledger;
@@ -74,11 +74,11 @@ export class RateLimiter {
     if (this.shared && isLedger(this.shared.storage)) this.ledger = this.shared.storage;
     this.refusals = new RecentRefusals(clock, options.maxKeys);
     this.shared?.circuit.onRecovery(() => {
-      for (const refund of this.owedRefunds.splice(0)) void this.sendRefund(refund);
+      for (const owed of this.owedRefunds.splice(0)) void this.sendRefund(...owed);
     });
   }
 
-  get circuit(): CircuitBreaker | undefined {
+  get circuit(): Circuit | undefined {
     return this.shared?.circuit;
   }
 
@@ -98,7 +98,7 @@ export class RateLimiter {
     const key = `${this.external.prefix}limit:${digest(budget)}`;
     let charging: Promise<Receipt> | undefined;
     return this.shared.circuit
-      .run(() => (charging = this.chargeShared(key, rate, cost)))
+      .run(() => (charging = this.chargeShared(key, rate, cost)), key)
       .then(
         (receipt) => this.refusals.note(budget, rate, cost, receipt),
         (outage: unknown) =>
@@ -117,15 +117,15 @@ export class RateLimiter {
     }
     const verdict = await ledger.charge(key, rate.window, rate.count, cost);
     const refund = (): Promise<void> =>
-      this.sendRefund(async () => ledger.refund(key, rate.window, verdict.leavesAt, cost));
+      this.sendRefund(key, async () => ledger.refund(key, rate.window, verdict.leavesAt, cost));
     return { verdict, held: verdict.held, refund };
   }
 
   /** A refund that was never sent waits for the store to recover. One that was sent is not repeated. */
-  private async sendRefund(refund: () => Promise<void>): Promise<void> {
+  private async sendRefund(key: string, refund: () => Promise<void>): Promise<void> {
     let isSent = false;
-    await this.shared!.circuit.run(() => ((isSent = true), refund())).catch(() => {});
-    if (!isSent && this.owedRefunds.length < MAX_OWED_REFUNDS) this.owedRefunds.push(refund);
+    await this.shared!.circuit.run(() => ((isSent = true), refund()), key).catch(() => {});
+    if (!isSent && this.owedRefunds.length < MAX_OWED_REFUNDS) this.owedRefunds.push([key, refund]);
   }
 
   private chargeLocally(budget: string, rate: Rate, cost: number): Receipt {

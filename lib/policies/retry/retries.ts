@@ -1,10 +1,16 @@
 import { Logger } from '@nestjs/common';
 import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';
 import { Log, LOG_CONTEXT } from '../../core/model/log.js';
+import { DEADLINE } from '../../core/model/seams.js';
 import type { Work } from '../../core/model/work.js';
 import { isCallersFault } from '../../errors/status.js';
+import { Clock } from '../../util/clock.js';
 import { LONGEST_TIMER } from '../../util/units.js';
 import { errorClassOf } from '../../util/values.js';
+import { isRefusalByServer, retryAfterIn, statusIn } from './upstream-errors.js';
+
+/** The longest `Retry-After` that is waited for when there is no deadline. */
+const MAX_RETRY_AFTER_MS = 30_000;
 
 export interface Retries {
   readonly attempts: number;
@@ -12,6 +18,7 @@ export interface Retries {
   readonly delay: number;
   readonly backoff: number;
   readonly jitter: boolean;
+  readonly statuses: readonly number[];
   readonly when?: (error: unknown, attempt: number) => unknown;
 }
 
@@ -28,16 +35,25 @@ export function withRetries<T>(
   work: Work,
   isWanted: () => boolean = () => !work.aborted,
 ): Observable<T> {
-  const { attempts, when } = retries;
+  const { attempts, statuses, when } = retries;
+  const beganInTime = work.app?.state !== 'closed';
+  const mayRun = (): boolean => isWanted() && !(beganInTime && work.app?.state === 'closed');
   const delay = (error: unknown, attempt: number): Observable<unknown> => {
     const ensure = (condition: unknown): void => {
       if (!condition) throw error;
     };
     return defer(async () => {
-      ensure(isWanted() && !isCallersFault(error) && (!when || (await when(error, attempt))));
+      const status = statusIn(error);
+      const isListed = status !== undefined && statuses.includes(status);
+      // `when` may still pick an HTTP client's 4xx, but never one that this app has thrown.
+      const isFinal = isCallersFault(error) || (!when && isRefusalByServer(error));
+      ensure(mayRun() && (isListed || !isFinal) && (!when || (await when(error, attempt))));
+      const asked = isListed ? retryAfterIn(error, work.app?.get(Clock).now() ?? Date.now()) : 0;
+      ensure(asked === 0 || asked < (work.get(DEADLINE)?.left ?? MAX_RETRY_AFTER_MS));
+      return asked;
     }).pipe(
-      mergeMap(() => {
-        const pause = pauseAfter(attempt, retries);
+      mergeMap((asked) => {
+        const pause = Math.max(pauseAfter(attempt, retries), asked);
         const cause = errorClassOf(error);
         const line = `${work.label}: attempt ${attempt} of ${attempts} failed with ${cause}. The next is in ${Math.round(pause)} ms.`;
         if (work.app) work.app.get(Log).warn(line);
@@ -45,7 +61,7 @@ export function withRetries<T>(
         work.app?.observer?.retry(work.site, attempt, cause);
         return timer(pause);
       }),
-      map(() => ensure(isWanted())),
+      map(() => ensure(mayRun())),
     );
   };
   return source.pipe(retry({ count: attempts - 1, delay }));

@@ -3,7 +3,15 @@ import type { Policy } from '../../core/model/policy.js';
 import { Step } from '../../core/model/step.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { Mistake } from '../../util/mistake.js';
-import { CALLBACK, checkOptions, COUNT, FLAG, kind, PARSED } from '../../util/option-kinds.js';
+import {
+  CALLBACK,
+  checkOptions,
+  COUNT,
+  FLAG,
+  kind,
+  PARSED,
+  statusFrom,
+} from '../../util/option-kinds.js';
 import { parseTime } from '../../util/units.js';
 import type { Awaitable } from '../../util/values.js';
 import { type Retries, withRetries } from './retries.js';
@@ -18,7 +26,9 @@ export interface RetryOptions {
   backoff?: number;
   /** Shorten each pause by up to half, at random. Default: true. */
   jitter?: boolean;
-  /** Retry only the errors for which this is true. A 4xx is never retried. */
+  /** Retry these statuses too, such as `[429, 503]`, and obey their `Retry-After`. Default: none, so no 4xx is retried. */
+  statuses?: readonly number[];
+  /** Retry only the errors for which this is true. Default: all that may be retried. */
   when?(error: unknown, attempt: number): Awaitable<boolean>;
   /** Allow it on POST and PATCH, where a second run may do the work twice. Default: false. */
   unsafe?: boolean;
@@ -54,11 +64,29 @@ function retriesOf(options: RetryOptions): Retries {
     delay: PARSED,
     backoff: kind('a number from 1 up', (value) => Number.isFinite(value) && Number(value) >= 1),
     jitter: FLAG,
+    statuses: kind(
+      'a list of statuses from 400 to 599',
+      (value) => Array.isArray(value) && value.every(statusFrom(400).accepts),
+    ),
     when: CALLBACK,
     unsafe: FLAG,
   });
-  const { attempts = 3, delay = '100ms', backoff = 2, jitter = true, when } = options;
-  return { attempts, delay: parseTime(delay, 'the delay of @Retry'), backoff, jitter, when };
+  const {
+    attempts = 3,
+    delay = '100ms',
+    backoff = 2,
+    jitter = true,
+    statuses = [],
+    when,
+  } = options;
+  return {
+    attempts,
+    delay: parseTime(delay, 'the delay of @Retry'),
+    backoff,
+    jitter,
+    statuses,
+    when,
+  };
 }
 
 /**

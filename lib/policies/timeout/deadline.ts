@@ -1,21 +1,90 @@
 import { Observable } from 'rxjs';
-import { ON_LATE_RESULT } from '../../core/model/seams.js';
+import { DEADLINE, ON_LATE_RESULT, type RunningDeadline } from '../../core/model/seams.js';
 import type { Work } from '../../core/model/work.js';
+import { Exchange } from '../../core/request/exchange.js';
 import { DeadlineException } from '../../errors/status.js';
 
 export interface Deadline {
   readonly ms: number;
-  readonly status: number;
+  /** Undefined if the app has chosen none. */
+  readonly status?: number;
+  /** Whether it comes from the module's `defaults`, which know nothing of the route. */
+  readonly isDefault?: boolean;
+}
+
+/** The time that one request or call has left. */
+export class Countdown implements RunningDeadline {
+  /** Asked when the time is up. If it says yes, the time starts again. */
+  isExcused?: () => boolean;
+  private due: number;
+  private error?: Error;
+
+  private constructor(
+    private readonly deadline: Deadline,
+    private readonly work: Work,
+  ) {
+    this.due = performance.now() + deadline.ms;
+  }
+
+  /** The work's countdown, begun now if it has none. `prepare` gets a new one. */
+  static of(work: Work, deadline: Deadline, prepare?: (countdown: Countdown) => void): Countdown {
+    const running = work.get(DEADLINE);
+    if (running instanceof Countdown && running.deadline === deadline) return running;
+    const countdown = new Countdown(deadline, work);
+    work.set(DEADLINE, countdown);
+    prepare?.(countdown);
+    return countdown;
+  }
+
+  get left(): number {
+    return this.due - performance.now();
+  }
+
+  /** Code that blocks keeps a timer from firing, so this reads the clock. */
+  get hasPassed(): boolean {
+    return this.error !== undefined || (this.left < 0 && !this.isExcused?.());
+  }
+
+  restart(): void {
+    this.due = performance.now() + this.deadline.ms;
+  }
+
+  watch(callback: () => void): () => void {
+    let timer: NodeJS.Timeout;
+    const wait = (): void => {
+      const { due } = this;
+      timer = setTimeout(
+        () => {
+          if (this.due === due && this.isExcused?.()) this.restart();
+          if (this.due === due || this.error) callback();
+          else wait();
+        },
+        Math.max(0, Math.ceil(this.left)),
+      );
+    };
+    wait();
+    return () => clearTimeout(timer);
+  }
+
+  expire(): Error {
+    if (this.error) return this.error;
+    const { work, deadline } = this;
+    const error = new DeadlineException(deadline.ms, deadline.status);
+    this.error = work instanceof Exchange ? error.forClient(work.headers) : error;
+    work.app?.observer?.timeout(work.site);
+    work.abort(this.error);
+    return this.error;
+  }
 }
 
 /** The last value of `source`, or an error if that takes past the deadline. */
 export function withDeadline<T>(
   source: Observable<T>,
-  { ms, status }: Deadline,
+  start: () => Countdown,
   work: Work,
 ): Observable<T> {
   return new Observable((subscriber) => {
-    const due = performance.now() + ms;
+    const countdown = start();
     let late = false;
     let hasEmitted = false;
     let last: [T] | undefined;
@@ -23,18 +92,14 @@ export function withDeadline<T>(
     const expire = (): void => {
       if (late) return;
       late = true;
-      const error = new DeadlineException(ms, status);
-      work.app?.observer?.timeout(work.site);
-      work.abort(error);
-      subscriber.error(error);
+      subscriber.error(countdown.expire());
     };
-    // Code that blocks keeps the timer from firing, so the clock is read when it ends.
     const isLate = (): boolean => {
-      if (performance.now() > due) expire();
+      if (countdown.hasPassed) expire();
       return late;
     };
 
-    const timer = setTimeout(expire, ms);
+    const stop = countdown.watch(expire);
     const subscription = source.subscribe({
       next(value) {
         hasEmitted = true;
@@ -51,7 +116,7 @@ export function withDeadline<T>(
       },
     });
     return () => {
-      clearTimeout(timer);
+      stop();
       if (!(late && work.get(ON_LATE_RESULT))) subscription.unsubscribe();
     };
   });

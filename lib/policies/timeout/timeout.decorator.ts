@@ -1,18 +1,21 @@
 import { defer, lastValueFrom } from 'rxjs';
 import type { Policy } from '../../core/model/policy.js';
+import { START_DEADLINE } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
+import type { Work } from '../../core/model/work.js';
+import type { Exchange } from '../../core/request/exchange.js';
 import { contextParameter } from '../../core/wiring/parameter-decorator.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { Mistake } from '../../util/mistake.js';
 import { checkOptions, PARSED, statusFrom } from '../../util/option-kinds.js';
 import { type Duration, LONGEST_TIMER, parseDuration } from '../../util/units.js';
 import { isRecord } from '../../util/values.js';
-import { type Deadline, withDeadline } from './deadline.js';
-import { TIMEOUT_PLAN, TimeoutInterceptor } from './timeout.interceptor.js';
+import { Countdown, type Deadline, withDeadline } from './deadline.js';
+import { startDeadline, TIMEOUT_PLAN, TimeoutInterceptor } from './timeout.interceptor.js';
 
 export interface TimeoutOptions {
   duration: Duration;
-  /** The status of the answer at the deadline. Default: 408. */
+  /** The status of the answer at the deadline. Default: 408, and 504 for a browser. */
   status?: number;
 }
 
@@ -21,24 +24,27 @@ type Written = readonly [duration: unknown, options?: unknown];
 export const TIMEOUT: Policy<Written> = {
   name: '@Timeout',
   step: Step.Timeout,
-  onRoute(route, [{ value, onMethod }]) {
-    const deadline = deadlineOf(value);
+  onRoute(route, [{ value, onMethod, isDefault }]) {
+    const deadline = { ...deadlineOf(value), isDefault };
     if (!route.isEventStream) {
       route.set(TIMEOUT_PLAN, deadline);
+      route.set(START_DEADLINE, (request) => startDeadline(request as Exchange));
       route.intercept(Step.Timeout, new TimeoutInterceptor());
     } else if (onMethod) {
       throw new Mistake('@Timeout is on an event stream.', `Use rxjs's timeout() in the stream.`);
     }
   },
-  onCall(_, [{ value }]) {
+  onCall(method, [{ value }]) {
     const deadline = deadlineOf(value);
-    return (call, next) => lastValueFrom(withDeadline(defer(next), deadline, call));
+    const start = (call: Work): Countdown => Countdown.of(call, deadline);
+    method.startDeadline = start;
+    return (call, next) => lastValueFrom(withDeadline(defer(next), () => start(call), call));
   },
 };
 
 function deadlineOf([first, rest = {}]: Written): Deadline {
   const kinds = { duration: PARSED, status: statusFrom(400) };
-  const { duration, status = 408 } = {
+  const { duration, status } = {
     ...checkOptions('@Timeout', (isRecord(first) ? first : { duration: first }) as object, kinds),
     ...checkOptions('@Timeout', rest as object, kinds),
   } as TimeoutOptions;
@@ -48,7 +54,7 @@ function deadlineOf([first, rest = {}]: Written): Deadline {
 }
 
 /**
- * Answers 408 if the handler takes longer, and fires its `@RequestSignal()`.
+ * Answers 408 (a browser gets 504) if the handler takes longer, and fires its `@RequestSignal()`.
  * @example @Timeout('5s', { status: 504 })
  */
 export function Timeout(

@@ -7,7 +7,7 @@ import { CacheSetup } from '../cache-setup.js';
 import type { Options } from '../cache.options.js';
 import { decodeValue } from '../engine/decode-value.js';
 import { valueSnapshot } from '../engine/entry.js';
-import type { Filled } from '../engine/lookup.js';
+import type { Filled, Lookup } from '../engine/lookup.js';
 import { compileCallNames } from '../names.js';
 import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
 
@@ -64,14 +64,15 @@ export function cachedCall(
       return { result };
     };
     const identity = `${host.id} ${label} ${found}`;
-    const lookup = {
+    const lookup: Lookup = {
       label,
       work,
       identity,
       names: names as string[],
       lifetime,
       fill,
-      refresh: fill,
+      deadline: method.startDeadline?.(work),
+      refresh: async (begin) => (begin() ? fill() : undefined),
     };
     const { outcome, result, snapshot } = engine.hitNow(lookup) ?? (await engine.get(lookup));
     return outcome === 'MISS' ? result : decodeValue(snapshot!);

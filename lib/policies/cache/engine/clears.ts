@@ -7,6 +7,8 @@ const MOST_OWED = 10_000;
 export class Clears {
   /** The value tells one failure from a later one under the same key. */
   private readonly owed = new Map<string, object>();
+  /** How many clears this instance has begun. */
+  epoch = 0;
   private paying?: Promise<void>;
 
   constructor(
@@ -22,6 +24,7 @@ export class Clears {
   }
 
   async clear(keys: string[]): Promise<void> {
+    this.epoch++;
     try {
       await this.store.remove(keys);
     } catch (error) {

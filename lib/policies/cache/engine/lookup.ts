@@ -1,3 +1,4 @@
+import type { RunningDeadline } from '../../../core/model/seams.js';
 import type { Work } from '../../../core/model/work.js';
 import type { Snapshot } from './entry.js';
 
@@ -36,7 +37,9 @@ export interface Question {
 
 /** A question, and how to answer it afresh. */
 export interface Lookup extends Question {
-  fill(isAwaited: () => boolean): Promise<Filled>;
-  /** A fill for nobody, behind a stale answer. */
-  refresh(): Promise<Filled>;
+  /** It bounds every wait for the store and for other callers. */
+  readonly deadline?: RunningDeadline;
+  fill(): Promise<Filled>;
+  /** A fill for nobody, behind a stale answer. It gives nothing if `begin` says no. */
+  refresh(begin: () => boolean): Promise<Filled | undefined>;
 }

@@ -9,14 +9,21 @@ interface Held<Value> {
 // Upper bounds, in bytes, of what the heap spends on a key and its objects.
 const ENTRY_COST = 560;
 const TOKEN_COST = 400;
-/** The part of `maxBytes` that is kept for version tokens. */
+/** The part of `maxBytes` that is kept for the version tokens that no entry pays for. */
 const TOKEN_SHARE = 1 / 8;
 
-function sizeOf({ value: { body, headers, versions } }: Held<Entry>, key: string): number {
+/** How many tokens an entry has beside the one that all share. */
+function namesOf({ value }: Held<Entry>): number {
+  return value.versions.split(' ').length - 1;
+}
+
+function sizeOf(held: Held<Entry>, key: string): number {
+  const { body, headers, versions } = held.value;
   // One character outside Latin-1 makes the whole string take two bytes for each.
   const width = Buffer.byteLength(body) === body.length ? 1 : 2;
   return (
     ENTRY_COST +
+    namesOf(held) * TOKEN_COST +
     body.length * width +
     (JSON.stringify(headers).length + versions.length + key.length) * 2
   );
@@ -26,17 +33,20 @@ function sizeOf({ value: { body, headers, versions } }: Held<Entry>, key: string
 export class MemoryStore {
   private readonly entries: LRUCache<string, Held<Entry>>;
   private readonly tokens: LRUCache<string, Held<string>>;
+  /** One for each name of each entry, and the spare ones. */
+  private maxTokens: number;
 
   constructor(maxEntries: number, maxBytes: number) {
     this.entries = new LRUCache({
       max: maxEntries,
       maxSize: Math.ceil(maxBytes * (1 - TOKEN_SHARE)),
       sizeCalculation: sizeOf,
+      onInsert: (held) => (this.maxTokens += namesOf(held)),
+      dispose: (held) => (this.maxTokens -= namesOf(held)),
     });
-    this.tokens = new LRUCache({
-      maxSize: Math.max(Math.ceil(maxBytes * TOKEN_SHARE), 16 * TOKEN_COST),
-      sizeCalculation: () => TOKEN_COST,
-    });
+    this.maxTokens = Math.max(Math.ceil((maxBytes * TOKEN_SHARE) / TOKEN_COST), 16);
+    // `set` keeps the bound, which moves.
+    this.tokens = new LRUCache({ maxSize: Number.MAX_SAFE_INTEGER, sizeCalculation: () => 1 });
   }
 
   get(key: string): Held<unknown> | undefined {
@@ -58,6 +68,7 @@ export class MemoryStore {
   set(key: string, held: Held<Entry | string>): void {
     if (typeof held.value === 'string') this.tokens.set(key, held as Held<string>);
     else this.entries.set(key, held as Held<Entry>);
+    while (this.tokens.size > this.maxTokens) this.tokens.pop();
   }
 
   delete(key: string): boolean {

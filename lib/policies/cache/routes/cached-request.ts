@@ -12,9 +12,9 @@ import {
 import { watchAccessChecks } from '../../../core/model/access-checks.js';
 import {
   CACHE_OUTCOME,
-  OTHERS_WAIT,
   RESULT_IS_SHAPED,
   SHAPED_BODY,
+  START_DEADLINE,
 } from '../../../core/model/seams.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { onReply } from '../../../platform/http/adapter-replies.js';
@@ -152,11 +152,10 @@ export class CachedRequest {
         lifetime,
         work: exchange,
         identity: base + suffix + method,
-        fill: (isAwaited) => {
-          exchange.set(OTHERS_WAIT, isAwaited);
-          return this.fill().then(keyed);
-        },
-        refresh: () => this.refresh(statusCode).then(keyed),
+        deadline: exchange.route!.get(START_DEADLINE)?.(exchange),
+        fill: () => this.fill().then(keyed),
+        refresh: (begin) =>
+          this.refresh(statusCode, begin).then((filled) => filled && keyed(filled)),
       };
     };
     // A GET's entry serves HEAD, but a handler may leave the body out for HEAD.
@@ -225,9 +224,10 @@ export class CachedRequest {
     };
   }
 
-  private async refresh(status: number): Promise<Filled> {
+  private async refresh(status: number, begin: () => boolean): Promise<Filled | undefined> {
     const { request, response } = this.exchange;
     await new Promise<void>((resolve) => whenOver(response, resolve));
+    if (!begin()) return undefined;
     this.exchange.continueWith(detachedResponse(request, response));
     this.exchange.response.statusCode = status;
     return this.fill();

@@ -1,0 +1,172 @@
+import { OTHERS_WAIT } from '../../../core/model/seams.js';
+import type { Log } from '../../../core/model/log.js';
+import { ApiException } from '../../../errors/api.exception.js';
+import { TooLateError, within } from '../../../util/within.js';
+import { type Claim, MAX_FILL_WAIT_MS } from './cache-store.js';
+import type { Entries, Found, Place } from './entries.js';
+import type { Answer, Filled } from './lookup.js';
+
+const LOCK_POLL_MS = 25;
+
+/** One caller who has found no entry. */
+export class Miss {
+  /** The callers who wait for its answer. */
+  readonly followers = new Set<Miss>();
+  readonly giveUpAt = performance.now() + MAX_FILL_WAIT_MS;
+  /** Under which its result is stored. There is none while the store fails. */
+  claim?: Claim;
+  /** Set when its handler has given a result, which may still be on its way to the store. */
+  answer?: Answer;
+  hasSeenFailure = false;
+  /** Whether it began before the app was closed. A direct call after that still runs. */
+  private readonly beganInTime: boolean;
+
+  constructor(readonly place: Place) {
+    const { work } = place.lookup;
+    this.beganInTime = work?.app?.state !== 'closed';
+    work?.set(OTHERS_WAIT, () =>
+      [...this.followers].some((each) => !each.place.lookup.work?.aborted),
+    );
+  }
+
+  /** Throws if nobody is left to take the answer. */
+  checkWanted(): void {
+    const { work } = this.place.lookup;
+    if (work?.aborted) throw new ApiException(499, 'The client has left', { code: 'CLIENT_LEFT' });
+    if (this.beganInTime && work?.app?.state === 'closed') {
+      throw new ApiException(503, 'The app has been closed');
+    }
+  }
+}
+
+interface Flight {
+  readonly id: string;
+  readonly leader: Miss;
+  readonly answer: Promise<Answer>;
+}
+
+/** Answers misses, so that the handler runs once for all that ask at one time: here, and on other instances. */
+export class Fills {
+  private readonly flights = new Map<string, Flight>();
+  /** The routes and methods whose last result could not leave the process. To wait for another instance would gain nothing. */
+  private readonly unshared = new Set<string>();
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly log: Log,
+  ) {}
+
+  /** `found` is undefined while the store fails. */
+  async answer(miss: Miss, found: Found | undefined): Promise<Answer> {
+    const { place } = miss;
+    if (this.entries.isWithin(found?.entry, place)) {
+      return { outcome: 'HIT', snapshot: found.entry };
+    }
+    // Without tokens, only this instance's own clears can part an earlier fill from a later caller.
+    const id = flightId(place, found ? found.tokens.join(' ') : `#${this.entries.clears.epoch}`);
+    const running = this.flights.get(id);
+    if (running) return this.follow(miss, running, found);
+    return this.lead(id, miss, (close) =>
+      found ? this.fillInTurn(miss, found, close) : this.fill(miss),
+    );
+  }
+
+  /** Undefined if the store fails. */
+  async claim(place: Place, found: Found): Promise<Claim | undefined> {
+    const claim = await this.entries.claim(place, found);
+    return claim && this.unshared.has(place.lookup.label) ? { ...claim, mayFill: true } : claim;
+  }
+
+  /** Stores what a fill gave, and gives up its lock. */
+  async finish(place: Place, claim: Claim, filled: Filled): Promise<void> {
+    const { label } = place.lookup;
+    const staysHere = Boolean(filled.snapshot?.refs) && !this.entries.isLocal;
+    if (staysHere && claim.isContested) {
+      this.log.warnOnce(
+        `${label}: each instance fills its own cache entry, since the result holds class instances or may hide fields later, and so cannot be put in a shared store. Shape it with @Returns, or return plain data.`,
+      );
+    }
+    this.unshared[staysHere ? 'add' : 'delete'](label);
+    await this.entries.keep(place, claim, filled);
+    claim.end(staysHere || !isForAll(filled));
+  }
+
+  /** Lets later callers wait for the answer, until `run` ends or calls `close`. */
+  private lead(
+    id: string,
+    leader: Miss,
+    run: (close: () => void) => Promise<Answer>,
+  ): Promise<Answer> {
+    const close = (): void => void (this.flights.get(id) === flight && this.flights.delete(id));
+    const flight: Flight = { id, leader, answer: run(close).finally(close) };
+    this.flights.set(id, flight);
+    return flight.answer;
+  }
+
+  private async follow(miss: Miss, { id, leader, answer }: Flight, found?: Found): Promise<Answer> {
+    leader.followers.add(miss);
+    try {
+      const shared = await within(miss.giveUpAt - performance.now(), () => answer);
+      if (isForAll(shared)) return { outcome: 'HIT', snapshot: shared.snapshot };
+    } catch (error) {
+      // Later callers do not wait behind a fill that hangs.
+      if (this.flights.get(id)?.answer === answer) this.flights.delete(id);
+      // The failure may be the first caller's own. One of the others gets a second try.
+      if (!(error instanceof TooLateError) && !miss.hasSeenFailure) {
+        miss.hasSeenFailure = true;
+        return this.answer(miss, found);
+      }
+    } finally {
+      leader.followers.delete(miss);
+    }
+    miss.claim = leader.claim && { ...leader.claim, end() {} };
+    return this.fill(miss);
+  }
+
+  /** Fills for all instances, or waits for the one that does. */
+  private async fillInTurn(miss: Miss, seen: Found, close: () => void): Promise<Answer> {
+    const { place } = miss;
+    const { entries } = this;
+    for (;;) {
+      const claim = (miss.claim = await this.claim(place, seen));
+      if (!claim) return (close(), this.answer(miss, undefined));
+      const { entry } = entries.foundIn(claim.stored, place);
+      const isFresh = entries.isWithin(entry, place);
+      const fills = !isFresh && (claim.mayFill || performance.now() > miss.giveUpAt);
+      if (claim.versions !== seen.tokens.join(' ')) {
+        // A token is new, and later callers will ask by that one.
+        close();
+        const id = flightId(place, claim.versions);
+        if (fills && !this.flights.has(id)) return this.lead(id, miss, () => this.fill(miss));
+        claim.end();
+        // A follower may have come after a clear that this claim did not see, so it is read again.
+        return this.answer(miss, await entries.find(place));
+      }
+      if (fills) return this.fill(miss);
+      claim.end();
+      if (isFresh) return { outcome: 'HIT', snapshot: entry };
+      await new Promise((resolve) => setTimeout(resolve, LOCK_POLL_MS));
+      miss.checkWanted();
+    }
+  }
+
+  private async fill(miss: Miss): Promise<Answer> {
+    const { place, claim } = miss;
+    try {
+      miss.checkWanted();
+      const answer = (miss.answer = { ...(await place.lookup.fill()), outcome: 'MISS' });
+      if (claim) await this.finish(place, claim, answer);
+      return answer;
+    } finally {
+      claim?.end();
+    }
+  }
+}
+
+function flightId({ key }: Place, versions: string): string {
+  return `${key} ${versions}`;
+}
+
+function isForAll({ snapshot, unstorable, identity }: Filled): boolean {
+  return Boolean(snapshot) && !unstorable && !identity;
+}

@@ -1,0 +1,33 @@
+interface Queue<Value> {
+  readonly running: Promise<Value>;
+  next?: Promise<Value>;
+}
+
+/**
+ * Lets callers share a read that begins after they have asked. One who finds a read under way waits for
+ * the next, since the one under way may be from before a change that the caller knows of.
+ */
+export class SharedReads<Value> {
+  private readonly byKey = new Map<string, Queue<Value>>();
+
+  get(key: string, read: () => Promise<Value>): Promise<Value> {
+    const queue = this.byKey.get(key);
+    if (!queue) return this.start(key, read);
+    return (queue.next ??= queue.running.then(
+      () => this.start(key, read),
+      (error: unknown) => {
+        // A second wait for a store that has just failed would help nobody.
+        this.byKey.delete(key);
+        throw error;
+      },
+    ));
+  }
+
+  private start(key: string, read: () => Promise<Value>): Promise<Value> {
+    const queue: Queue<Value> = { running: read() };
+    this.byKey.set(key, queue);
+    const end = (): void => void (queue.next || this.byKey.delete(key));
+    queue.running.then(end, end);
+    return queue.running;
+  }
+}
