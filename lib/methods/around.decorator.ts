@@ -6,7 +6,7 @@ import {
   replaceMethods,
 } from '../core/wiring/policy-decorator.js';
 import { at, Mistake } from '../util/mistake.js';
-import type { AnyFunction } from '../util/values.js';
+import { type AnyFunction, dig } from '../util/values.js';
 import { disguise, isAsync, isAsyncFunction, undisguised } from '../util/wrappers.js';
 
 /** One call, as `@Around` sees it. */
@@ -56,10 +56,10 @@ function advise({ owner, key: name, method }: Wrapped, advice: Advice): AnyFunct
     return wrapper.apply(this, args);
   }
   // The same for a method that is only annotated so. Its promise may have methods of its own.
-  function promiseWrapper(this: object, ...args: unknown[]): Promise<unknown> {
+  function promiseWrapper(this: object, ...args: unknown[]): unknown {
     try {
       const result = wrapper.apply(this, args);
-      return result instanceof Promise ? result : Promise.resolve(result);
+      return typeof dig(result, ['then']) === 'function' ? result : Promise.resolve(result);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -8,10 +8,8 @@ import { errorClassOf, isRecord } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 import { observe } from './observe.js';
 import { parameterNames } from './parameter-names.js';
-import { redact } from './redact.js';
+import { redact, redactArguments } from './redact.js';
 import { isSecretName, REDACTED } from './secrets.js';
-
-const MOST_ARGUMENTS = 50;
 
 export interface LogCallsOptions {
   /** Log the arguments, with secrets redacted. Default: false. */
@@ -27,13 +25,13 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
     trackOwner(owner);
     const names = parameterNames(method);
     // Behind `(...args)`, the mark of another library's wrapper, any text may be a password.
-    const shownArgument = (value: unknown, at: number): unknown =>
-      (names[at] ? isSecretName(names[at]) : typeof value === 'string') ? REDACTED : redact(value);
+    const unlessSecret = (value: unknown, at: number): unknown =>
+      (names[at] ? isSecretName(names[at]) : typeof value === 'string') ? REDACTED : value;
     const shownResult = (value: unknown): unknown =>
       isSecretName(key) && !isRecord(value) ? REDACTED : redact(value);
     return ({ instance, args, proceed }) => {
       // Before the call, which may change them.
-      const given = options.args && args.slice(0, MOST_ARGUMENTS).map(shownArgument);
+      const given = options.args && redactArguments(args.map(unlessSecret));
       return observe(proceed, ({ failed, value, ms }) => {
         const record = {
           call: `${classNameOf(instance, owner)}.${key}`,

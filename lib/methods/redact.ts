@@ -14,6 +14,12 @@ export function redact(value: unknown): unknown {
   return new Copier().copy(() => value);
 }
 
+/** The same for the arguments of a call, which share one bound. */
+export function redactArguments(args: readonly unknown[]): unknown[] {
+  const copier = new Copier();
+  return args.slice(0, MOST.items).map((value) => copier.copy(() => value));
+}
+
 class Copier {
   private readonly left = { ...MOST_IN_ALL };
   private readonly parents: object[] = [];

@@ -1,4 +1,5 @@
 import { type Log, messageOf } from '../core/model/log.js';
+import { Outage } from '../core/request/faults.js';
 import { within } from '../util/within.js';
 import { LateCallError, Watchdog } from './watchdog.js';
 
@@ -6,7 +7,7 @@ const PROBE_EVERY = 250;
 /** A probe that has no answer by now is given up, and another is sent. */
 const PROBE_PATIENCE = 5000;
 
-class StoreUnavailableError extends Error {
+class StoreUnavailableError extends Outage {
   override readonly name = 'StoreUnavailableError';
 }
 

@@ -1,4 +1,5 @@
-import { contain } from '../../util/attempt.js';
+import { attempt, contain } from '../../util/attempt.js';
+import { dig } from '../../util/values.js';
 import { type Log, messageOf } from '../model/log.js';
 import { WorkSlot } from '../model/slots.js';
 import type { Work } from '../model/work.js';
@@ -9,10 +10,15 @@ import { offeredRequestId, requestIdOf } from './request-id.js';
 /** Gets each fault of the server's. `context` is undefined for one of a provider's method. */
 export type Report = (error: unknown, context?: RequestContext) => unknown;
 
+/** One object stands for a whole outage of a store. Whoever makes it has logged it. */
+export class Outage extends Error {}
+
 const IS_TOLD = new WorkSlot<true>();
 
 /** Where every failure that is the server's own goes: to the log, and to the app's `report`. */
 export class Faults {
+  private readonly reportedOutages = new WeakSet<Outage>();
+
   constructor(
     private readonly log: Log,
     private readonly report?: Report,
@@ -31,6 +37,7 @@ export class Faults {
   /** A failure that no client sees. */
   unseen(message: string, error: unknown, work?: Work, level?: 'warn'): void {
     const exchange = work instanceof Exchange ? work : undefined;
+    if (outageBehind(error)) return this.tell(error, exchange);
     const id = exchange && (requestIdOf(exchange) ?? offeredRequestId(exchange.headers));
     const line = id ? `${message} (request ${id})` : message;
     if (level) this.log.warn(`${line}: ${messageOf(error)}`);
@@ -41,6 +48,9 @@ export class Faults {
   private tell(error: unknown, exchange?: Exchange): void {
     const { report } = this;
     if (!report) return;
+    const outage = outageBehind(error);
+    if (outage && this.reportedOutages.has(outage)) return;
+    if (outage) this.reportedOutages.add(outage);
     const tell = (): void =>
       contain(
         () => report(error, exchange),
@@ -49,6 +59,13 @@ export class Faults {
     // After this turn, in which the response is written, and still in the request's async context.
     setImmediate(tell);
   }
+}
+
+function outageBehind(error: unknown): Outage | undefined {
+  return attempt(() => {
+    const cause = dig(error, ['cause']);
+    return cause instanceof Outage ? cause : undefined;
+  }, undefined);
 }
 
 function isFirst(exchange: Exchange): boolean {

@@ -1,6 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import type { Readable } from 'node:stream';
 import { type HttpRequest, rawRequest } from './http.js';
+import { BodyTooLargeException } from './parser-errors.js';
 
 /** Whether no parser has touched the stream of a request. */
 export function isUnread(request: HttpRequest): boolean {
@@ -23,7 +24,5 @@ export async function readAll(payload: Readable, limit: number): Promise<Buffer>
   if (size <= limit) return Buffer.concat(chunks);
   // The rest is dropped, so that the client sees the answer.
   payload.resume();
-  throw new HttpException('Request body is too large', 413, {
-    cause: { type: 'entity.too.large', limit },
-  });
+  throw new BodyTooLargeException(limit);
 }

@@ -1,6 +1,6 @@
 // Nest puts a plain exception in the place of a body parser's error.
 
-import type { HttpException, HttpServer } from '@nestjs/common';
+import { HttpException, type HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { contain } from '../../util/attempt.js';
 import { dig, isObject } from '../../util/values.js';
@@ -15,6 +15,13 @@ const BAD_JSON = new Set<unknown>([
 
 export type ParserFailure =
   { kind: 'json'; text: unknown } | { kind: 'fields' } | { kind: 'size'; limit: unknown };
+
+/** Our own reader's refusal, whose cause is what an adapter's parser would throw. */
+export class BodyTooLargeException extends HttpException {
+  constructor(limit: number) {
+    super('Request body is too large', 413, { cause: { type: 'entity.too.large', limit } });
+  }
+}
 
 const reported = new WeakMap<HttpRequest, unknown>();
 
@@ -45,6 +52,7 @@ export function watchErrorHandler(adapter: HttpServer): Raise {
 
 /** The framework's error that `exception` stands for. A `cause` that the app gave is not one. */
 export function causeOf(exception: HttpException, request: HttpRequest): unknown {
+  if (exception instanceof BodyTooLargeException) return exception.cause;
   const error = reported.get(request);
   const isSame = error === exception.cause || dig(error, ['message']) === exception.message;
   return isSame ? error : undefined;
