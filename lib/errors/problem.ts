@@ -67,8 +67,8 @@ export function explain(error: unknown, exchange: Exchange): ApiException | unde
   const message = isObject(body) ? body.message : body;
   const detail = detailOf(message);
   const { method, path } = exchange;
-  // Nest's 404 repeats the query, which may hold a secret.
-  const unknownUrl = detail.startsWith(
+  // Nest's 404 repeats the URL, whose query or password is a secret.
+  const unknownUrl = `${detail}?`.startsWith(
     `Cannot ${method} ${urlOf(exchange.request).split('?')[0]}?`,
   );
   return new ApiException(status, unknownUrl ? `Cannot ${method} ${path}` : detail, {

@@ -77,7 +77,9 @@ describe('@LogCalls', () => {
   it('writes a short record of objects that hold each other', async () => {
     const { service, logged } = await start();
     const people = Array.from({ length: 20 }, (_, id) => ({ id }));
-    for (const person of people) Object.assign(person, people);
+    for (const person of people) {
+      for (const other of people) person[`friend${other.id}`] = other;
+    }
     service.echo(people);
     expect(logged()).toContain('"id":0');
     expect(logged().length).toBeLessThan(60_000);
