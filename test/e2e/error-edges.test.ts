@@ -136,7 +136,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         store.isUp = true;
         await until(async () => (await get('/limited')).status === 200);
         expect(report).toHaveBeenCalledTimes(outages);
-        expect(logger.at('warn').filter((line) => /no connection/.test(line))).toHaveLength(outages);
+        expect(logger.at('warn').filter((line) => /no connection/.test(line))).toHaveLength(
+          outages,
+        );
       }
       expect(logger.at('error')).toEqual([]);
       expect(report.mock.calls[0]).toMatchObject([
@@ -174,7 +176,9 @@ it(`a throw after Fastify's reply.hijack() closes the connection, and is a fault
 it(`Express's json replacer applies to an error body of the app's own`, async () => {
   const replacer = (key, value) =>
     key === 'internal' ? undefined : typeof value === 'bigint' ? String(value) : value;
-  const { get } = await start('express', { configure: (app) => app.set('json replacer', replacer) });
+  const { get } = await start('express', {
+    configure: (app) => app.set('json replacer', replacer),
+  });
   expect(await get('/own-body')).toMatchObject({ status: 409, text: '{"id":"7"}' });
 });
 

@@ -39,7 +39,8 @@ describe.each(ADAPTERS)('the request log on %s', (adapter) => {
     const setId = MIDDLEWARE[place];
     const { get, logger } = await serve(adapter, Pages, {
       options,
-      configure: (app) => app.use((request, response, next) => (setId?.(request, response), next())),
+      configure: (app) =>
+        app.use((request, response, next) => (setId?.(request, response), next())),
     });
     const { headers, body } = await get(setId ? '/crash' : '/own-id', { 'x-request-id': 'client' });
     await until(() => logger.at('log').length);

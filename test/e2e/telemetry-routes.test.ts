@@ -36,19 +36,28 @@ describe.each(ADAPTERS)('telemetry on %s', (adapter) => {
     expect(await names(3)).toEqual(['GET /items/:id', 'own name', 'GET']);
   });
 
-  it.each(['ALL', 'GET'])('does not take wildcard middleware for %s for the route', async (verb) => {
-    @Module({})
-    class Wildcard {
-      configure(consumer) {
-        consumer.apply(middleware).forRoutes({ path: '{*rest}', method: RequestMethod[verb] });
+  it.each(['ALL', 'GET'])(
+    'does not take wildcard middleware for %s for the route',
+    async (verb) => {
+      @Module({})
+      class Wildcard {
+        configure(consumer) {
+          consumer.apply(middleware).forRoutes({ path: '{*rest}', method: RequestMethod[verb] });
+        }
       }
-    }
-    const { statuses, names, series, logger } = await start([Wildcard]);
-    expect(await statuses('/items/7', '/unknown', ['/other', { 'x-refuse': '1' }])).toEqual([
-      200, 404, 401,
-    ]);
-    expect(await names(3)).toEqual(['GET /items/:id', 'GET', 'GET']);
-    expect(logger.at('log').map(({ route }) => route)).toEqual(['/items/:id', undefined, undefined]);
-    expect(Object.keys(await series('reroute_request_duration_count')).join()).not.toContain('rest');
-  });
+      const { statuses, names, series, logger } = await start([Wildcard]);
+      expect(await statuses('/items/7', '/unknown', ['/other', { 'x-refuse': '1' }])).toEqual([
+        200, 404, 401,
+      ]);
+      expect(await names(3)).toEqual(['GET /items/:id', 'GET', 'GET']);
+      expect(logger.at('log').map(({ route }) => route)).toEqual([
+        '/items/:id',
+        undefined,
+        undefined,
+      ]);
+      expect(Object.keys(await series('reroute_request_duration_count')).join()).not.toContain(
+        'rest',
+      );
+    },
+  );
 });

@@ -3,6 +3,7 @@ import { Transform } from 'class-transformer';
 import { IsString, Validate as Rule, ValidatorConstraint } from 'class-validator';
 import fc from 'fast-check';
 import {
+  Around,
   Body,
   Cache,
   CacheEvict,
@@ -97,6 +98,9 @@ class Places {
   @Get('guard') @UseGuards({ canActivate: at('guard', true) }) guard() {}
   @Get('access') @Requires({ check: at('check', true) }) access() {}
   @Get('roles') @Requires('admin') roles() {}
+  @Get('permissions') @Requires({ permissions: ['read'] }) permissions() {}
+  @Get('user-id') @Requires({ check: () => true }) @LogRequests() userId() {}
+  @Get('advice') @Around(at('advice')) advice() {}
   @Get('limit')
   @RateLimit(at('limit', '100000/min'), {
     key: at('key', 'a'),
@@ -144,6 +148,9 @@ const PLACES = {
   recovered: ['/hooks', 'fault'],
   authenticator: ['/roles', 'fault'],
   roles: ['/roles', 'fault'],
+  permissions: ['/permissions', 'fault'],
+  'user-id': ['/user-id', 'hidden'],
+  advice: ['/advice', 'fault'],
   check: ['/access', 'fault'],
   limit: ['/limit', 'fault'],
   key: ['/limit', 'fault'],
@@ -194,7 +201,12 @@ describe.each(ADAPTERS)(`whatever the app's code throws, on %s`, (adapter) => {
         options: {
           logger: { ...logger, error },
           errors: { format: at('format'), report: later('report') },
-          auth: { authenticators: [later('authenticator', { id: 1 })], getRoles: at('roles', []) },
+          auth: {
+            authenticators: [later('authenticator', { id: 1 })],
+            getId: at('user-id', 1),
+            getRoles: at('roles', []),
+            getPermissions: at('permissions', []),
+          },
         },
       });
       const [target, kind] = PLACES[place];
