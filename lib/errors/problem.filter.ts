@@ -10,6 +10,7 @@ import {
   type HeaderMap,
   type HttpResponse,
   isHttpCall,
+  removeHeader,
   setEncodedHeaders,
   setHeader,
 } from '../platform/http/http.js';
@@ -36,11 +37,11 @@ export function dropBodyHeaders(response: HttpResponse, status: number): void {
   // The headers of a 304 describe the body that the client already has.
   if (status === 304) return;
   for (const name of ['content-type', 'content-length', 'content-disposition', 'etag']) {
-    response.removeHeader(name);
+    removeHeader(response, name);
   }
   // A lifetime meant for the success would let a CDN keep the error.
   if (/public|max-?age=0*[1-9]/i.test(String(response.getHeader('cache-control')))) {
-    response.removeHeader('cache-control');
+    removeHeader(response, 'cache-control');
   }
 }
 

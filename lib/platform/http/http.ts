@@ -42,6 +42,12 @@ export function rawResponse(response: HttpResponse): ServerResponse {
   return response.raw ?? (response as unknown as ServerResponse);
 }
 
+/** Older versions of Fastify leave a header that is already on Node's response. */
+export function removeHeader(response: HttpResponse, name: string): void {
+  response.removeHeader(name);
+  if (response.raw?.hasHeader(name)) response.raw.removeHeader(name);
+}
+
 /** The URL as the client sent it. */
 export function urlOf(request: HttpRequest): string {
   return request.originalUrl ?? request.url;
