@@ -1,12 +1,15 @@
 import {
   Body as NestBody,
   Controller,
+  DefaultValuePipe,
   Get,
   Headers as NestHeaders,
   Inject,
   Injectable,
   NotFoundException,
   Param as NestParam,
+  ParseArrayPipe,
+  ParseIntPipe,
   Post,
   Query as NestQuery,
   Scope,
@@ -411,5 +414,111 @@ describe('a global pipe that gives null', () => {
     const Echo = echo('GET', '', Query('name', { type: 'string', optional: true }));
     const { get } = await serve('fastify', Echo, globally({ transform: (value) => value ?? null }));
     expect(result(await get('/?name=%ff'))).toEqual(refusing('name'));
+  });
+});
+
+describe('a pipe that checks DTOs, on a moved parameter', () => {
+  const Echo = () => echo('POST', '', Body({ type: Person }));
+  const shout = (value) => ({ name: value.name.toUpperCase() });
+
+  it('is named in one warning if it overrides the transform() that is skipped', async () => {
+    class Shouting extends ValidationPipe {
+      override transform(value, metadata) {
+        return super.transform(shout(value), metadata);
+      }
+    }
+    const other = echo('GET', '', Query({ type: Page }));
+    const { logger } = await serve('fastify', [Echo(), other], globally(new Shouting()));
+    expect(logger.at('warn')).toEqual([expect.stringContaining('Shouting extends ValidationPipe')]);
+  });
+
+  it('gives no warning if it only sets options', async () => {
+    class Configured extends ValidationPipe {}
+    const { logger } = await serve('fastify', Echo(), globally(new Configured()));
+    expect(logger.at('warn')).toEqual([]);
+  });
+
+  it.each(['ValidationPipe', 'ZodValidationPipe'])(
+    "runs if it is the app's own, and only named %s",
+    async (value) => {
+      class Own {
+        transform(body) {
+          return shout(body);
+        }
+      }
+      Object.defineProperty(Own, 'name', { value });
+      const { post } = await serve('fastify', Echo(), globally(new Own()));
+      expect(result(await post('/', { name: 'ann' }))).toEqual({ name: 'ANN' });
+    },
+  );
+
+  it("runs if it is nestjs-zod's only when it has a schema of its own", async () => {
+    class ZodValidationPipe {
+      constructor(readonly schemaOrDto?) {}
+      transform(value) {
+        return this.schemaOrDto.parse(value);
+      }
+    }
+    const own = new ZodValidationPipe(z.object({ name: z.string().toUpperCase() }));
+    const configure = (app) => app.useGlobalPipes(new ZodValidationPipe(), own);
+    const { post } = await serve('fastify', Echo(), { configure });
+    expect(result(await post('/', { name: 'ann' }))).toEqual({ name: 'ANN' });
+  });
+});
+
+describe('a DefaultValuePipe after the options', () => {
+  it('fills a value that is not sent, and one that is sent is still checked', async () => {
+    const Echo = echo(
+      'GET',
+      '',
+      Query('n', { type: 'int' }, new DefaultValuePipe(5), ParseIntPipe),
+    );
+    const { get } = await serve('fastify', Echo);
+    expect(result(await get('/'))).toBe(5);
+    expect(result(await get('/?n=2'))).toBe(2);
+    expect(result(await get('/?n=x'))).toEqual(refusing('n'));
+  });
+
+  it('fills a body that is not sent', async () => {
+    const Echo = echo('POST', '', Body({ type: Person }, new DefaultValuePipe({ name: 'Ann' })));
+    expect(result(await (await serve('fastify', Echo)).post('/'))).toEqual({ name: 'Ann' });
+  });
+});
+
+describe('DtoPipe at start-up', () => {
+  const strictly = () => ({ ...globally(new DtoPipe()), options: { strict: true } });
+  function taking(type, decorator) {
+    const Echo = echo('POST', '', decorator);
+    Reflect.defineMetadata('design:paramtypes', [type], Echo.prototype, 'handle');
+    return Echo;
+  }
+
+  it.each([
+    ['Person[]', Array],
+    ['Partial<Person>', Object],
+  ])('warns of a body of type %s, and stops under strict', async (_, type) => {
+    const { logger } = await serve('fastify', taking(type, NestBody()), globally(new DtoPipe()));
+    expect(logger.at('warn')).toEqual([expect.stringContaining('passes it on unchecked')]);
+    expect(await refusal('fastify', taking(type, NestBody()), strictly())).toMatch(
+      /Echo.handle.*passes it on unchecked/s,
+    );
+  });
+
+  it('leaves a list to the pipe that its parameter has', async () => {
+    const Echo = taking(Array, NestBody(new ParseArrayPipe({ items: Person })));
+    const { post } = await serve('fastify', Echo, strictly());
+    expect((await post('/', [{ name: 1 }])).status).toBe(400);
+  });
+
+  it.each([
+    ["@Body('team')", NestBody('team')],
+    ['@Param()', NestParam()],
+  ])('stops for a wrong DTO in %s, and does not wait for a request', async (_, decorator) => {
+    class Team {
+      @IsOptional() lead: Person;
+    }
+    expect(await refusal('fastify', taking(Team, decorator), globally(new DtoPipe()))).toContain(
+      'ValidateNested',
+    );
   });
 });

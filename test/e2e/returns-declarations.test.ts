@@ -1,10 +1,11 @@
 import { Controller, Get } from '@nestjs/common';
-import { ApiExtraModels, ApiProperty, getSchemaPath } from '@nestjs/swagger';
-import { Expose, Type } from 'class-transformer';
+import { ApiExtraModels, ApiHideProperty, ApiProperty, getSchemaPath } from '@nestjs/swagger';
+import { Exclude, Expose, Type } from 'class-transformer';
 import { Equals, IsInt, IsObject, IsString, ValidateNested } from 'class-validator';
 import { Returns } from 'nestjs-reroute';
 import { z } from 'zod';
 import { refusal, serve } from '../support/app.js';
+import { documented } from '../support/documents.js';
 import { answer, controller, instance, SECRET } from '../support/returns.js';
 
 class PublicUser {
@@ -497,5 +498,89 @@ describe('a returned class with a static schema', () => {
     expect(status).toBe(500);
     expect(errors).toEqual([expect.stringContaining('field id')]);
     expect(log).not.toContain(SECRET);
+  });
+});
+
+describe('a structure that @ApiProperty() writes out', () => {
+  class Account {
+    @IsInt() id: number;
+    @Exclude() password: string;
+  }
+  const [id, password] = [{ type: 'number' }, { type: 'string' }];
+  function holding(options, ...more) {
+    @ApiExtraModels(PublicUser)
+    class Holder {}
+    Reflect.decorate([ApiProperty(options), ...more], Holder.prototype, 'held');
+    return Holder;
+  }
+
+  it.each([
+    ['its properties', { properties: { id, password } }],
+    ['other properties', { properties: { id }, additionalProperties: true }],
+    ['a record', { additionalProperties: { oneOf: [id, password] } }],
+  ])('does not send what an instance excludes, through %s', async (_, schema) => {
+    const held = instance(Account, { id: 1, password: SECRET });
+    expect(await sent(holding({ type: 'object', ...schema }), { held })).toEqual({
+      held: { id: 1 },
+    });
+  });
+
+  it('does not send a writeOnly property', async () => {
+    const properties = { id, password: { ...password, writeOnly: true } };
+    expect(await sent(holding({ type: 'object', properties }), { held: row() })).toEqual({
+      held: { id: 1 },
+    });
+  });
+
+  it.each([
+    ['patternProperties', { type: 'object', patternProperties: { '^a': refTo(PublicUser) } }],
+    ['an object in place of the type', { type: { author: { type: PublicUser } } }],
+  ])('sends only the fields of the class in %s', async (_, options) => {
+    expect(await sent(holding(options, IsObject()), { held: { author: row() } })).toEqual({
+      held: { author: ANN },
+    });
+  });
+
+  it('sends the second of two kinds of list', async () => {
+    const oneOf = [
+      { type: 'object', properties: { total: id }, required: ['total'] },
+      refTo(PublicUser),
+    ].map((items) => ({ type: 'array', items }));
+    expect(await sent(holding({ oneOf }), { held: [row()] })).toEqual({ held: [ANN] });
+  });
+});
+
+describe('a returned field with @ApiHideProperty()', () => {
+  class Login {
+    @IsInt() id: number;
+    @ApiHideProperty() @IsString() password: string;
+  }
+  // Older versions of Swagger record nothing.
+  const isRecorded = Reflect.hasMetadata(
+    'swagger/apiModelPropertyHidden',
+    Login.prototype,
+    'password',
+  );
+
+  it.runIf(isRecorded)('is sent with one warning, and is not documented', async () => {
+    const { get, logger, document } = await documented('fastify', returning(Login, row()));
+    expect((await get('/')).body).toEqual({ id: 1, password: SECRET });
+    expect(logger.at('warn')).toEqual([expect.stringContaining('hides Login.password')]);
+    expect(JSON.stringify(document)).not.toContain('password');
+  });
+
+  it.runIf(isRecorded)('stops start-up under strict', async () => {
+    expect(await refusal('fastify', returning(Login, row()), STRICT)).toContain(
+      'hides Login.password',
+    );
+  });
+
+  it('is left out with the @Exclude() that the message asks for', async () => {
+    class Fixed {
+      @IsInt() id: number;
+      @Exclude({ toPlainOnly: true }) @ApiHideProperty() @IsString() password: string;
+    }
+    const { get } = await serve('fastify', returning(Fixed, row()), STRICT);
+    expect((await get('/')).body).toEqual({ id: 1 });
   });
 });

@@ -2,8 +2,10 @@ import { ApiProperty } from '@nestjs/swagger';
 import { Expose, Transform, Type } from 'class-transformer';
 import { IsInt, IsNumber, IsString, Min } from 'class-validator';
 import { Returns } from 'nestjs-reroute';
+import * as v from 'valibot';
 import { z } from 'zod';
 import { ADAPTERS, serve } from '../support/app.js';
+import { documented } from '../support/documents.js';
 import { answer, controller, SECRET } from '../support/returns.js';
 
 /** The body that is sent, or else the status. */
@@ -166,5 +168,94 @@ describe('an abstract class as the returned type', () => {
       @IsString() password = SECRET;
     }
     expect(await sent(Account, new Admin())).toEqual({ id: 1 });
+  });
+});
+
+describe('a value as a database driver gives it', () => {
+  class Row {
+    @ApiProperty() price: number;
+    @ApiProperty({ type: [Number] }) prices: number[];
+    @ApiProperty() active: boolean;
+    @ApiProperty({ format: 'date' }) born: Date;
+    @ApiProperty({ type: String, format: 'date' }) left: Date;
+    @ApiProperty({ oneOf: [{ type: 'number' }, { type: 'string' }] }) code: number | string;
+  }
+
+  it.each([false, true])('is sent as the document says (check: %s)', async (check) => {
+    const row = { price: '12.50', prices: ['-3', '0.10'], active: 1, code: '007' };
+    expect(await sent(Row, row, { check })).toEqual({
+      price: 12.5,
+      prices: [-3, 0.1],
+      active: true,
+      code: '007',
+    });
+  });
+
+  it.each(['9007199254740993', '1234567890.123456789', '', '0x10'])(
+    'stays the text %j, which is not just one number',
+    async (price) => {
+      expect(await sent(Row, { price, active: 2 })).toEqual({ price, active: 2 });
+    },
+  );
+
+  it.each(['Asia/Tokyo', 'America/Lima'])(
+    'is the same day from either midnight in %s',
+    async (zone) => {
+      vi.stubEnv('TZ', zone);
+      onTestFinished(() => void vi.unstubAllEnvs());
+      const row = { born: new Date(2025, 2, 4), left: new Date('2025-03-04') };
+      expect(await sent(Row, row)).toEqual({ born: '2025-03-04', left: '2025-03-04' });
+    },
+  );
+});
+
+describe("a schema's output", () => {
+  const schemaIn = ({ paths, schemas }) =>
+    schemas.Event ?? paths['/'].get.responses[200].content['application/json'].schema;
+
+  it('has a Set sent as a list and a Map as an object, as the document says', async () => {
+    const schema = z.object({
+      ids: z.set(z.bigint()),
+      users: z.map(z.string(), z.object({ id: z.number() })),
+    });
+    const value = { ids: new Set([1n]), users: new Map([['a', { id: 1, password: SECRET }]]) };
+    const app = await documented(
+      'fastify',
+      controller(() => value, Returns(schema)),
+    );
+    expect((await app.get('/')).body).toEqual({ ids: ['1'], users: { a: { id: 1 } } });
+    expect(schemaIn(app).properties).toMatchObject({
+      ids: { type: 'array' },
+      users: { type: 'object' },
+    });
+  });
+
+  it('has a Set sent as a list where the library offers no JSON Schema', async () => {
+    expect(await sent(v.object({ ids: v.set(v.number()) }), { ids: new Set([1]) })).toEqual({
+      ids: [1],
+    });
+  });
+
+  it('does not fit with a Map whose keys are objects', async () => {
+    expect(await sent(z.map(z.object({}), z.number()), new Map([[{}, 1]]))).toBe(500);
+  });
+
+  it.each([
+    ['sync', (date) => date.getTime()],
+    ['async', async (date) => date.getTime()],
+  ])('is encoded for a class with a %s codec', async (_, encode) => {
+    class Event {
+      static codec = true;
+      static schema = z.object({
+        at: z.codec(z.number(), z.date(), { decode: (ms) => new Date(ms), encode }),
+      });
+    }
+    const app = await documented(
+      'fastify',
+      controller(() => ({ at: new Date(5), key: SECRET }), Returns(Event)),
+    );
+    expect((await app.get('/')).body).toEqual({ at: 5 });
+    expect(schemaIn(app).properties).toEqual({ at: { type: 'number' } });
+    expect(await sent(Event, { at: 'soon' })).toBe(500);
   });
 });

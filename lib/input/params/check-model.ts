@@ -1,7 +1,7 @@
 // What start-up says about the class of a whole body, query or form.
 import { ApplicationConfig } from '@nestjs/core';
 import type { Route } from '../../core/model/planned-route.js';
-import { pipeRefusesUnknown } from '../../platform/nest/nest-pipes.js';
+import { type Handler, pipeRefusesUnknown } from '../../platform/nest/nest-pipes.js';
 import { classesIn, isClassModel, itemOf } from '../../schema/graph.js';
 import type { ClassModel, Model } from '../../schema/model.js';
 import { mapAll, Mistake, show } from '../../util/mistake.js';
@@ -13,6 +13,10 @@ const ungrouped = new WeakSet<Model>();
 const warnedOfGroups = new WeakSet<Model>();
 
 const hasRules = ({ fields }: ClassModel): boolean => fields.some(({ rules }) => rules);
+
+export function handlerOf({ origin: { app, module, controller, key } }: Route): Handler {
+  return { config: app.get(ApplicationConfig), module, controller, key };
+}
 
 /** Refuses a class that would not be checked. */
 export function checkRequestModel({ model, options }: WholeInput): void {
@@ -44,7 +48,6 @@ export function checkRequestModel({ model, options }: WholeInput): void {
 export function warnOfOptions(route: Route, { source, model, options }: WholeInput): void {
   const root = itemOf(model);
   if (!isClassModel(root)) return;
-  const { app, module, controller, key, method } = route.origin;
   const [what, { name }, usual] = [DECORATORS[source], root.origin.type, root.origin.usual()];
   const family = options.groups ? [] : classesIn(usual, ungrouped);
   if (!family.some(({ origin }) => origin.hasGroups)) family.forEach((each) => ungrouped.add(each));
@@ -54,10 +57,7 @@ export function warnOfOptions(route: Route, { source, model, options }: WholeInp
     );
     route.whenEquipped.push(() => warnedOfGroups.add(usual));
   }
-  if (
-    !options.unknownFields &&
-    pipeRefusesUnknown({ config: app.get(ApplicationConfig), module, controller, key })
-  ) {
+  if (!options.unknownFields && pipeRefusesUnknown(handlerOf(route))) {
     route.warnings.push(
       `the ValidationPipe's forbidNonWhitelisted does not reach ${what}, which strips unknown fields. Pass unknownFields: 'refuse', or 'strip' if that is meant.`,
     );
@@ -66,7 +66,7 @@ export function warnOfOptions(route: Route, { source, model, options }: WholeInp
     .filter((field) => field.default !== undefined)
     .map((field) => field.name);
   if (
-    method === 'PATCH' &&
+    route.origin.method === 'PATCH' &&
     source !== 'query' &&
     options.partial === undefined &&
     filled.length > 0

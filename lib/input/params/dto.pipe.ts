@@ -5,12 +5,11 @@ import {
   type PipeTransform,
   type Type,
 } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
 import type { Route } from '../../core/model/planned-route.js';
 import { limitsOf } from '../../core/model/request-limits.js';
 import { Settings } from '../../core/model/settings.js';
 import { type Fail, failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
-import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
+import { type Argument, argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
 import { pipeInstances } from '../../platform/nest/nest-pipes.js';
 import { hasRules, parameterAnnotation } from '../../schema/from/classes.js';
 import { Models } from '../../schema/from/models.js';
@@ -23,7 +22,7 @@ import { TextDecoder } from '../../schema/to/text-decoder.js';
 import { isClass } from '../../util/classes.js';
 import { checkOptions } from '../../util/option-kinds.js';
 import { andThen, isRecord } from '../../util/values.js';
-import { checkRequestModel } from './check-model.js';
+import { checkRequestModel, handlerOf } from './check-model.js';
 import { textReader } from './input-reader.js';
 import { type WholeInput, wholeInput } from './input.js';
 import { DTO_KINDS } from './option-kinds.js';
@@ -103,42 +102,65 @@ export class DtoPipe implements PipeTransform {
   }
 }
 
-/** A class that a handler takes through Nest's `@Body()` or `@Query()`, and the `DtoPipe` that reads it. */
-export interface StockDto {
-  readonly source: 'body' | 'query';
-  readonly type: Type;
+/** A parameter of Nest's `@Body()`, `@Query()` or `@Param()`, and the `DtoPipe` that reads it. */
+interface StockParameter {
+  readonly source: Source;
+  readonly type: unknown;
+  readonly argument: Argument;
   readonly pipe?: DtoPipe;
 }
 
-export function stockDtosOf({ origin: { app, module, controller, key } }: Route): StockDto[] {
-  return argumentsOf(controller, key).flatMap(({ type: kind, index, data }): StockDto[] => {
-    const source =
-      kind === RouteParamtypes.BODY ? 'body' : kind === RouteParamtypes.QUERY && 'query';
-    const type = source && !data && parameterAnnotation(controller, key, index);
-    if (!source || !isClass(type) || typeOfConstructor(type)) return [];
-    const pipes = pipeInstances(
-      { config: app.get(ApplicationConfig), module, controller, key },
-      index,
+const SOURCES = new Map<RouteParamtypes, Source>([
+  [RouteParamtypes.BODY, 'body'],
+  [RouteParamtypes.QUERY, 'query'],
+  [RouteParamtypes.PARAM, 'param'],
+]);
+
+function stockParametersOf(route: Route): StockParameter[] {
+  const { controller, key } = route.origin;
+  return argumentsOf(controller, key).flatMap((argument) => {
+    const source = SOURCES.get(argument.type);
+    if (!source || (source === 'param' && argument.data)) return [];
+    const pipe = pipeInstances(handlerOf(route), argument.index).find(
+      (each): each is DtoPipe => each instanceof DtoPipe && 'options' in each,
     );
-    return [
-      {
-        source,
-        type,
-        pipe: pipes.find((each): each is DtoPipe => each instanceof DtoPipe && 'options' in each),
-      },
-    ];
+    return { source, type: parameterAnnotation(controller, key, argument.index), argument, pipe };
   });
+}
+
+/** The classes that a handler takes as its whole body or query. */
+export function stockDtosOf(
+  route: Route,
+): Array<{ source: 'body' | 'query'; type: Type; pipe?: DtoPipe }> {
+  return stockParametersOf(route).flatMap(({ source, type, argument, pipe }) =>
+    source !== 'param' && !argument.data && isClass(type) && !typeOfConstructor(type)
+      ? { source, type, pipe }
+      : [],
+  );
 }
 
 /** Compiles the DTOs of a route at start-up, so that a wrong one stops it. */
 export function planDtoPipes(route: Route): void {
   const { app } = route.origin;
-  for (const { source, type, pipe } of stockDtosOf(route)) {
+  for (const { source, type, argument, pipe } of stockParametersOf(route)) {
     pipe?.join(app.get(Models), app.get(Settings));
-    if (!pipe || pipe.readerFor(type, source) || type.name === 'Buffer') continue;
-    route.doubt(
-      `${type.name} has no class-validator rules, so DtoPipe passes it on unchecked.`,
-      'Add rules such as @IsString().',
-    );
+    if (!pipe || pipe.readerFor(type, source) || argument.data || source === 'param') continue;
+    const hasOwnCheck =
+      argument.schema ??
+      argument.pipes?.some((each) => each !== DtoPipe && !(each instanceof DtoPipe));
+    if (hasOwnCheck || typeOfConstructor(type)) continue;
+    if (!isClass(type)) {
+      route.doubt(
+        `the type of its ${source} is not a class at run time, as Dto[], Partial<Dto> and an interface are not, so DtoPipe passes it on unchecked.`,
+        source === 'body'
+          ? `Annotate it with a DTO class, or use this package's @Body() with { type: [Dto] }, { type: Dto, partial: true } or { type: 'object' }.`
+          : `Annotate it with a DTO class, or use this package's @Query() with { type: Dto } or { schema }.`,
+      );
+    } else if (type.name !== 'Buffer') {
+      route.doubt(
+        `${type.name} has no class-validator rules, so DtoPipe passes it on unchecked.`,
+        'Add rules such as @IsString().',
+      );
+    }
   }
 }

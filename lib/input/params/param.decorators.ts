@@ -6,14 +6,14 @@ import { Settings } from '../../core/model/settings.js';
 import { Step } from '../../core/model/step.js';
 import { declareParameter, OwnParameter } from '../../core/wiring/parameter-decorator.js';
 import { argumentsOf } from '../../platform/nest/nest-arguments.js';
-import { isPipe, type Pipe } from '../../platform/nest/nest-pipes.js';
+import { defaultOfPipe, isPipe, type Pipe } from '../../platform/nest/nest-pipes.js';
 import { parameterAnnotation } from '../../schema/from/classes.js';
 import { Models } from '../../schema/from/models.js';
 import type { ParamOptions } from '../../schema/from/parameter.js';
 import { mapAll, Mistake, show } from '../../util/mistake.js';
+import { isRecord } from '../../util/values.js';
 import { argumentOf, INPUT_PLAN, type Parameter } from './binding.js';
 import { checkRequestModel, warnOfOptions } from './check-model.js';
-import { DtoPipe } from './dto.pipe.js';
 import { inputReader } from './input-reader.js';
 import { type Input, inputOf, type WrittenParameter } from './input.js';
 import type { BodyOptions, FieldsOptions, FileOptions } from './param.options.js';
@@ -51,7 +51,7 @@ export const PARAMETERS: Policy<WrittenParameter> = {
         : undefined,
       limits,
     });
-    route.whenEquipped.push(() => showToPipes(route, (pipe) => pipe instanceof DtoPipe));
+    route.whenEquipped.push(() => showToPipes(route));
   },
 };
 
@@ -91,6 +91,22 @@ const NEST_TYPES: Partial<Record<Input['source'], Paramtype>> = {
   form: 'body',
 };
 
+/** A `DefaultValuePipe` says that the parameter may be absent. */
+function withDefaultOf(pipes: unknown[], written: WrittenParameter): WrittenParameter {
+  const fallback = pipes.map(defaultOfPipe).find((each) => each !== undefined);
+  const { source, name = {}, options = {} } = written;
+  if (fallback === undefined || !isRecord(options)) return written;
+  if (isRecord(name)) {
+    return source === 'body' ? { ...written, name: { ...name, optional: true } } : written;
+  }
+  // A pipe ahead of it must get the absent value, as it does under Nest.
+  const isDefault = source !== 'file' && defaultOfPipe(pipes[0]) !== undefined;
+  return {
+    ...written,
+    options: { ...(isDefault ? { default: fallback } : { optional: true }), ...options },
+  };
+}
+
 function parameter(source: Input['source'], args: unknown[]): ParameterDecorator {
   const first = args.findIndex(isPipe);
   const [name, options, ...extra] = first < 0 ? args : args.slice(0, first);
@@ -104,7 +120,7 @@ function parameter(source: Input['source'], args: unknown[]): ParameterDecorator
   }
   return declareParameter(
     PARAMETERS,
-    (index) => ({ source, index, name, options }),
+    (index) => withDefaultOf(pipes, { source, index, name, options }),
     argumentOf,
     new OwnParameter(NEST_TYPES[source], typeof name === 'string' ? name : undefined),
     [new ParameterPipe(pipes.length > 0), ...(pipes as Pipe[])],

@@ -1,11 +1,12 @@
-import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
+import type { ArgumentMetadata, PipeTransform, Type } from '@nestjs/common';
 import type { Route } from '../../core/model/planned-route.js';
 import { OwnParameter } from '../../core/wiring/parameter-decorator.js';
-import { interceptPipes, isValidationPipe } from '../../platform/nest/nest-pipes.js';
+import { interceptPipes, pipeInstances, validationPipeOf } from '../../platform/nest/nest-pipes.js';
 import { Mistake } from '../../util/mistake.js';
-import { andThen } from '../../util/values.js';
-import { Argument } from './binding.js';
+import { andThen, isObject } from '../../util/values.js';
+import { Argument, INPUT_PLAN } from './binding.js';
+import { handlerOf } from './check-model.js';
+import { DtoPipe } from './dto.pipe.js';
 
 /** Converts and checks one parameter. It runs after the app's own pipes, and ahead of the parameter's. */
 export class ParameterPipe implements PipeTransform {
@@ -25,26 +26,50 @@ export class ParameterPipe implements PipeTransform {
  * To Nest, our parameters are custom ones. This has the app's pipes see them as Nest's own: with the
  * value as it was sent, and with their true type and name.
  */
-export function showToPipes(route: Route, isOwnReader: (pipe: object) => boolean): void {
-  const { app, module, controller, key } = route.origin;
-  interceptPipes(
-    { config: app.get(ApplicationConfig), module, controller, key },
-    (pipe, transform) => {
-      if (pipe instanceof ParameterPipe) return undefined;
-      const checksItself = isValidationPipe(pipe) || isOwnReader(pipe);
-      return (value, metadata) => {
-        const data: unknown = metadata?.data;
-        if (!(data instanceof OwnParameter)) return transform(value, metadata);
-        const stock: ArgumentMetadata = { ...metadata, type: data.type, data: data.name };
-        if (!(value instanceof Argument)) return transform(value, stock);
-        // Nest runs no pipe on a header.
-        if (checksItself || !value.parameter || value.parameter.input.source === 'header') {
-          return value;
-        }
-        return andThen(transform(value.value, stock), (result) =>
-          Object.assign(value, { piped: { value: result } }),
-        );
-      };
-    },
-  );
+export function showToPipes(route: Route): void {
+  warnOfSkippedPipes(route);
+  interceptPipes(handlerOf(route), (pipe, transform) => {
+    if (pipe instanceof ParameterPipe) return undefined;
+    const checksItself = checkerOf(pipe) !== undefined;
+    return (value, metadata) => {
+      const data: unknown = metadata?.data;
+      if (!(data instanceof OwnParameter)) return transform(value, metadata);
+      const stock: ArgumentMetadata = { ...metadata, type: data.type, data: data.name };
+      if (!(value instanceof Argument)) return transform(value, stock);
+      // Nest runs no pipe on a header.
+      if (checksItself || !value.parameter || value.parameter.input.source === 'header') {
+        return value;
+      }
+      return andThen(transform(value.value, stock), (result) =>
+        Object.assign(value, { piped: { value: result } }),
+      );
+    };
+  });
+}
+
+/** The class of a pipe that checks DTOs, as we do. Such a pipe skips our parameters. */
+function checkerOf(pipe: object): Type | undefined {
+  return pipe instanceof DtoPipe ? DtoPipe : validationPipeOf(pipe);
+}
+
+const warnedOf = new WeakSet<object>();
+
+function warnOfSkippedPipes(route: Route): void {
+  if (route.get(INPUT_PLAN)!.params.every(({ input }) => input.source === 'header')) return;
+  // No parameter is at this place, so these are the pipes that run on all.
+  for (const pipe of pipeInstances(handlerOf(route), -1).filter(isObject)) {
+    const base = checkerOf(pipe);
+    const { constructor } = pipe as object;
+    if (
+      !base ||
+      constructor.prototype.transform === base.prototype.transform ||
+      warnedOf.has(pipe)
+    ) {
+      continue;
+    }
+    warnedOf.add(pipe);
+    route.warnings.push(
+      `${constructor.name} extends ${base.name}, so its own transform() does not run on this package's parameters, here or on any other route. Move what it adds into a separate pipe.`,
+    );
+  }
 }

@@ -3,7 +3,8 @@ import type { ArgumentMetadata, PipeTransform, Type } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import type { ApplicationConfig } from '@nestjs/core';
 import { lineage } from '../../util/classes.js';
-import { dig } from '../../util/values.js';
+import { dig, isObject } from '../../util/values.js';
+import { isZodDtoPipe } from '../libraries/nestjs-zod.js';
 import { argumentsOf } from './nest-arguments.js';
 import type { AppModule, InstanceWrapper } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
@@ -12,7 +13,7 @@ export type Pipe = PipeTransform | Type<PipeTransform>;
 
 type Transform = (value: unknown, metadata: ArgumentMetadata) => unknown;
 
-interface Handler {
+export interface Handler {
   readonly config: ApplicationConfig;
   readonly module: AppModule;
   readonly controller: Type;
@@ -65,11 +66,24 @@ export function pipeRefusesUnknown(handler: Handler): boolean {
   );
 }
 
-/** Nest's pipe and its subclasses, and nestjs-zod's. By name, since an app may hold two copies of Nest. */
-export function isValidationPipe(pipe: object): boolean {
-  return (lineage(pipe.constructor ?? Object) as Type[]).some(({ name }) =>
-    /^(Zod)?ValidationPipe$/.test(name),
+/**
+ * The class of Nest's validation pipe or of nestjs-zod's, if `pipe` is one or extends one. By name, since
+ * an app may hold two copies of Nest, and by a member, since apps give their own pipes the same names.
+ */
+export function validationPipeOf(pipe: object): Type | undefined {
+  return (lineage(pipe.constructor ?? Object) as Type[]).find((type) =>
+    type.name === 'ValidationPipe'
+      ? 'createExceptionFactory' in type.prototype
+      : isZodDtoPipe(pipe, type),
   );
+}
+
+/** The value that Nest's `DefaultValuePipe` gives. Undefined for any other pipe. */
+export function defaultOfPipe(pipe: unknown): unknown {
+  const types = isObject(pipe) ? (lineage(pipe.constructor ?? Object) as Type[]) : [];
+  return types.some(({ name }) => name === 'DefaultValuePipe')
+    ? dig(pipe, ['defaultValue'])
+    : undefined;
 }
 
 const intercepted = new WeakSet<object>();

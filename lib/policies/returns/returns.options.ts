@@ -52,15 +52,23 @@ type FittingFields<T> = {
 
 type Taking<Input> = { '~standard': { types?: { input: Input } } };
 
-type BodyOf<Declared> = Declared extends Taking<infer Input> | { schema: Taking<infer Input> }
-  ? Input
-  : Declared extends readonly [{ schema: Taking<infer Input> }]
-    ? Iterable<Input> & object
-    : Declared extends readonly [Class<infer Item>]
-      ? Iterable<FittingFields<Item>> & object
-      : Declared extends Class<infer One>
-        ? FittingFields<One>
-        : unknown;
+/** A class made with nestjs-zod's `codec` encodes what its schema gives. */
+type Encoding<Output> = { codec: true; schema: { '~standard': { types?: { output: Output } } } };
+
+type BodyOf<Declared> =
+  Declared extends Encoding<infer Output>
+    ? Output
+    : Declared extends readonly [Encoding<infer Output>]
+      ? Iterable<Output> & object
+      : Declared extends Taking<infer Input> | { schema: Taking<infer Input> }
+        ? Input
+        : Declared extends readonly [{ schema: Taking<infer Input> }]
+          ? Iterable<Input> & object
+          : Declared extends readonly [Class<infer Item>]
+            ? Iterable<FittingFields<Item>> & object
+            : Declared extends Class<infer One>
+              ? FittingFields<One>
+              : unknown;
 
 /** The body of a `reply()` may be an error's. */
 type Result<Body> = Body | Reply | StreamableFile | null | undefined;

@@ -61,12 +61,20 @@ export function apiFactsOf(
       sendsWhole: Boolean(written.properties ?? written.additionalProperties),
     },
     // Inside `properties` and `items`, Swagger takes a class where JSON Schema has a type's name.
-    override({ type, isArray, properties, additionalProperties }) {
+    override(schema) {
+      const { type, isArray, properties, additionalProperties, patternProperties } = schema;
+      if (isRecord(patternProperties) && !properties && !isRecord(additionalProperties)) {
+        const anyOf = Object.values(patternProperties);
+        return modelOfJsonSchema({ ...schema, additionalProperties: { anyOf } }, source);
+      }
       // Swagger's types ask for one of these two, so apps write `properties: {}` for any object.
       const isEmpty = isRecord(properties) && Object.keys(properties).length === 0;
       if (isEmpty && additionalProperties === undefined) return ANY_OBJECT;
       const { item, depth } = unwrap(type, isArray);
-      const model = typeof item === 'function' ? (modelOfType(item) ?? source.untyped) : undefined;
+      const model =
+        typeof item === 'function'
+          ? (modelOfType(item) ?? source.untyped)
+          : literalOf(item, source);
       return model && (depth > 0 ? { kind: 'list', item: model } : model);
     },
   };
@@ -92,6 +100,7 @@ export function apiFactsOf(
       isFormal: false,
     });
   } else if (typeof type === 'function') item = modelOfType(type);
+  else item = literalOf(type, source);
   if (!item && (typeof type === 'string' || Object.keys(structure).length > 0)) {
     const { required, format } = options;
     item = modelOfJsonSchema(
@@ -117,6 +126,13 @@ export function apiFactsOf(
     isOptional: written.required === false || written.selfRequired === false,
     isWriteOnly: written.writeOnly === true,
   };
+}
+
+/** Swagger takes an object's properties in place of its type: `type: { author: { type: User } }`. */
+function literalOf(type: unknown, source: SchemaSource): Model | undefined {
+  const parts = isRecord(type) ? Object.values(type) : [];
+  const isLiteral = parts.length > 0 && parts.every(isRecord);
+  return isLiteral ? modelOfJsonSchema({ properties: type }, source) : undefined;
 }
 
 /** Opens `() => User` and `[[User]]`. */

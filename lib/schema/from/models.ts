@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { exposedFields } from '../../platform/libraries/class-transformer-metadata.js';
 import { type Rule, rulesOf } from '../../platform/libraries/class-validator-metadata.js';
+import { encoderOf } from '../../platform/libraries/nestjs-zod.js';
 import {
   apiPropertyNames,
   apiPropertyOf,
@@ -43,7 +44,11 @@ export class Models {
       const declares = direction === 'in' ? hasRules(type) : declaredFieldsOf(type).length > 0;
       if (!schema || declares) return this.objectOf(type, view);
       return this.once(type, direction, () =>
-        modelOfStandard(schema, direction, schemaNameOf(type)),
+        modelOfStandard(
+          (direction === 'out' && encoderOf(type)) || schema,
+          direction,
+          schemaNameOf(type),
+        ),
       );
     });
   }

@@ -54,7 +54,15 @@ export function responseField(context: FieldContext, name: string): Field | unde
         ? (typed as Field['cast'])
         : undefined,
     // What a transform gives is the app's own choice.
-    findings: transform ? [] : findings,
+    findings: [...(transform ? [] : findings), ...(common.isHidden ? [hiddenButSent(label)] : [])],
+  };
+}
+
+function hiddenButSent(label: string): Finding {
+  return {
+    level: 'guess',
+    cause: `@ApiHideProperty() hides ${label} from the document, but @Returns still sends it.`,
+    fix: 'Add @Exclude({ toPlainOnly: true }) to keep it out of responses, or remove @ApiHideProperty().',
   };
 }
 
@@ -170,8 +178,7 @@ function refined(
     narrowest.kind === 'scalar' &&
     narrowest.type === 'date' &&
     (typed === String || api.item !== undefined) &&
-    typeOfConstructor(annotated) === 'date' &&
-    named !== narrowest;
+    typeOfConstructor(annotated) === 'date';
   const model: Model = isBytes
     ? { kind: 'scalar', type: 'bytes' }
     : isDateAsText

@@ -13,9 +13,16 @@ interface Mark {
   readonly converts?: boolean;
 }
 
-function mark({ zodSchema, jsonSchema }: { zodSchema: unknown; jsonSchema: Schema }): void {
+interface Part {
+  readonly zodSchema: unknown;
+  readonly jsonSchema: Schema;
+}
+
+function mark({ zodSchema, jsonSchema }: Part, direction: View['direction']): void {
   const { type, coerce } = (dig(zodSchema, ['_zod', 'def']) ?? {}) as Schema;
   if (type === 'date' || type === 'bigint') jsonSchema[MARK] = { type, converts: coerce };
+  else if (direction === 'out' && type === 'set') jsonSchema.type = 'array';
+  else if (direction === 'out' && type === 'map') jsonSchema.type = 'object';
   else if (type === 'pipe' && jsonSchema[MARK]) {
     const isPreprocessed =
       dig(zodSchema, ['_zod', 'def', 'in', '_zod', 'def', 'type']) === 'transform';
@@ -30,7 +37,7 @@ function jsonSchemaOf(standard: StandardSchema, direction: View['direction']): S
   try {
     return convert({
       target: 'draft-2020-12',
-      libraryOptions: { unrepresentable: 'any', override: mark },
+      libraryOptions: { unrepresentable: 'any', override: (part: Part) => mark(part, direction) },
     });
   } catch {
     return undefined;

@@ -20,6 +20,26 @@ export function bytesAsJson(bytes: ArrayBufferView): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64');
 }
 
+/** As a driver gives a decimal, a big integer or a sum. */
+const DECIMAL = /^-?(\d{1,100})(?:\.(\d{1,100}))?$/;
+
+/** The number, or the text itself if a number would not hold all of its digits. */
+function numberOf(text: string): number | string {
+  const [, whole, fraction = ''] = DECIMAL.exec(text) ?? [];
+  if (!whole) return text;
+  const isExact = Number(fraction)
+    ? (whole + fraction).replace(/^0+|0+$/g, '').length <= 15
+    : Number.isSafeInteger(Number(whole));
+  return isExact ? Number(text) : text;
+}
+
+/** Drivers give a date column as midnight, some in local time and some in UTC. */
+export function dayOf(date: Date): string | null {
+  const local = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
+  const day: string | null = (local.getTime() % 86_400_000 === 0 ? local : date).toJSON();
+  return day && day.split('T')[0];
+}
+
 /** The one JSON value that stands for `value` in a field of this type. An entity gives its id, and no column. */
 export function scalarAsJson(value: unknown, type: string | undefined): unknown {
   const isNumeric = type === 'number' || type === 'int';
@@ -28,6 +48,8 @@ export function scalarAsJson(value: unknown, type: string | undefined): unknown 
     if (Number.isSafeInteger(Number(value))) return Number(value);
     throw new ShapeError('is a bigint too large for a JSON number. Declare the field as a string');
   }
+  if (isNumeric && typeof value === 'string') return numberOf(value);
+  if (type === 'boolean' && (value === 0 || value === 1)) return value === 1;
   if (!isObject(value)) return typeof value === 'function' ? undefined : value;
   if (value instanceof Date) return value.toJSON();
   if (ArrayBuffer.isView(value)) return bytesAsJson(value);

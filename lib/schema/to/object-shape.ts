@@ -17,8 +17,8 @@ export interface CopyPlan {
   readonly names: readonly string[];
   readonly keys: readonly string[];
   readonly steps: readonly Step[];
-  /** Whether text, a number or a boolean leaves as it is. */
-  readonly isBare: readonly boolean[];
+  /** The `typeof` of the values that leave as they are. */
+  readonly bareTypes: ReadonlyArray<string | undefined>;
   /** Whether a field is a getter or a method of the class. */
   readonly computes: boolean;
   /** Copies the keys that no field has. */
@@ -38,9 +38,9 @@ export function objectShape(model: ObjectModel, compile: () => CopyPlan): Shape 
   const open: unknown[] = [];
   let depth = 0;
   return (given) => {
-    const { names, keys, steps, isBare, computes, rest } = (plan ??= compile());
+    const { names, keys, steps, bareTypes, computes, rest } = (plan ??= compile());
     const { constructor } = given as object;
-    const isUsual = constructor === type || constructor === Object;
+    const isUsual = (type !== undefined && constructor === type) || constructor === Object;
     const value = isUsual || !isObject(given) ? given : unwrapped(given);
     if (typeof value !== 'object' || Array.isArray(value)) throw notOneObject(value, name);
     if (depth > 0 && open.includes(value)) throw new ShapeError('holds itself');
@@ -57,9 +57,7 @@ export function objectShape(model: ObjectModel, compile: () => CopyPlan): Shape 
       for (; at < names.length; at++) {
         if (shows && !shows(names[at])) continue;
         const own = source[names[at]];
-        const isScalar =
-          typeof own === 'string' || typeof own === 'number' || typeof own === 'boolean';
-        const shaped = isScalar && isBare[at] ? own : steps[at](own, source);
+        const shaped = typeof own === bareTypes[at] ? own : steps[at](own, source);
         if (shaped === undefined) continue;
         copy[keys[at]] = shaped;
         isEmpty = false;
@@ -88,22 +86,26 @@ function notOneObject(value: unknown, name: string): ShapeError {
 
 const exclusions = new WeakMap<object, ((name: string) => boolean) | undefined>();
 
-/** For a value of another class. A subclass may exclude more, and a promise or a date is no entity. */
+/**
+ * For a value of another class. Its own `@Exclude()`s count if it is a subclass, or if the field names
+ * no class. A promise or a date is no entity.
+ */
 function shownBy(
   value: object,
   type: Type | undefined,
   name: string,
 ): ((name: string) => boolean) | undefined {
-  if (type && value instanceof type) {
-    const own = (value as object).constructor as Type;
-    if (!exclusions.has(own)) exclusions.set(own, exclusionsOf(own));
-    return exclusions.get(own);
+  if (!type || !(value instanceof type)) {
+    if (isPromise(value)) throw new ShapeError(UNAWAITED);
+    if (value instanceof Date || value instanceof Map || ArrayBuffer.isView(value)) {
+      throw new ShapeError(`is a ${value.constructor.name}, and should be one ${name}`);
+    }
+    if (type) return undefined;
   }
-  if (isPromise(value)) throw new ShapeError(UNAWAITED);
-  if (value instanceof Date || value instanceof Map || ArrayBuffer.isView(value)) {
-    throw new ShapeError(`is a ${value.constructor.name}, and should be one ${name}`);
-  }
-  return undefined;
+  const own: unknown = Object.getPrototypeOf(value)?.constructor;
+  if (!isClass(own)) return undefined;
+  if (!exclusions.has(own)) exclusions.set(own, exclusionsOf(own));
+  return exclusions.get(own);
 }
 
 function isRecordOfObjects(value: object): boolean {

@@ -1,4 +1,4 @@
-// Converts the dates and bigints of a value that a Standard Schema takes or gives, since JSON has neither.
+// Converts the dates and bigints of a value that a Standard Schema takes, since JSON has neither.
 import { isRecord } from '../../util/values.js';
 import { bestFit, choicesOf, reachableFrom } from '../graph.js';
 import type { Model, ScalarModel } from '../model.js';

@@ -2,9 +2,10 @@
 import { unwrapped } from '../../platform/libraries/orm-values.js';
 import { type Awaitable, errorClassOf, isObject } from '../../util/values.js';
 import { choicesOf, itemOf } from '../graph.js';
-import type { Field, Model, ObjectModel, Plain } from '../model.js';
+import type { EnumModel, Field, Model, ObjectModel, Plain, ScalarModel } from '../model.js';
 import { isListLike, type Shape, shapeEntries, shapeList } from '../runtime/collections.js';
-import { bigintAsJson, castable, scalarAsJson } from '../runtime/scalar-values.js';
+import { familyOf } from '../runtime/converters.js';
+import { bigintAsJson, castable, dayOf, scalarAsJson } from '../runtime/scalar-values.js';
 import { ShapeError, shapeErrorAt } from '../runtime/shape-error.js';
 import { Walk } from '../runtime/walk.js';
 import { type CopyPlan, objectShape, type Step } from './object-shape.js';
@@ -76,14 +77,14 @@ export class Serializer {
       case 'map': {
         if (model.value.kind === 'any' && !model.isMap) return this.shapeOf(model.value, label);
         const value = this.listShape(model.value, label, isOpen, true);
-        return (given) => shapeEntries(given, value);
+        return (given) => shapeEntries(this.undeclared.dataOf(given, label), value);
       }
       case 'union':
         return unionShape(model, (member) => this.shapeOf(member, label));
       case 'scalar':
       case 'enum':
         // What a transform makes of a value is the app's own choice.
-        if (!isOpen) return (value) => scalarAsJson(value, model.type);
+        if (!isOpen) return scalarShape(model);
       // falls through
       default:
         return this.undeclared.shapeOf(model, label, isOpen);
@@ -108,28 +109,29 @@ export class Serializer {
         : shapeList(value, inner, this.walk);
   }
 
-  private planOf({ fields, origin, rest }: ObjectModel, outer: string): CopyPlan {
-    const names = fields.map(({ name }) => name);
+  private planOf({ fields: all, origin, rest }: ObjectModel, outer: string): CopyPlan {
+    const fields = origin ? all : all.filter((field) => !isWriteOnly(field));
+    const named = new Set(all.map(({ name }) => name));
     const other = typeof rest === 'object' ? this.shapeOf(rest, outer) : undefined;
     return {
-      names,
+      names: fields.map(({ name }) => name),
       keys: fields.map(({ key }) => key),
       steps: fields.map((field) =>
         this.stepOf(field, origin ? `${origin.type.name}.${field.name}` : outer),
       ),
-      isBare: fields.map(
-        ({ model, cast }) =>
-          !this.checks &&
-          !cast &&
-          ['scalar', 'enum', 'unknown'].includes(model.kind) &&
-          !model.standard,
+      bareTypes: fields.map(({ model, cast }) =>
+        this.checks || cast ? undefined : bareTypeOf(model),
       ),
       computes: origin !== undefined && fields.some(({ member }) => member),
       rest:
         other &&
         ((source) =>
           shapeEntries(
-            Object.fromEntries(Object.entries(source).filter(([key]) => !names.includes(key))),
+            Object.fromEntries(
+              Object.entries(this.undeclared.dataOf(source, outer)).filter(
+                ([key]) => !named.has(key),
+              ),
+            ),
             other,
           )),
     };
@@ -183,7 +185,7 @@ export class Serializer {
       model.kind === 'list' && !model.standard && !model.mayBeOne && !isLoose && !isOpen;
     const many = this.listShape(item, label, isOpen, !isList, one);
     const shape: Shape = isMap
-      ? (value) => shapeEntries(value, many)
+      ? (value) => shapeEntries(this.undeclared.dataOf(value, label), many)
       : isList || isLoose || isOpen || item.standard
         ? many
         : (value) => {
@@ -220,4 +222,20 @@ export class Serializer {
       walk.caught(error);
     }
   }
+}
+
+function scalarShape({ type, keywords }: ScalarModel | EnumModel): Shape {
+  const isDay = keywords?.format === 'date';
+  return (value) => (isDay && value instanceof Date ? dayOf(value) : scalarAsJson(value, type));
+}
+
+function bareTypeOf(model: Model): string | undefined {
+  if (model.standard) return undefined;
+  if (model.kind === 'unknown') return 'string';
+  return model.kind === 'scalar' || model.kind === 'enum' ? familyOf(model.type) : undefined;
+}
+
+/** For a property that `@ApiProperty()` writes out. A class's own such fields are not in its model. */
+function isWriteOnly({ model }: Field): boolean {
+  return [model, ...choicesOf(model)].some(({ keywords }) => keywords?.writeOnly === true);
 }

@@ -46,6 +46,13 @@ export class UndeclaredValues {
     return (value) => this.copy(value, place);
   }
 
+  /** For a record, which takes every key. An instance gives only the fields that its class declares. */
+  dataOf<Value>(value: Value, label: string): Value {
+    const type: unknown = isObject(value) && Object.getPrototypeOf(value)?.constructor;
+    if (!isClass(type) || !this.modelOf(type)) return value;
+    return this.copy(value, { label, isFree: false, isDoubtful: false }) as Value;
+  }
+
   private copy(given: unknown, place: Place): unknown {
     const value = isObject(given) ? unwrapped(given) : given;
     if (typeof value === 'bigint') return bigintAsJson(value);

@@ -4,14 +4,16 @@ import { dig, isObject } from '../../util/values.js';
 import { bestFit, choicesOf } from '../graph.js';
 import type { Model, Plain, UnionModel } from '../model.js';
 import { isListLike, type Shape } from '../runtime/collections.js';
+import { familyOf } from '../runtime/converters.js';
 import { ShapeError } from '../runtime/shape-error.js';
 
 export function unionShape(union: UnionModel, shapeOf: (member: Model) => Shape): Shape {
   const { tag } = union;
-  const members = tag ? union.members : choicesOf(union);
+  const members = tag ? union.members : withOneList(choicesOf(union));
   const shapes = new Map(members.map((member) => [member, shapeOf(member)]));
   if (!tag && members.length === 1) return shapes.get(members[0])!;
   const objects = members.filter((member) => member.kind === 'object');
+  const scalars = members.filter((member) => member.kind === 'scalar' || member.kind === 'enum');
   const ofKind = (...kinds: string[]): Model | undefined =>
     members.find(({ kind }) => kinds.includes(kind));
   const byClass = (value: object): Model | undefined =>
@@ -25,7 +27,7 @@ export function unionShape(union: UnionModel, shapeOf: (member: Model) => Shape)
       );
     }
     if (isListLike(value)) return ofKind('list') ?? ofKind('any', 'unknown');
-    const scalar = ofKind('scalar', 'enum');
+    const scalar = scalars.find(({ type }) => familyOf(type) === typeof value) ?? scalars[0];
     if (!isObject(value) || value instanceof Date || ArrayBuffer.isView(value)) {
       return scalar ?? ofKind('any', 'unknown');
     }
@@ -50,4 +52,14 @@ export function unionShape(union: UnionModel, shapeOf: (member: Model) => Shape)
     const shaped = shapes.get(member)!(value);
     return tag ? { [tag.key]: tag.values[members.indexOf(member)], ...(shaped as Plain) } : shaped;
   };
+}
+
+/** Of several lists, only the items can tell which one a value is. */
+function withOneList(members: Model[]): Model[] {
+  const items = members.flatMap((member) => (member.kind === 'list' ? member.item : []));
+  if (items.length < 2) return members;
+  return [
+    ...members.filter(({ kind }) => kind !== 'list'),
+    { kind: 'list', item: { kind: 'union', keyword: 'anyOf', members: items } },
+  ];
 }
