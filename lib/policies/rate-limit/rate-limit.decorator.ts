@@ -120,14 +120,23 @@ export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
   );
 }
 
+/** A decorator cannot tell a route from a provider's method, whose callbacks may take more arguments. */
+type Unannotated = [RequestContext, ...never[]];
+
 /**
  * Admits at most so many requests in any span of that length. Without `perIp` or `key`, that is
  * one budget for all callers together.
  * @example @RateLimit('5/min', { perIp: true })
  */
-export function RateLimit<Args extends unknown[] = [RequestContext, ...never[]]>(
+export function RateLimit<Args extends unknown[] = Unannotated>(
   limit: RateLimitValue<Args> | RateLimitOptions<Args>,
   options?: Omit<RateLimitOptions<Args>, 'limit'>,
-): PolicyDecorator {
+): PolicyDecorator;
+/** For callbacks without annotations, of which a later one takes more arguments than the first. */
+export function RateLimit(
+  limit: RateLimitValue<Unannotated> | RateLimitOptions<Unannotated>,
+  options?: Omit<RateLimitOptions<Unannotated>, 'limit'>,
+): PolicyDecorator;
+export function RateLimit(limit: unknown, options?: unknown): PolicyDecorator {
   return declare(RATE_LIMIT, [limit, options]);
 }
