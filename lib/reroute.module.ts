@@ -28,6 +28,7 @@ import { SwaggerParameters } from './input/params/show-to-swagger.js';
 import { joinParsers } from './platform/http/body-parsers.js';
 import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
 import { onAdapter } from './platform/nest/nest-container.js';
+import { checkAdapter, checkNestKeys } from './platform/use-internals.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
@@ -59,6 +60,7 @@ class RerouteFeatureModule {}
 export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShutdown {
   private readonly telemetry?: Telemetry;
   private bodies?: AppBodies;
+  private attachFailure?: unknown;
 
   static forRoot<User = RerouteUser>(options: RerouteOptions<User> = {}): DynamicModule {
     const { routes, prefix, imports, providers, ...rest } = options;
@@ -124,17 +126,26 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     }
     // Without options, their factory has thrown, and Nest is about to say so.
     if (!options) return;
+    checkNestKeys();
     if (options.telemetry) this.telemetry = new Telemetry(app);
     aheadOfPasses(
       modules,
       (type, key) => settleReturnedFields(type, key, models),
       new SwaggerParameters(models, settings.limits).record,
     );
-    onAdapter(host, (adapter) => this.attachTo(adapter));
+    onAdapter(host, (adapter) => {
+      try {
+        this.attachTo(adapter);
+      } catch (error) {
+        // Nest announces the adapter through a subject, where a throw would not reach the app's start-up.
+        this.attachFailure = error;
+      }
+    });
   }
 
   /** Nest calls this when the app is set up, just before it binds the routes. */
   configure(): void {
+    if (this.attachFailure) throw this.attachFailure;
     const { app, host, options } = this;
     const routes = this.prepare();
     app.get(FileRouter).prepare(routes, host.httpAdapter);
@@ -184,6 +195,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   private attachTo(adapter: HttpServer): void {
     const { app } = this;
     const { logRequests } = this.options;
+    checkAdapter(adapter);
     this.telemetry?.timeRequests(adapter);
     if (logRequests) logEveryRequest(app, adapter, logRequests === 'failures');
     joinParsers(adapter, () => {

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { importsModules } from '../platform/nest/nest-modules.js';
 import { Mistake } from '../util/mistake.js';
 import { dig } from '../util/values.js';
 
@@ -29,7 +30,7 @@ export async function loadBuilt<Ours>(
 /** The root module among what a file exports. */
 export function rootModuleOf(exported: Record<string, unknown>): Type {
   const modules = Object.values({ ...exported, ...(exported.default as object) }).filter(
-    (each) => typeof each === 'function' && Reflect.hasMetadata('imports', each),
+    (each) => typeof each === 'function' && importsModules(each),
   );
   const root =
     exported.AppModule ??

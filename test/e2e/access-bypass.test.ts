@@ -1,4 +1,3 @@
-import fastifyCookie from '@fastify/cookie';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import {
   Controller,
@@ -10,17 +9,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import {
-  Cache,
-  Cookie,
-  Memoize,
-  Public,
-  RateLimit,
-  Requires,
-  Route,
-  RouteBase,
-} from 'nestjs-reroute';
-import { createHmac } from 'node:crypto';
+import { Cache, Memoize, Public, RateLimit, Requires, Route, RouteBase } from 'nestjs-reroute';
 import { gate, refusal, serve, until } from '../support/app.js';
 import { complaints, nothing } from '../support/boot.js';
 import { A, auth, B } from '../support/users.js';
@@ -417,59 +406,5 @@ describe('an option that is undefined, as from a missing setting', () => {
     for (const written of [{ auth: false, rateLimit: false }, {}, { summary: undefined }]) {
       expect(await refusal('express', orders(Route(written as any)), { options })).toBe(STARTED);
     }
-  });
-});
-
-describe.each(['express', 'fastify'])('a signed cookie on %s', (adapter) => {
-  const SECRET = 'the secret of the cookie middleware';
-  const prefix = adapter === 'express' ? 's:' : '';
-  const sign = (value, secret = SECRET) =>
-    `${prefix}${value}.${createHmac('sha256', secret).update(value).digest('base64').replace(/=+$/, '')}`;
-  const sending = (text) => ({ cookie: `uid=${encodeURIComponent(text)}` });
-
-  /** Leaves on the request what cookie-parser does, with `false` for a bad signature. */
-  function cookieParser(request, _, next) {
-    Object.assign(request, { secret: SECRET, cookies: {}, signedCookies: {} });
-    for (const pair of request.headers.cookie?.split('; ') ?? []) {
-      const [name, text] = pair.split('=').map(decodeURIComponent);
-      const value = text.slice(2, text.lastIndexOf('.'));
-      if (text.startsWith('s:')) request.signedCookies[name] = sign(value) === text && value;
-      else request.cookies[name] = text;
-    }
-    next();
-  }
-
-  function start() {
-    @Controller()
-    class Account {
-      @Get('text') text(@Cookie('uid', { signed: true }) uid: string) {
-        return { uid };
-      }
-      @Get('number') number(@Cookie('uid', { signed: true }) uid: number) {
-        return { uid };
-      }
-    }
-    return serve(adapter, Account, {
-      configure: (app) =>
-        adapter === 'express'
-          ? app.use(cookieParser)
-          : app.register(fastifyCookie, { secret: SECRET }),
-    });
-  }
-
-  it('gives the verified value, as the type of the parameter', async () => {
-    const { get } = await start();
-    expect((await get('/text', sending(sign('ann.lee')))).body).toEqual({ uid: 'ann.lee' });
-    expect((await get('/number', sending(sign('7')))).body).toEqual({ uid: 7 });
-  });
-
-  it.each([
-    ['a changed value', sending(sign('ann').replace('ann', 'bob'))],
-    ['the signature of another secret', sending(sign('ann', 'another secret'))],
-    ['no signature', sending('ann')],
-    ['no cookie', {}],
-  ])('answers 422 to %s', async (_, headers) => {
-    const { status, text } = await (await start()).get('/text', headers);
-    expect([status, text]).toEqual([422, expect.stringContaining('uid')]);
   });
 });

@@ -6,11 +6,14 @@ import {
   Post,
   Query,
   UnauthorizedException,
+  UploadedFile,
   UseFilters,
   UseGuards,
+  UseInterceptors,
 } from '@nestjs/common';
 import { SkipThrottle } from '@nestjs/throttler';
 import {
+  File,
   Form,
   RateLimit,
   RateLimitGuard,
@@ -23,6 +26,7 @@ import { nothing } from '../support/boot.js';
 import { ownRedis } from '../support/instances.js';
 import { hasRedis } from '../support/redis.mjs';
 import { TARGETS } from '../support/targets.js';
+import { uploadsOf } from '../support/uploads.js';
 import { A, auth, B } from '../support/users.js';
 
 const count = 'failures';
@@ -151,6 +155,52 @@ describe.each(ADAPTERS)("count: 'failures' on %s", (adapter) => {
       }
       return statuses;
     }
+
+    it('gives a broken form its usual error', async () => {
+      const { open } = await serve(adapter, SignIn);
+      const { request, response } = open('POST', '/', {
+        'content-type': 'multipart/form-data; boundary=x',
+      });
+      request.end('--x\r\nContent-Disposition: form-data; name="email"\r\n\r\nann');
+      const { status, body } = await response;
+      expect([status, body.detail]).toEqual([400, expect.stringContaining('malformed')]);
+    });
+
+    function withPhoto() {
+      const form = new FormData();
+      form.set('email', 'ann');
+      form.set('photo', new Blob(['bytes']), 'a.png');
+      return form;
+    }
+
+    it('still gives the handler its file', async () => {
+      @Controller()
+      class Photos {
+        @Post()
+        @RateLimit('1/min', { count, key: ({ request }: any) => request.body.email })
+        async add(@Form('email') email: string, @File('photo') photo) {
+          return { email, text: await photo.text() };
+        }
+      }
+      const { post } = await serve(adapter, Photos);
+      expect((await post('/', withPhoto())).body).toEqual({ email: 'ann', text: 'bytes' });
+    });
+
+    it("leaves the form to Nest's FileInterceptor", async ({ skip }) => {
+      const { FileInterceptor } = await uploadsOf(adapter);
+      if (!FileInterceptor) skip();
+      @Controller()
+      class Photos {
+        @Post()
+        @RateLimit('1/min', { count, key: ({ request }: any) => request.body?.email })
+        @UseInterceptors(FileInterceptor('photo'))
+        add(@Form('email') email: string, @UploadedFile() photo) {
+          return { email, size: photo.size };
+        }
+      }
+      const { post } = await serve(adapter, Photos);
+      expect((await post('/', withPhoto())).body).toEqual({ email: 'ann', size: 5 });
+    });
 
     it('counts a multipart form for the account that it names', async () => {
       const statuses = await attempts(

@@ -28,6 +28,7 @@ const SHORT_RUN = [
   'errors',
   'file-routing',
   'hooks',
+  'internals',
   'openapi',
   'params',
   'providers',

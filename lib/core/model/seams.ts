@@ -39,9 +39,6 @@ export const REFUSED_BY = new WorkSlot<string>();
 /** From the request log to error bodies and error logs. The app may set an id at any time. */
 export const REQUEST_ID = new WorkSlot<() => string>();
 
-/** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. */
-export const READ_FORM = new RouteSlot<(request: Work) => Promise<unknown>>();
-
 /** The deadline of one request or call, once its time runs. */
 export interface RunningDeadline {
   /** In milliseconds. */
@@ -57,3 +54,6 @@ export const START_DEADLINE = new RouteSlot<(request: Work) => RunningDeadline>(
 
 /** From deadlines to retries and the cache. */
 export const DEADLINE = new WorkSlot<RunningDeadline | undefined>();
+
+/** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. It never rejects. */
+export const READ_FORM = new RouteSlot<(request: Work) => Promise<void> | undefined>();

@@ -1,14 +1,17 @@
-import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { from, mergeAll, mergeMap, type Observable, of } from 'rxjs';
 import {
   enhancerIn,
   globalInterceptors,
   interceptorsOn,
-  isStockCache,
 } from '../../platform/nest/nest-enhancers.js';
+import {
+  divertInterceptor,
+  isConstructed,
+  isStockCache,
+} from '../../platform/nest/nest-interceptors.js';
 import { Mistake } from '../../util/mistake.js';
-import { dig } from '../../util/values.js';
 import type { Route } from '../model/planned-route.js';
 import { IS_SERIALIZED, SHAPED_BODY } from '../model/seams.js';
 import { Exchange } from '../request/exchange.js';
@@ -38,19 +41,18 @@ export function passOverShaped(serializer: NestInterceptor, route: Route): Seria
 }
 
 function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<Route> } {
-  const intercept = serializer.intercept.bind(serializer);
   const routes = new WeakSet<Route>();
   const run: Serialize = (context, value) =>
     from(Promise.resolve(intercept(context, { handle: () => of(value) }))).pipe(mergeAll());
-  serializer.intercept = (context: ExecutionContext, next: CallHandler) => {
+  const intercept = divertInterceptor(serializer, (context, next) => {
     const exchange = Exchange.find(context);
-    if (!exchange?.route || !routes.has(exchange.route)) return intercept(context, next);
+    if (!exchange?.route || !routes.has(exchange.route)) return undefined;
     return next
       .handle()
       .pipe(
         mergeMap((body) => (body === exchange.get(SHAPED_BODY) ? of(body) : run(context, body))),
       );
-  };
+  });
   adopted.set(serializer, { run, routes });
   return { run, routes };
 }
@@ -61,16 +63,15 @@ const skipped = new WeakMap<object, WeakSet<Route>>();
 export function skipStockCaches(route: Route): void {
   for (const cache of outerInterceptorsOf(route).filter(isStockCache)) {
     const cause = `Nest's CacheInterceptor would answer without running beforeRequest`;
-    if (!dig(cache, ['reflector'])) {
+    if (!isConstructed(cache)) {
       throw new Mistake(`${cause}.`, 'Take it off this route, and use @Cache.');
     }
     if (!skipped.has(cache)) {
-      const [routes, intercept] = [new WeakSet<Route>(), cache.intercept.bind(cache)];
+      const routes = new WeakSet<Route>();
       skipped.set(cache, routes);
-      cache.intercept = (context, next) =>
-        routes.has(Exchange.find(context)?.route as Route)
-          ? next.handle()
-          : intercept(context, next);
+      divertInterceptor(cache, (context, next) =>
+        routes.has(Exchange.find(context)?.route as Route) ? next.handle() : undefined,
+      );
     }
     skipped.get(cache)!.add(route);
     if (route.origin.method === 'GET') {

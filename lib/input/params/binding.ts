@@ -116,6 +116,12 @@ class Binding {
   }
 }
 
+/** For a route that reads a form. */
+export function formOf(exchange: Exchange): Awaitable<FormContent> {
+  const { fileSizes, limits } = exchange.plan(INPUT_PLAN);
+  return exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, fileSizes!, limits));
+}
+
 /** What Nest's pipes start from. A retry, or a second handler after `next()`, reads the request afresh. */
 export function argumentOf(exchange: Exchange, index: number): Awaitable<Argument> {
   const plan = exchange.plan(INPUT_PLAN);
@@ -129,9 +135,7 @@ export function argumentOf(exchange: Exchange, index: number): Awaitable<Argumen
   if (!plan.fileSizes) {
     return andThen(parameter?.reader.take(sent), (raw) => new Argument(binding, parameter, raw));
   }
-  const reading =
-    exchange.get(FORM) ?? exchange.set(FORM, readForm(exchange, plan.fileSizes, plan.limits));
-  return andThen(reading, (form) => {
+  return andThen(formOf(exchange), (form) => {
     sent.form = form;
     return new Argument(binding, parameter, parameter?.reader.take(sent));
   });

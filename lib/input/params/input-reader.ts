@@ -16,6 +16,7 @@ import { jsonBodyReader } from '../body/json-body.js';
 import { mediaMatcher } from '../body/media-type.js';
 import type { FileInput, Input, NamedInput, WholeInput } from './input.js';
 import { fieldFinder, type Sent } from './sent.js';
+import { signedCookieFinder, UNVERIFIED } from './signed-cookie.js';
 import { templateInput } from './template-input.js';
 
 export interface InputReader<Raw = unknown> {
@@ -67,9 +68,11 @@ function namedReader(
   const check = options.schema && readerOf(models.ofSchema(options.schema, 'in'), models);
   const schemaFills = check && fallback !== undefined && !('default' in options);
   const asSent = (raw?: SentField): unknown => decoder.read(AS_SENT, raw, name, ignore);
+  const take = options.signed ? signedCookieFinder(route, name) : fieldFinder(source, name);
   const reader: InputReader<SentField | undefined> = {
-    take: fieldFinder(source, name),
+    take,
     read(raw, fail) {
+      if (raw === UNVERIFIED) return fail(name, 'The signature is missing or wrong', 'signature');
       const value = decoder.read(step, raw, name, fail);
       if (value === FAILED) return undefined;
       if (value !== undefined || schemaFills) return check ? check(value, name, fail) : value;
@@ -94,7 +97,9 @@ function namedReader(
       },
     },
   };
-  if (source !== 'form') route.inputs.unshift(templateInput(route, source, name, reader.read));
+  if (source !== 'form') {
+    route.inputs.unshift(templateInput(route, source, name, reader.read, take));
+  }
   return reader;
 }
 

@@ -11,8 +11,8 @@ import { Mistake, show } from '../../util/mistake.js';
 import { checkOptions } from '../../util/option-kinds.js';
 import { parseSize } from '../../util/units.js';
 import { isRecord } from '../../util/values.js';
-import { BODY_KINDS, FIELDS_KINDS, FILE_KINDS, PARAM_KINDS } from './option-kinds.js';
-import type { BodyOptions, FieldsOptions, FileOptions } from './param.options.js';
+import { BODY_KINDS, COOKIE_KINDS, FIELDS_KINDS, FILE_KINDS, PARAM_KINDS } from './option-kinds.js';
+import type { BodyOptions, CookieOptions, FieldsOptions, FileOptions } from './param.options.js';
 import type { TextSource } from './sent.js';
 
 /** The arguments of a parameter decorator, not checked yet. */
@@ -27,7 +27,7 @@ export interface NamedInput {
   readonly kind: 'named';
   readonly source: TextSource;
   readonly field: Field;
-  readonly options: ParamOptions;
+  readonly options: CookieOptions;
 }
 
 export interface FileInput {
@@ -88,7 +88,11 @@ export function inputOf(
     );
   }
   const what = `${source} parameter "${name}"`;
-  const checked = checkOptions(what, options as ParamOptions, PARAM_KINDS);
+  const checked = checkOptions(
+    what,
+    options as ParamOptions,
+    source === 'cookie' ? COOKIE_KINDS : PARAM_KINDS,
+  );
   return {
     kind: 'named',
     source,

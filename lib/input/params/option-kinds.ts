@@ -41,6 +41,8 @@ export const PARAM_KINDS = {
   description: TEXT,
 };
 
+export const COOKIE_KINDS = { ...PARAM_KINDS, signed: FLAG };
+
 export const DTO_KINDS = {
   groups: listOf(TEXT),
   partial: FLAG,

@@ -14,9 +14,10 @@ import { mapAll, Mistake, show } from '../../util/mistake.js';
 import { isRecord } from '../../util/values.js';
 import { argumentOf, INPUT_PLAN, type Parameter } from './binding.js';
 import { checkRequestModel, warnOfOptions } from './check-model.js';
+import { offerEarlyForm } from './early-form.js';
 import { inputReader } from './input-reader.js';
 import { type Input, inputOf, type WrittenParameter } from './input.js';
-import type { BodyOptions, FieldsOptions, FileOptions } from './param.options.js';
+import type { BodyOptions, CookieOptions, FieldsOptions, FileOptions } from './param.options.js';
 import { ParameterPipe, showToPipes } from './parameter.pipe.js';
 
 export const PARAMETERS: Policy<WrittenParameter> = {
@@ -51,6 +52,7 @@ export const PARAMETERS: Policy<WrittenParameter> = {
         : undefined,
       limits,
     });
+    if (readsForm) route.whenEquipped.push(() => offerEarlyForm(route));
     route.whenEquipped.push(() => showToPipes(route));
   },
 };
@@ -163,10 +165,10 @@ export function Header(
   return parameter('header', [name, options, ...pipes]);
 }
 
-/** A cookie, converted and checked. It needs no middleware. */
+/** A cookie, converted and checked. It needs no middleware, unless it is `signed`. */
 export function Cookie(
   name: string,
-  options?: ParamOptions | Pipe,
+  options?: CookieOptions | Pipe,
   ...pipes: Pipe[]
 ): ParameterDecorator {
   return parameter('cookie', [name, options, ...pipes]);

@@ -1,6 +1,12 @@
 import type { Type } from '@nestjs/common';
+import type { ParamOptions } from '../../schema/from/parameter.js';
 import type { StandardSchema } from '../../util/standard-schema.js';
 import type { Size } from '../../util/units.js';
+
+export interface CookieOptions extends ParamOptions {
+  /** Verify its signature with the app's cookie secret, and give the value without it. Default: false. */
+  signed?: boolean;
+}
 
 /** How a DTO class is read. They do not apply to a schema. */
 export interface DtoOptions {

@@ -46,10 +46,9 @@ function fieldOf(
   return { values: [read(Array.isArray(sent) ? sent.join(joiner) : sent)] };
 }
 
-export function fieldFinder(
-  source: TextSource,
-  name: string,
-): (sent: Sent) => SentField | undefined {
+export type FieldFinder = (sent: Sent) => SentField | undefined;
+
+export function fieldFinder(source: TextSource, name: string): FieldFinder {
   const header = name.toLowerCase();
   const plain = plainName(name);
   switch (source) {

@@ -11,9 +11,9 @@ export function templateInput(
   source: TextSource,
   name: string,
   read: (raw: SentField | undefined, fail: Fail) => unknown,
+  find = fieldFinder(source, name),
 ): NamedInput {
   const { limits } = route.origin.app.get(Settings);
-  const find = fieldFinder(source, name);
   return {
     source,
     name,

@@ -2,6 +2,7 @@
 
 import type { HttpServer } from '@nestjs/common';
 import { hiddenField } from '../../util/hidden-field.js';
+import { patch } from '../use-internals.js';
 import type { HttpResponse } from './http.js';
 
 type LastWord = (body: unknown) => unknown;
@@ -44,8 +45,7 @@ export function replyInstead(adapter: HttpServer, response: HttpResponse, body: 
 function watch(adapter: HttpServer): void {
   if (watched.has(adapter)) return;
   watched.add(adapter);
-  const reply = adapter.reply.bind(adapter);
-  adapter.reply = (response, body, status) => {
+  const reply = patch(adapter, 'HttpAdapter#reply', (send) => (response, body, status) => {
     const work = status === undefined ? holds.get(response)?.shift() : undefined;
     if (work) return work().then(() => adapter.reply(response, body));
     // A filter's answer comes with its status, and a route's does not.
@@ -53,14 +53,14 @@ function watch(adapter: HttpServer): void {
     const sent = change ? change(body) : body;
     const isNull =
       sent === null && status === undefined && sendsNull.has(response) && response.statusCode < 204;
-    return reply(response, isNull ? JSON_NULL : sent, status);
-  };
-  for (const name of ['redirect', 'render'] as const) {
-    const original: (response: HttpResponse, ...rest: never[]) => unknown =
-      adapter[name].bind(adapter);
-    adapter[name] = (response: HttpResponse, ...rest: unknown[]) =>
+    return send(response, isNull ? JSON_NULL : sent, status);
+  });
+  const unlessDiverted =
+    <Rest extends unknown[]>(original: (response: HttpResponse, ...rest: Rest) => unknown) =>
+    (response: HttpResponse, ...rest: Rest): unknown =>
       diverted.has(response)
         ? reply(response, diverted.get(response))
-        : original(response, ...(rest as never[]));
-  }
+        : original(response, ...rest);
+  patch(adapter, 'HttpAdapter#redirect', unlessDiverted);
+  patch(adapter, 'HttpAdapter#render', unlessDiverted);
 }

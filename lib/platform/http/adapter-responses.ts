@@ -1,18 +1,26 @@
 // All that we use of the HTTP frameworks beyond their documented APIs.
 import { ServerResponse } from 'node:http';
+import { types } from 'node:util';
 import { dig, isObject } from '../../util/values.js';
-import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './http.js';
+import { underSymbol } from '../use-internals.js';
+import { type HttpRequest, type HttpResponse, rawRequest, rawResponse, requestOf } from './http.js';
 
-export function underSymbol(target: object, description: string): unknown {
-  const symbol = Object.getOwnPropertySymbols(target).find((s) => s.description === description);
-  return symbol && Reflect.get(target, symbol);
+/** The cookies that `@fastify/cookie` keeps aside until the response leaves. Undefined if we cannot tell. */
+function waitingCookies(response: HttpResponse): number | undefined {
+  if (!response.raw) return 0;
+  const waiting = underSymbol(response, 'FastifyReply#fastify.reply.setCookies');
+  if (types.isMap(waiting)) return waiting.size;
+  return waiting === null || (waiting === undefined && !('setCookie' in response)) ? 0 : undefined;
 }
 
-/** `@fastify/cookie` keeps cookies aside, and writes the header only as the response leaves. */
+/** Whether a plugin can set cookies on this response without our seeing them. */
+export function hidesCookies(response: HttpResponse): boolean {
+  return waitingCookies(response) === undefined;
+}
+
+/** True also where we cannot tell. */
 export function setsCookie(response: HttpResponse): boolean {
-  if (response.getHeader('set-cookie') !== undefined) return true;
-  const waiting = underSymbol(response, 'fastify.reply.setCookies');
-  return waiting instanceof Map && waiting.size > 0;
+  return response.getHeader('set-cookie') !== undefined || waitingCookies(response) !== 0;
 }
 
 /** Whether middleware has put a function of its own in the way of this response's JSON. */
@@ -20,16 +28,17 @@ export function interceptsJson(response: HttpResponse): boolean {
   return Object.hasOwn(response, 'json');
 }
 
-/** Whether the app has told the framework to write JSON in a way of its own. */
+/** Whether the app has told the framework to write JSON in a way of its own. True where we cannot tell. */
 export function hasOwnJson(response: HttpResponse): boolean {
   const fastify = dig(response, ['server']);
   if (isObject(fastify)) {
-    const route = underSymbol(Reflect.get(response, 'request'), 'fastify.context');
-    const hooks = dig(route, ['preSerialization', 'length']) || dig(route, ['schema', 'response']);
-    return Boolean(
-      hooks ||
-      underSymbol(response, 'fastify.reply.serializer') ||
-      underSymbol(fastify, 'fastify.replySerializerDefault'),
+    const request = requestOf(response);
+    const hooks = dig(underSymbol(request, 'FastifyRequest#fastify.context'), ['preSerialization']);
+    return (
+      (hooks !== null && dig(hooks, ['length']) !== 0) ||
+      Boolean(dig(request, ['routeOptions', 'schema', 'response'])) ||
+      underSymbol(response, 'FastifyReply#fastify.reply.serializer') !== null ||
+      underSymbol(fastify, 'Fastify#fastify.replySerializerDefault') !== null
     );
   }
   // Express's app is a function.

@@ -4,6 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { type AnyFunction, dig } from '../../util/values.js';
 import { httpMethodOf } from '../nest/nest-metadata.js';
+import { patch } from '../use-internals.js';
 import type { HttpRequest, HttpResponse } from './http.js';
 import { isMiddlewareRoute } from './middleware-routes.js';
 import { bySpecificity } from './path-patterns.js';
@@ -24,12 +25,16 @@ function patternsOf(adapter: HttpServer): Patterns {
   const known = patterns.get(adapter);
   if (known) return known;
   const own: Patterns = { bound: new Map() };
-  const normalize = adapter.normalizePath?.bind(adapter) ?? String;
-  adapter.normalizePath = (path) => {
-    const pattern = own.translate?.(path) ?? normalize(path);
-    own.bound.set(path, pattern);
-    return pattern;
-  };
+  patch(
+    adapter,
+    'HttpAdapter#normalizePath',
+    (normalize) => (path) => {
+      const pattern = own.translate?.(path) ?? normalize(path);
+      own.bound.set(path, pattern);
+      return pattern;
+    },
+    String,
+  );
   patterns.set(adapter, own);
   return own;
 }
@@ -49,8 +54,7 @@ export function boundPatterns(adapter: HttpServer): ReadonlyMap<string, string> 
 
 /** Mounts each middleware at a second spelling of its path too. It still runs once for a request. */
 export function respellMiddleware(adapter: HttpServer, respell: (path: string) => string): void {
-  const create = adapter.createMiddlewareFactory.bind(adapter);
-  adapter.createMiddlewareFactory = async (method) => {
+  patch(adapter, 'HttpAdapter#createMiddlewareFactory', (create) => async (method) => {
     const mount = await create(method);
     return (path, middleware) => {
       const other = respell(path);
@@ -64,7 +68,7 @@ export function respellMiddleware(adapter: HttpServer, respell: (path: string) =
       mount(path, once);
       return mount(other, once);
     };
-  };
+  });
 }
 
 /** Runs `check`, which may throw, ahead of Nest's own 404. */
@@ -72,15 +76,20 @@ export function beforeNotFound(
   adapter: HttpServer,
   check: (request: HttpRequest, response: HttpResponse) => void,
 ): void {
-  const setNotFound = adapter.setNotFoundHandler?.bind(adapter);
-  adapter.setNotFoundHandler = (notFound: Handler, prefix, ...rest) => {
-    const handler: Handler = (request, response, next) => {
-      check(request, response);
-      return notFound(request, response, next);
-    };
-    // Early versions of Nest 12 mount it at the prefix as written, where `api` matches no URL.
-    return setNotFound?.(handler, prefix && prefix.replace(/^\/?/, '/'), ...rest);
-  };
+  patch(
+    adapter,
+    'HttpAdapter#setNotFoundHandler',
+    (setNotFound) =>
+      (notFound: Handler, prefix, ...rest) => {
+        const handler: Handler = (request, response, next) => {
+          check(request, response);
+          return notFound(request, response, next);
+        };
+        // Early versions of Nest 12 mount it at the prefix as written, where `api` matches no URL.
+        return setNotFound(handler, prefix && prefix.replace(/^\/?/, '/'), ...rest);
+      },
+    () => {},
+  );
 }
 
 /** Express takes the first route that matches, where the others take the best. */
@@ -89,11 +98,16 @@ export function matchBestRoute(adapter: HttpServer, config: ApplicationConfig): 
     if (!config.getRouteResolutionStrategy()) config.setRouteResolutionStrategy('specificity');
   } else if (adapter.getType() === 'express') {
     // Nest 11 has no such option. It sets its 404 when all routes are bound.
-    const setNotFound = adapter.setNotFoundHandler!.bind(adapter);
-    adapter.setNotFoundHandler = (...args) => {
-      sortRoutes(adapter.getInstance().router.stack);
-      return setNotFound(...args);
-    };
+    patch(
+      adapter,
+      'HttpAdapter#setNotFoundHandler',
+      (setNotFound) =>
+        (...args) => {
+          sortRoutes(adapter.getInstance().router.stack);
+          return setNotFound(...args);
+        },
+      () => {},
+    );
     sorted.add(adapter);
   }
 }
@@ -130,10 +144,13 @@ export function answerLast(
 ): void {
   if (adapter.getType() === 'fastify') return;
   const router: { handle: Handler } = adapter.getInstance();
-  const handle = router.handle.bind(router);
   // With a `done`, the app is mounted in another, which goes on.
-  router.handle = (request, response, done) =>
-    handle(request, response, done ?? ((error?: unknown) => answer(request, response, error)));
+  patch(
+    router,
+    'Router#handle',
+    (handle) => (request, response, done) =>
+      handle(request, response, done ?? ((error?: unknown) => answer(request, response, error))),
+  );
 }
 
 /** The pattern by which the adapter's router matched a request. */

@@ -2,22 +2,29 @@
 // to `writeHead()`: a name that a list of pairs repeats, and all after an undefined status text.
 import type { ServerResponse } from 'node:http';
 import { isObject } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 import type { HeaderValue } from './http.js';
 
 type Pair = [name: string, value: HeaderValue];
 
 /** Calls `listener` when every header is set on `raw`, and more can still be set. */
 export function beforeHeaders(raw: ServerResponse, listener: () => void): void {
-  const { writeHead } = raw;
-  raw.writeHead = (status: number, reason?: unknown, headers?: unknown): ServerResponse => {
-    const hasReason = typeof reason === 'string';
-    const pairs = pairsOf(hasReason ? headers : (headers ?? reason));
-    // Node says what is wrong with such a call.
-    if (!pairs || raw.headersSent) return Reflect.apply(writeHead, raw, [status, reason, headers]);
-    setAll(raw, pairs);
-    listener();
-    return Reflect.apply(writeHead, raw, hasReason ? [status, reason] : [status]);
-  };
+  patch(
+    raw,
+    'ServerResponse#writeHead',
+    (writeHead) =>
+      (status: number, reason?: unknown, headers?: unknown): ServerResponse => {
+        const hasReason = typeof reason === 'string';
+        const pairs = pairsOf(hasReason ? headers : (headers ?? reason));
+        // Node says what is wrong with such a call.
+        if (!pairs || raw.headersSent) {
+          return Reflect.apply(writeHead, raw, [status, reason, headers]);
+        }
+        setAll(raw, pairs);
+        listener();
+        return Reflect.apply(writeHead, raw, hasReason ? [status, reason] : [status]);
+      },
+  );
 }
 
 /** Node takes an object, a list of pairs, or a flat list. Undefined for a flat list of odd length. */

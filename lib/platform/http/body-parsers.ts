@@ -1,6 +1,7 @@
 // Parsers run before guards, and on Express before routing, and Nest has no way to set one for a route.
 
 import type { HttpServer } from '@nestjs/common';
+import { patch } from '../use-internals.js';
 import type { BodyReader } from './body-reader.js';
 import { joinFastifyParsers } from './fastify-parsers.js';
 import { joinMiddlewareParsers } from './middleware-parsers.js';
@@ -10,16 +11,20 @@ import { joinMiddlewareParsers } from './middleware-parsers.js';
  * asked at that moment. Without a reader, nothing changes.
  */
 export function joinParsers(adapter: HttpServer, readerOf: () => BodyReader | undefined): void {
-  const register = adapter.registerParserMiddleware.bind(adapter);
-  adapter.registerParserMiddleware = (prefix?: string, rawBody = false) => {
-    const reader = readerOf();
-    const addStock = (): unknown => register(prefix, rawBody);
-    if (!reader) return addStock();
-    return (adapter.getType() === 'fastify' ? joinFastifyParsers : joinMiddlewareParsers)(
-      adapter,
-      reader,
-      rawBody,
-      addStock,
-    );
-  };
+  patch(
+    adapter,
+    'HttpAdapter#registerParserMiddleware',
+    (register) =>
+      (prefix?: string, rawBody = false) => {
+        const reader = readerOf();
+        const addStock = (): unknown => register(prefix, rawBody);
+        if (!reader) return addStock();
+        return (adapter.getType() === 'fastify' ? joinFastifyParsers : joinMiddlewareParsers)(
+          adapter,
+          reader,
+          rawBody,
+          addStock,
+        );
+      },
+  );
 }

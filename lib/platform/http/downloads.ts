@@ -3,6 +3,7 @@ import { type HttpServer, StreamableFile } from '@nestjs/common';
 import { errorMonitor } from 'node:events';
 import { Stream } from 'node:stream';
 import { dig } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 import { noteBreak } from './connection.js';
 import { type HttpResponse, rawResponse } from './http.js';
 
@@ -13,15 +14,14 @@ export function onDownload(
   adapter: HttpServer,
   listener: (response: HttpResponse, file?: StreamableFile) => void,
 ): void {
-  const reply = adapter.reply.bind(adapter);
-  adapter.reply = (response, body, status) => {
+  patch(adapter, 'HttpAdapter#reply', (reply) => (response, body, status) => {
     const file = body instanceof StreamableFile ? body : undefined;
     if (file || body instanceof Stream) {
       watchSource(response, file ? file.getStream() : body);
       listener(response, file);
     }
     return reply(response, body, status);
-  };
+  });
 }
 
 /** Notes the failure of any stream that is piped into the response, as through `@Res()`. */

@@ -1,6 +1,6 @@
 import type { HttpServer } from '@nestjs/common';
 import { dig } from '../../util/values.js';
-import { underSymbol } from './adapter-responses.js';
+import { underSymbol } from '../use-internals.js';
 import type { HttpRequest, HttpResponse } from './http.js';
 import { noteMiddlewareRoutes } from './middleware-routes.js';
 
@@ -20,7 +20,7 @@ export function aheadOfMiddleware(adapter: HttpServer, step: EarlyStep): void {
   // Nest has added the hook that runs middleware by now, and Fastify can only add one at the end.
   const fastify = adapter.getInstance();
   fastify.after((error: unknown, done: (error: unknown) => void) => {
-    const hooks = dig(underSymbol(fastify, 'fastify.hooks'), ['onRequest']);
+    const hooks = dig(underSymbol(fastify, 'Fastify#fastify.hooks'), ['onRequest']);
     if (Array.isArray(hooks)) hooks.unshift(hooks.pop());
     done(error);
   });

@@ -3,7 +3,7 @@ import { parse as parseQuery } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { dig, isObject } from '../../util/values.js';
-import { underSymbol } from './adapter-responses.js';
+import { patch, underSymbol } from '../use-internals.js';
 import { type BodyReader, type Done, formBytes } from './body-reader.js';
 import { readAll } from './body-stream.js';
 import type { HttpRequest } from './http.js';
@@ -68,16 +68,16 @@ export function joinFastifyParsers(
     };
 
   // Nest's own parsers are caught as it adds them, so that they serve the routes that are not ours.
-  const add = fastify.addContentTypeParser;
+  const { addContentTypeParser } = fastify;
   let hasJson = false;
-  fastify.addContentTypeParser = (type, ...[, stock]) => {
+  patch(fastify, 'Fastify#addContentTypeParser', (add) => (type, ...[, stock]) => {
     hasJson ||= type === JSON_TYPE;
-    add.call(fastify, type, options, (type === JSON_TYPE ? json : form)(stock!));
-  };
+    add(type, options, (type === JSON_TYPE ? json : form)(stock!));
+  });
   try {
     addStock();
   } finally {
-    fastify.addContentTypeParser = add;
+    Object.assign(fastify, { addContentTypeParser });
   }
   try {
     // Nest 11 adds none once the app has added any, which leaves Fastify's own.
@@ -105,7 +105,7 @@ export function admitUnparsedBodies(adapter: HttpServer, reader: BodyReader): vo
 
 /** Fastify keeps the parser for `*` under the empty name, where `hasContentTypeParser` misses it. */
 function hasCatchAll(fastify: Fastify): boolean {
-  const parsers = dig(underSymbol(fastify, 'fastify.contentTypeParser'), ['customParsers']);
+  const parsers = dig(underSymbol(fastify, 'Fastify#fastify.contentTypeParser'), ['customParsers']);
   // If we cannot tell, we add none, since ours would replace the app's.
   return !types.isMap(parsers) || parsers.has('');
 }

@@ -1,6 +1,7 @@
 // On Express, Nest binds some middleware as a route, and `request.route` then names its pattern.
 import type { HttpServer } from '@nestjs/common';
 import { dig, isObject } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 import type { HttpRequest } from './http.js';
 
 type Bind = (path: string, middleware: Function) => unknown;
@@ -9,7 +10,6 @@ const routes = new WeakSet<object>();
 
 /** Notes the routes that only run a module's middleware. Call it before Nest binds that. */
 export function noteMiddlewareRoutes(adapter: HttpServer): void {
-  const create = adapter.createMiddlewareFactory.bind(adapter);
   const noting =
     (bind: Bind): Bind =>
     (path, middleware) =>
@@ -18,10 +18,10 @@ export function noteMiddlewareRoutes(adapter: HttpServer): void {
         if (isObject(route)) routes.add(route);
         return middleware(request, response, next);
       });
-  adapter.createMiddlewareFactory = (method) => {
+  patch(adapter, 'HttpAdapter#createMiddlewareFactory', (create) => (method) => {
     const bind = create(method);
     return typeof bind === 'function' ? noting(bind) : bind.then(noting);
-  };
+  });
 }
 
 export function isMiddlewareRoute(route: unknown): boolean {

@@ -4,6 +4,7 @@ import { HttpException, type HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { contain } from '../../util/attempt.js';
 import { dig, isObject } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 import { breakOff } from './connection.js';
 import type { HttpRequest, HttpResponse } from './http.js';
 
@@ -30,19 +31,24 @@ export type Raise = (error: unknown, request: HttpRequest, response: HttpRespons
 
 /** Notes the errors that the framework reports, since older versions of Nest give no `cause`. */
 export function watchErrorHandler(adapter: HttpServer): Raise {
-  const setHandler = adapter.setErrorHandler?.bind(adapter);
   let nestHandler: Function | undefined;
-  adapter.setErrorHandler = (handler, ...rest) => {
-    nestHandler = handler;
-    // Four parameters make it a handler of errors.
-    return setHandler?.(
-      (error: unknown, request: HttpRequest, response: unknown, next: unknown) => {
-        reported.set(request, error);
-        return handler(error, request, response, next);
+  patch(
+    adapter,
+    'HttpAdapter#setErrorHandler',
+    (setHandler) =>
+      (handler, ...rest) => {
+        nestHandler = handler;
+        // Four parameters make it a handler of errors.
+        return setHandler(
+          (error: unknown, request: HttpRequest, response: unknown, next: unknown) => {
+            reported.set(request, error);
+            return handler(error, request, response, next);
+          },
+          ...rest,
+        );
       },
-      ...rest,
-    );
-  };
+    () => {},
+  );
   return (error, request, response) =>
     contain(
       () => nestHandler!(error, request, response, () => breakOff(response, error)),

@@ -11,6 +11,7 @@ import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { andThen } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 
 export type { InstanceWrapper };
 export type AppModule = Module;
@@ -31,8 +32,11 @@ export function registerAs({ controllers }: AppModule, controller: Type, token: 
   tokens.set(controller, token);
   if (Object.hasOwn(controllers, 'get')) return;
   // For each request, older versions of Nest look a scoped controller up by its class.
-  const get = controllers.get.bind(controllers);
-  controllers.get = (key) => get(key) ?? get(tokens.get(key as Type)!);
+  patch(
+    controllers,
+    'ControllerMap#get',
+    (get) => (key) => get(key) ?? get(tokens.get(key as Type)!),
+  );
 }
 
 /** The app's providers and enhancers, without aliases and without Nest's own. */
@@ -65,12 +69,17 @@ export function onFactoryResult(
   wrapper: InstanceWrapper,
   listener: (instance: unknown) => void,
 ): void {
-  const factory = wrapper.metatype as (...dependencies: unknown[]) => unknown;
-  wrapper.metatype = (...dependencies: unknown[]) =>
-    andThen(factory(...dependencies), (instance) => {
-      listener(instance);
-      return instance;
-    });
+  const provider = wrapper as object as { metatype: (...dependencies: unknown[]) => unknown };
+  patch(
+    provider,
+    'InstanceWrapper#metatype',
+    (factory) =>
+      (...dependencies: unknown[]) =>
+        andThen(factory(...dependencies), (instance) => {
+          listener(instance);
+          return instance;
+        }),
+  );
 }
 
 export function areInstantiated(modules: ModulesContainer): boolean {
@@ -106,12 +115,11 @@ export function onAdapter(host: HttpAdapterHost, listener: (adapter: HttpServer)
 
 /** Nest tells nobody that it has loaded a lazy module. If `listener` throws, the load rejects. */
 export function afterLazyLoad(loader: LazyModuleLoader, listener: () => void): void {
-  const load = loader.load.bind(loader);
-  loader.load = async (...args) => {
+  patch(loader, 'LazyModuleLoader#load', (load) => async (...args) => {
     const ref = await load(...args);
     listener();
     return ref;
-  };
+  });
 }
 
 /** Calls `change` with each instance of a controller before Nest takes a handler from it. */
@@ -121,8 +129,7 @@ export function onEachInstance(
 ): void {
   if (wrapper.isDependencyTreeStatic()) return change(wrapper.instance);
   const changed = new WeakSet<object>();
-  const find = wrapper.getInstanceByContextId.bind(wrapper);
-  wrapper.getInstanceByContextId = (contextId, ...rest) => {
+  patch(wrapper, 'InstanceWrapper#getInstanceByContextId', (find) => (contextId, ...rest) => {
     const host = find(contextId, ...rest);
     if (
       contextId !== STATIC_CONTEXT &&
@@ -134,7 +141,7 @@ export function onEachInstance(
       change(host.instance);
     }
     return host;
-  };
+  });
 }
 
 export function moduleOf(modules: ModulesContainer, ref: ModuleRef): AppModule {

@@ -13,9 +13,9 @@ import {
   type ModulesContainer,
 } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
-import * as common from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
-import { dig, isObject } from '../../util/values.js';
+import { dig } from '../../util/values.js';
+import { patch } from '../use-internals.js';
 import type { AppModule } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
 
@@ -89,13 +89,16 @@ export function enhanceExternalCalls(
   modules: ModulesContainer,
   covered: (controller: Type) => boolean,
 ): void {
-  const find = creator.getContextModuleKey.bind(creator);
-  creator.getContextModuleKey = (type) =>
-    find(type) ||
-    ([...modules].find(
-      ([, { controllers }]) => type && controllers.get(type) && covered(type as Type),
-    )?.[0] ??
-      '');
+  patch(
+    creator,
+    'ExternalContextCreator#getContextModuleKey',
+    (find) => (type) =>
+      find(type) ||
+      ([...modules].find(
+        ([, { controllers }]) => type && controllers.get(type) && covered(type as Type),
+      )?.[0] ??
+        ''),
+  );
 }
 
 export function hasGlobalGuards(config: ApplicationConfig): boolean {
@@ -124,40 +127,27 @@ export function watchFilters(
   modules: ModulesContainer,
   watch: (error: unknown, host: ArgumentsHost) => void,
 ): void {
-  const watching = (filter: ExceptionFilter): ExceptionFilter => {
-    const handle = filter.catch.bind(filter);
-    return { catch: (error, host) => (watch(error, host), handle(error, host)) };
+  const watchOne = (filter: ExceptionFilter): ExceptionFilter => {
+    patch(filter, 'ExceptionFilter#catch', (handle) => (error, host) => {
+      watch(error, host);
+      return handle(error, host);
+    });
+    return filter;
   };
   const global = config.getGlobalFilters();
-  global.forEach(
-    (filter, at) => (global[at] = Object.assign(Object.create(filter), watching(filter))),
-  );
+  // Other apps may share a global filter too, so a view of it is patched. It still runs as itself.
+  global.forEach((filter, at) => {
+    global[at] = watchOne(
+      Object.assign(Object.create(filter), { catch: filter.catch.bind(filter) }),
+    );
+  });
   for (const { injectables } of modules.values()) {
     for (const { subtype, instance } of injectables.values()) {
       if (subtype === 'filter' && dig(instance, ['catch'])) {
-        Object.assign(instance as object, watching(instance as ExceptionFilter));
+        watchOne(instance as ExceptionFilter);
       }
     }
   }
-}
-
-/** Whether it is one of Nest's two serializers. A subclass may shape a body for each caller. */
-export function isStockSerializer(interceptor: object): interceptor is NestInterceptor {
-  return (
-    // A request-scoped one has no instance to run.
-    dig(interceptor, ['reflector']) !== undefined &&
-    // Nest 11 has only the first.
-    ['ClassSerializerInterceptor', 'StandardSchemaSerializerInterceptor'].some(
-      (name) => interceptor.constructor === Reflect.get(common, name),
-    )
-  );
-}
-
-/** Whether it is the interceptor of `@nestjs/cache-manager`, or a subclass. That package is no peer of ours. */
-export function isStockCache(interceptor: object): interceptor is NestInterceptor {
-  const prototype: object =
-    Reflect.get(interceptor ?? {}, 'metatype')?.prototype ?? interceptor ?? {};
-  return 'trackBy' in prototype && 'isRequestCacheable' in prototype;
 }
 
 export interface FoundGuard {
@@ -191,16 +181,4 @@ export function globalGuardsOf(modules: ModulesContainer): FoundGuard[] {
       useClass: provider.inject ? undefined : (provider.metatype as Type),
       type: classOf(provider, []),
     }));
-}
-
-/** The names of the options that `@SerializeOptions()` on `targets`, or a serializer itself, was given. */
-export function serializerOptionsOf(
-  interceptors: readonly object[],
-  ...targets: object[]
-): string[] {
-  const options = [
-    ...targets.map((target) => Reflect.getMetadata('class_serializer:options', target)),
-    ...interceptors.map((each) => dig(each, ['defaultOptions'])),
-  ];
-  return [...new Set(options.filter(isObject).flatMap((each) => Object.keys(each)))];
 }

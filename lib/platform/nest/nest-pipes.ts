@@ -5,6 +5,7 @@ import type { ApplicationConfig } from '@nestjs/core';
 import { lineage } from '../../util/classes.js';
 import { dig, isObject } from '../../util/values.js';
 import { isZodDtoPipe } from '../libraries/nestjs-zod.js';
+import { patch } from '../use-internals.js';
 import { argumentsOf } from './nest-arguments.js';
 import type { AppModule, InstanceWrapper } from './nest-container.js';
 import { listUnder } from './nest-metadata.js';
@@ -108,11 +109,10 @@ export function interceptPipes(
   instances.forEach(intercept);
   for (const provider of providers.filter((each) => !intercepted.has(each))) {
     intercepted.add(provider);
-    const find = provider.getInstanceByContextId.bind(provider);
-    provider.getInstanceByContextId = (...args) => {
+    patch(provider, 'InstanceWrapper#getInstanceByContextId', (find) => (...args) => {
       const host = find(...args);
       if (host?.isResolved) intercept(host.instance);
       return host;
-    };
+    });
   }
 }

@@ -4,7 +4,7 @@ import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
-import { isStockSerializer } from '../../platform/nest/nest-enhancers.js';
+import { isStockSerializer } from '../../platform/nest/nest-interceptors.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { CALLBACK, either, listOf, TEXT } from '../../util/option-kinds.js';
 import type { Awaitable } from '../../util/values.js';

@@ -6,7 +6,7 @@ import { RESULT_IS_SHAPED } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import { outerInterceptorsOf, passOverShaped } from '../../core/wiring/outer-interceptors.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
-import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-enhancers.js';
+import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-interceptors.js';
 import { Models } from '../../schema/from/models.js';
 import { classesIn, itemOf } from '../../schema/graph.js';
 import type { Model } from '../../schema/model.js';

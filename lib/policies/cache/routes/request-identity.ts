@@ -4,6 +4,7 @@ import { ApplicationConfig } from '@nestjs/core';
 import type { NamedInput, Route } from '../../../core/model/planned-route.js';
 import { Auth, userIdOf } from '../../../core/request/authentication.js';
 import type { Exchange } from '../../../core/request/exchange.js';
+import { hidesCookies } from '../../../platform/http/adapter-responses.js';
 import { type HeaderValue, queryStringOf } from '../../../platform/http/http.js';
 import { versionSourceOf } from '../../../platform/nest/nest-addresses.js';
 import { argumentsOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
@@ -16,6 +17,8 @@ import { type KeyPart, unnamedInputs } from './nest-inputs.js';
 import { rewrittenParams, rewrittenQuery } from './rewritten-inputs.js';
 
 const CREDENTIALS = ['Authorization', 'Cookie', 'X-API-Key'];
+
+const HIDDEN_COOKIES = `it cannot see whether the app's cookie plugin sets a cookie. Update nestjs-reroute`;
 
 /** The query with its names sorted. Repeats keep their order, however the name is spelled. */
 export function sortQuery(query: string): string {
@@ -49,6 +52,7 @@ export class RequestIdentity {
   private readonly takesNestQuery: boolean;
   /** The headers that the handler has named in a `Vary` of its own. */
   private learned: string[] = [];
+  private hidesCookies?: boolean;
 
   constructor(
     route: Route,
@@ -86,6 +90,10 @@ export class RequestIdentity {
   ): Awaitable<string | undefined> {
     const { request, response } = exchange;
     const { shared } = this.options;
+    if ((this.hidesCookies ??= hidesCookies(response))) {
+      warnUncached(exchange.app, this.label, HIDDEN_COOKIES);
+      return undefined;
+    }
     const caller = shared || !exchange.user ? null : userIdOf(exchange, this.auth);
     if (caller === undefined) {
       warnUncached(exchange.app, this.label, 'the user has no id or sub. Pass auth.getId');

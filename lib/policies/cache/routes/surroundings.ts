@@ -8,7 +8,10 @@ import {
   passOverShaped,
   type Serialize,
 } from '../../../core/wiring/outer-interceptors.js';
-import { isStockSerializer, serializerOptionsOf } from '../../../platform/nest/nest-enhancers.js';
+import {
+  isStockSerializer,
+  serializerOptionsOf,
+} from '../../../platform/nest/nest-interceptors.js';
 import { reshapesResult } from '../../../platform/nest/nest-metadata.js';
 
 /** What stands between a route's cache and the client. */

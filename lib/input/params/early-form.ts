@@ -1,0 +1,35 @@
+// A limit is checked in a guard, ahead of the parameters, and its key may be a field of the form.
+import type { Route } from '../../core/model/planned-route.js';
+import { READ_FORM } from '../../core/model/seams.js';
+import type { Exchange } from '../../core/request/exchange.js';
+import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
+import { isUnread } from '../../platform/http/body-stream.js';
+import { bodyReadByHost } from '../../platform/http/connection.js';
+import { readsUploads } from '../../platform/nest/nest-interceptors.js';
+import { TextDecoder } from '../../schema/to/text-decoder.js';
+import { OPEN } from '../../schema/to/text-steps.js';
+import { mediaTypeOf, MULTIPART } from '../body/media-type.js';
+import { formOf, INPUT_PLAN } from './binding.js';
+
+export function offerEarlyForm(route: Route): void {
+  // Nest's upload interceptors run later, and need the stream unread.
+  if (outerInterceptorsOf(route).some(readsUploads)) return;
+  route.set(READ_FORM, (work) => {
+    const exchange = work as Exchange;
+    const { request } = exchange;
+    if (mediaTypeOf(request) !== MULTIPART) return undefined;
+    return isUnread(request) || bodyReadByHost(request) ? putTextInBody(exchange) : undefined;
+  });
+}
+
+async function putTextInBody(exchange: Exchange): Promise<void> {
+  let body = {};
+  try {
+    const { fields } = await formOf(exchange);
+    const decoder = new TextDecoder(exchange.plan(INPUT_PLAN).limits, false);
+    body = decoder.readAll(OPEN, fields, '', () => undefined);
+  } catch {
+    // The parameters meet the same error at their turn. Until then, a callback finds no fields.
+  }
+  exchange.request.body = body;
+}
