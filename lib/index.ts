@@ -17,7 +17,7 @@ export {
   ResourceNotFoundException,
   ValidationException,
 } from './errors/exceptions.js';
-export type { ErrorOptions } from './errors/problem.filter.js';
+export type { ErrorOptions } from './errors/error-bodies.js';
 export type { InputError } from './errors/input-errors.js';
 export type { Problem } from './errors/problem.js';
 
@@ -37,6 +37,7 @@ export { Consumes } from './policies/validation/consumes.decorator.js';
 export { Validate } from './policies/validation/validate.decorator.js';
 
 export { Returns } from './policies/returns/returns.decorator.js';
+export { GenericType } from './schema/from/generic-type.js';
 export type { ReturnsOptions } from './policies/returns/returns.options.js';
 
 export type { DefaultsOptions } from './policies/defaults.options.js';

@@ -3,7 +3,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import { type LimitOptions, limitsOf } from './core/model/request-limits.js';
 import type { Settings } from './core/model/settings.js';
 import type { RerouteUser } from './core/request/request-context.js';
-import type { ErrorOptions } from './errors/problem.filter.js';
+import type { ErrorOptions } from './errors/error-bodies.js';
 import { ROUTES_KINDS, type RoutesOptions } from './file-routing/routes-module.js';
 import { providersOf } from './platform/nest/nest-container.js';
 import type { AuthOptions } from './policies/auth/auth.options.js';

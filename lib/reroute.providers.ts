@@ -11,7 +11,7 @@ import { Owner } from './core/wiring/instance-owner.js';
 import { enlist } from './core/wiring/policy-decorator.js';
 import { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
-import type { ErrorOptions } from './errors/problem.filter.js';
+import { ErrorBodies, type ErrorOptions } from './errors/error-bodies.js';
 import { FileRouter } from './file-routing/file-router.js';
 import { OpenUploads } from './input/body/open-uploads.js';
 import { RerouteMetrics } from './methods/reroute-metrics.js';
@@ -67,6 +67,11 @@ export const PROVIDERS: Provider[] = [
     inject: [OPTIONS, Log],
     useFactory: ({ errors }: RerouteOptions, log: Log) =>
       new Faults(log, isObject(errors) ? (errors as ErrorOptions).report : undefined),
+  },
+  {
+    provide: ErrorBodies,
+    inject: [OPTIONS],
+    useFactory: ({ errors }: RerouteOptions) => new ErrorBodies(isObject(errors) ? errors : {}),
   },
   {
     provide: AppDefaults,

@@ -14,7 +14,8 @@ import {
 } from '../platform/nest/nest-enhancers.js';
 import { CALLBACK, checkOptions, FLAG } from '../util/option-kinds.js';
 import { watchDownloads, watchPipedDownloads } from './download-faults.js';
-import { type ErrorOptions, ProblemFilter } from './problem.filter.js';
+import type { ErrorOptions } from './error-bodies.js';
+import { ProblemFilter } from './problem.filter.js';
 
 /** Puts our filter behind the app's own. Call it before routing. */
 export function installFilter(app: App, options: ErrorOptions): void {

@@ -1,10 +1,8 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, type HttpServer } from '@nestjs/common';
 import { App } from '../core/model/app.js';
-import { messageOf, ownStackOf } from '../core/model/log.js';
 import { Exchange } from '../core/request/exchange.js';
-import { Faults, type Report } from '../core/request/faults.js';
+import { Faults } from '../core/request/faults.js';
 import { noteRefusal } from '../core/request/refusals.js';
-import type { RequestContext } from '../core/request/request-context.js';
 import { breakOff, hasBegun } from '../platform/http/connection.js';
 import {
   type HeaderMap,
@@ -16,18 +14,9 @@ import {
 } from '../platform/http/http.js';
 import { attempt } from '../util/attempt.js';
 import { dig, isObject } from '../util/values.js';
-import { ApiException } from './api.exception.js';
-import { explain, hasOwnBody, type Problem, problemOf } from './problem.js';
+import { errorBodyOf, type ErrorOptions } from './error-bodies.js';
+import { hasOwnBody } from './problem.js';
 import { isDeadline, ownStatusOf, statusOf } from './status.js';
-
-export interface ErrorOptions {
-  /** Show the message and stack of an unexpected error to the caller. Default: false. */
-  debug?: boolean;
-  /** Returns the body to send in place of `problem`. */
-  format?: (problem: Problem, context: RequestContext) => unknown;
-  /** Gets each 5xx, and each failure that no client sees. It cannot delay or change a response. */
-  report?: Report;
-}
 
 const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
 const PLAIN_JSON = 'application/json; charset=utf-8';
@@ -78,17 +67,14 @@ export class ProblemFilter implements ExceptionFilter {
     error: unknown,
     exchange: Exchange,
     response: HttpResponse,
-    { debug, format }: ErrorOptions,
+    options: ErrorOptions,
   ): Promise<void> {
     if (hasBegun(response)) return breakOff(response, error);
-    const isForCaller = ownStatusOf(error) !== undefined;
-    if (isForCaller && hasOwnBody(error)) {
+    if (ownStatusOf(error) !== undefined && hasOwnBody(error)) {
       // As an object, so that the app's own JSON settings apply to it.
       return this.send(response, statusOf(error), error.getResponse(), PLAIN_JSON);
     }
-    const exception = (isForCaller && explain(error, exchange)) || unexpected(error, debug);
-    const problem = problemOf(exception, exchange);
-    const body = format ? ((await format(problem, exchange)) ?? problem) : problem;
+    const { exception, body } = await errorBodyOf(error, exchange, options);
     const headers = { ...exception.headers, 'X-Error-Code': exception.code };
     const isProblem = isObject(body) && 'title' in body && 'status' in body;
     // A handler that writes by hand may have begun while `format` ran.
@@ -118,10 +104,4 @@ export class ProblemFilter implements ExceptionFilter {
     setHeader(response, 'Content-Type', type);
     this.adapter.reply(response, body, status);
   }
-}
-
-function unexpected(error: unknown, debug?: boolean): ApiException {
-  if (!debug) return new ApiException(500, 'Internal server error');
-  const stack = ownStackOf(error)?.split('\n');
-  return new ApiException(500, messageOf(error), { extra: { stack } });
 }

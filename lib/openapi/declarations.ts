@@ -5,10 +5,12 @@ import type { Route } from '../core/model/planned-route.js';
 import { Auth } from '../core/request/authentication.js';
 import { RoutePass } from '../core/wiring/route-pass.js';
 import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
+import { Models } from '../schema/from/models.js';
 import type { Schema } from '../schema/model.js';
-import { asJson, isRecord } from '../util/values.js';
 import { Components } from '../schema/to/components.js';
 import { dialectOf } from '../schema/to/dialect.js';
+import { asJson, isRecord } from '../util/values.js';
+import { type EnvelopeOptions, wrapperFor } from './envelope.js';
 import { PROBLEM } from './failures.js';
 import { documentPath, idOfUrl, makeIdsUnique } from './naming.js';
 import { describeOperation } from './operation.js';
@@ -71,14 +73,29 @@ export function entriesOf(
 }
 
 /** Adds what the routes declare to a document of Swagger's, in place. */
-export function addDeclarations(document: swagger.OpenAPIObject, declared: Declarations): void {
+export function addDeclarations(
+  document: swagger.OpenAPIObject,
+  declared: Declarations,
+  envelope?: EnvelopeOptions,
+): void {
   const written = ((document.components ??= {}).securitySchemes ?? {}) as Record<string, never>;
   const ours = underNamesOf(written, schemesOf(declared.auth.authenticators));
   // With no authenticator, it is a guard of the app's that signs in, and the app knows best how.
   const isGuess = declared.auth.authenticators.length === 0 && Object.keys(written).length > 0;
   const isSecured = Boolean(document.security?.length);
+  const schemaParts = schemaPartsOf(document, declared);
+  const models = declared.routes[0]?.origin.app.get(Models);
   const parts: DocumentParts = {
-    ...schemaPartsOf(document, declared),
+    ...schemaParts,
+    wrap:
+      envelope &&
+      models &&
+      wrapperFor(
+        envelope,
+        document.components.schemas as Record<string, Schema>,
+        schemaParts,
+        models,
+      ),
     isSecured,
     schemesFor: ({ security }) => (!isGuess ? ours : security || isSecured ? {} : written),
   };

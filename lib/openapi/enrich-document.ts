@@ -1,13 +1,20 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { INestApplication } from '@nestjs/common';
 import type * as swagger from '@nestjs/swagger';
-import { isDeepStrictEqual } from 'node:util';
 import { ourComponentsOn, withoutOurParameters } from '../platform/libraries/swagger-metadata.js';
 import { Mistake } from '../util/mistake.js';
+import { checkOptions } from '../util/option-kinds.js';
 import { loadPeer } from '../util/optional-peer.js';
 import { SWAGGER } from '../util/peers/swagger.cjs';
 import { asJson, dig, isRecord } from '../util/values.js';
 import { addDeclarations, type Declarations, declarationsOf, entriesOf } from './declarations.js';
+import { ENVELOPE, type EnvelopeOptions } from './envelope.js';
 import type { Operation } from './parts.js';
+
+export interface EnrichOptions {
+  /** What a global interceptor of yours wraps every result in. Default: nothing. */
+  envelope?: EnvelopeOptions;
+}
 
 /**
  * Adds all that `setupDocs` shows to a document of your own, and returns it. What you wrote is kept.
@@ -16,7 +23,9 @@ import type { Operation } from './parts.js';
 export function enrichDocument(
   app: INestApplication,
   document: swagger.OpenAPIObject,
+  options: EnrichOptions = {},
 ): swagger.OpenAPIObject {
+  checkOptions('enrichDocument()', options, { envelope: ENVELOPE });
   if (!String(dig(document, ['openapi'])).startsWith('3.') || !isRecord(document.paths)) {
     throw new Mistake(
       'enrichDocument() got no OpenAPI 3 document.',
@@ -27,7 +36,7 @@ export function enrichDocument(
   // Swagger's document shares objects with its decorators, and so with every other document.
   Object.assign(document, asJson(document));
   removeStandIns(document, app, declared);
-  addDeclarations(document, declared);
+  addDeclarations(document, declared, options.envelope);
   return document;
 }
 

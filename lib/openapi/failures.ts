@@ -6,7 +6,7 @@ import { stockDtosOf } from '../input/params/dto.pipe.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
-import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
+import { RETURNS_PLAN } from '../policies/returns/returns-plan.js';
 import { TIMEOUT_PLAN } from '../policies/timeout/timeout.interceptor.js';
 import { VALIDATE_PLAN } from '../policies/validation/validate.decorator.js';
 import type { Model, Schema } from '../schema/model.js';
@@ -61,7 +61,12 @@ export function failuresOf(route: Route): Array<[status: number, description: st
   const deadline = route.get(TIMEOUT_PLAN);
   const denies =
     route.get(LIMIT_PLAN) && origin.app.get(RateLimiter).options.onStoreError === 'deny';
-  const named = route.get(RETURNS_PLAN)?.options.errors ?? [];
+  const named = [
+    ...(route.get(RETURNS_PLAN)?.byStatus.values() ?? []),
+    route.get(RETURNS_PLAN)?.usual ?? [],
+  ]
+    .flat()
+    .flatMap(({ options }) => options.errors ?? []);
   const all: Array<[unknown, number, string]> = [
     [
       readsBody,

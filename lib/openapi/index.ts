@@ -1,2 +1,3 @@
-export { enrichDocument } from './enrich-document.js';
+export { enrichDocument, type EnrichOptions } from './enrich-document.js';
 export { type DocsOptions, setupDocs } from './setup-docs.js';
+export type { EnvelopeOptions } from './envelope.js';

@@ -3,7 +3,7 @@ import type { Components } from '../schema/to/components.js';
 import type { Dialect } from '../schema/to/dialect.js';
 import type { Parameter, RequestBody } from '../input/params/describe-inputs.js';
 
-interface Response {
+export interface Response {
   description?: string;
   headers?: object;
   content?: Record<string, { schema?: Schema }>;
@@ -28,6 +28,8 @@ export interface DocumentParts {
   readonly schemesFor: (operation: Operation) => object;
   /** Whether the document asks for credentials wherever an operation says nothing. */
   readonly isSecured: boolean;
+  /** Puts the app's envelope around a success, if it has one. */
+  readonly wrap?: (success: Response) => void;
   /** Gives the content of an error response, if it is known. */
   readonly errorContent: () => Response['content'];
 }

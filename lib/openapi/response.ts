@@ -1,11 +1,17 @@
 import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
+import { SENDS_ITEMS } from '../core/model/seams.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { apiResponsesOn } from '../platform/libraries/swagger-metadata.js';
 import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
 import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
-import { RETURNS_PLAN } from '../policies/returns/returns.interceptor.js';
+import {
+  contentTypeOf,
+  type Returned,
+  RETURNS_PLAN,
+  typesFor,
+} from '../policies/returns/returns-plan.js';
 import { Models } from '../schema/from/models.js';
 import { choicesOf, classesIn, fieldsOf, isClassModel } from '../schema/graph.js';
 import type { Model, Schema } from '../schema/model.js';
@@ -14,7 +20,7 @@ import { schemaOf } from '../schema/to/json-schema.js';
 import { isClass } from '../util/classes.js';
 import { dig, isObject } from '../util/values.js';
 import { failuresOf, LIMIT_HEADERS } from './failures.js';
-import type { DocumentParts, Operation } from './parts.js';
+import type { DocumentParts, Operation, Response } from './parts.js';
 
 /** Adds the success and the errors that a route declares to the responses that the app wrote. */
 export function describeResponses(
@@ -23,19 +29,42 @@ export function describeResponses(
   parts: DocumentParts,
 ): void {
   const status = successOf(route);
-  const returns = route.get(RETURNS_PLAN)?.options;
-  if (returns && isInferred(route, status)) delete responses[status]?.content;
+  const plan = route.get(RETURNS_PLAN);
+  const declared = new Set([
+    ...(plan?.usual.length ? [status] : []),
+    ...(plan?.byStatus.keys() ?? []),
+  ]);
+  if (plan?.usual.length && isInferred(route)) delete responses[stockStatusOf(route)]?.content;
+  // Swagger shows the status that Nest would have set.
+  const stock = responses[stockStatusOf(route)];
+  if (plan?.setsStatus && stock && !stock.description && !stock.content) {
+    delete responses[stockStatusOf(route)];
+  }
   describeWritten(responses, route, parts.components);
   // Swagger drops the success once a decorator names any response.
-  if (returns || !Object.keys(responses).some((each) => /^[23d]/.test(each))) {
-    responses[status] ??= { description: '' };
+  if (!Object.keys(responses).some((each) => /^[23d]/.test(each))) {
+    responses[status] = { description: '' };
   }
-  for (const [code, success] of Object.entries(responses)) {
-    if (!returns || !code.startsWith('2') || '$ref' in success) continue;
-    success.description ||= (Number(code) === status && returns.description) || STATUS_CODES[code];
-    if (code === '204' || code === '205' || route.rendersTemplate) continue;
-    for (const media of Object.values((success.content ??= { [JSON_TYPE]: {} }))) {
-      media.schema ??= parts.dialect(returnedBy(route, parts.components)!);
+  for (const each of declared) responses[each] ??= { description: '' };
+  for (const [code, response] of Object.entries(responses)) {
+    if ('$ref' in response) continue;
+    const own = code.toUpperCase() === '2XX' ? 299 : Number(code);
+    const types = !plan ? [] : own === status ? plan.usual : typesFor(plan, own);
+    if (types.length > 0) {
+      const written = declared.has(own) && types.find(({ options }) => options.description);
+      response.description ||= (written && written.options.description) || STATUS_CODES[code];
+    }
+    if (
+      own === 204 ||
+      own === 205 ||
+      route.rendersTemplate ||
+      (own > 299 && !plan?.byStatus.has(own))
+    ) {
+      continue;
+    }
+    if (types.length > 0) describeContent(response, types, route, parts);
+    if (own < 300 && route.returnsBody && !route.redirects && !route.get(SENDS_ITEMS)) {
+      parts.wrap?.(response);
     }
   }
   for (const [failure, description] of failuresOf(route)) {
@@ -45,19 +74,55 @@ export function describeResponses(
       content: parts.errorContent(),
       ...(failure === 429 && route.get(LIMIT_PLAN) && { headers: LIMIT_HEADERS }),
       ...written,
+      // A thrown error has our shape, and a `reply()` the declared one.
+      ...(plan?.byStatus.has(failure) && {
+        content: { ...parts.errorContent(), ...written?.content },
+      }),
       description: written?.description || description,
     };
   }
   if (route.get(CACHE_PLAN)) responses[304] ??= { description: 'It still matches If-None-Match' };
 }
 
-export function successOf({ handler, origin }: Route): number {
+function describeContent(
+  response: Response,
+  types: readonly Returned[],
+  route: Route,
+  parts: DocumentParts,
+): void {
+  const schemaFor = ({ model }: Returned): Schema =>
+    parts.dialect(schemaOf(model, parts.components.referToResponse));
+  const isWritten = response.content !== undefined;
+  const content = (response.content ??= {});
+  for (const type of types) {
+    const name = route.isEventStream
+      ? 'text/event-stream'
+      : contentTypeOf(type.options).split(';')[0].trim();
+    if (name !== JSON_TYPE || !isWritten || types.length > 1) {
+      (content[name] ??= {}).schema ??= schemaFor(type);
+    }
+  }
+  for (const media of Object.values(content)) {
+    media.schema ??= schemaFor(types.find(({ shape }) => shape) ?? types[0]);
+  }
+}
+
+function stockStatusOf({ handler, origin }: Route): number {
   return httpCodeOf(handler) ?? (origin.method === 'POST' ? 201 : 200);
+}
+
+export function successOf(route: Route): number {
+  return route.get(RETURNS_PLAN)?.status ?? stockStatusOf(route);
+}
+
+/** The type that shapes a route's usual result. */
+function usualOf(route: Route): Returned | undefined {
+  return route.get(RETURNS_PLAN)?.usual.find(({ shape }) => shape);
 }
 
 /** The schema of what a route's `@Returns` lets out. */
 export function returnedBy(route: Route, components: Components): Schema | undefined {
-  const model = route.get(RETURNS_PLAN)?.model;
+  const model = usualOf(route)?.model;
   return model && schemaOf(model, components.referToResponse);
 }
 
@@ -65,14 +130,16 @@ export function returnedBy(route: Route, components: Components): Schema | undef
  * Swagger's compiler plugin writes an `@ApiResponse()` of the handler's return type, which is not what
  * `@Returns` sends. Nothing marks it, so it is known by its type: no class, or one like the result's.
  */
-function isInferred(route: Route, status: number): boolean {
-  const type = dig(apiResponsesOn(route.handler), [String(status), 'type']);
-  if (!isClass(type)) return type === Object;
+function isInferred(route: Route): boolean {
+  const type = dig(apiResponsesOn(route.handler), [String(stockStatusOf(route)), 'type']);
+  const usual = usualOf(route);
+  if (!isClass(type)) return false;
+  if (!usual) return type === Object || type === String;
   const written = route.origin.app.get(Models).ofClass(type, { direction: 'out' });
   if (!isClassModel(written)) return false;
   const { fields, isCompiled } = written.origin.knownToSwagger();
   if (!isCompiled && written.fields.length > 0) return false;
-  const sent = choicesOf(route.get(RETURNS_PLAN)!.model).flatMap((each) =>
+  const sent = choicesOf(usual.model).flatMap((each) =>
     fieldsOf(each.kind === 'list' ? each.item : each),
   );
   return fields.size === 0 || sent.some(({ name }) => fields.has(name));
@@ -87,9 +154,11 @@ function describeWritten(
   const { app, controller } = route.origin;
   const models = app.get(Models);
   for (const [status, options] of Object.entries(apiResponsesOn(controller, route.handler))) {
-    const plan = status.startsWith('2') ? route.get(RETURNS_PLAN) : undefined;
-    const groups = plan?.options.groups;
-    const sent = (): Model[] => (plan ? classesIn(plan.model) : []);
+    const plan = route.get(RETURNS_PLAN);
+    const returned =
+      plan && typesFor(plan, Number(status.replace(/xx/i, '99'))).find(({ shape }) => shape);
+    const groups = returned?.options.groups;
+    const sent = (): Model[] => (returned ? classesIn(returned.model) : []);
     const modelNamed = (name: string): Model | undefined => {
       const named = [dig(options, ['type']), models.extraModel(name)]
         .map((type) => models.ofReturned(type, groups))

@@ -8,10 +8,12 @@ import { loadPeer, willLoad } from '../util/optional-peer.js';
 import { FASTIFY_STATIC, SWAGGER } from '../util/peers/swagger.cjs';
 import { asJson } from '../util/values.js';
 import { addDeclarations, type Declarations, declarationsOf } from './declarations.js';
+import type { EnrichOptions } from './enrich-document.js';
+import { ENVELOPE } from './envelope.js';
 
 willLoad(SWAGGER);
 
-export interface DocsOptions {
+export interface DocsOptions extends EnrichOptions {
   /** Default: `'API'`. */
   title?: string;
   /** The API's version. Default: `'1.0.0'`. */
@@ -32,6 +34,7 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
     version: TEXT,
     description: TEXT,
     path: TEXT,
+    envelope: ENVELOPE,
   });
   const { SwaggerModule } = loadPeer(SWAGGER, 'setupDocs()');
   if (app.getHttpAdapter().getType() === 'fastify') {
@@ -57,7 +60,7 @@ export function setupDocs(app: INestApplication, options: DocsOptions = {}): swa
 export function makeDocument(
   app: INestApplication,
   declared: Declarations,
-  { title = 'API', version = '1.0.0', description }: DocsOptions,
+  { title = 'API', version = '1.0.0', description, envelope }: DocsOptions,
 ): swagger.OpenAPIObject {
   const { SwaggerModule } = loadPeer(SWAGGER, 'An OpenAPI document');
   const base = { openapi: '3.1.0', info: { title, version, description } };
@@ -65,6 +68,6 @@ export function makeDocument(
     declared.routes.map(({ handler }) => handler),
     () => asJson(SwaggerModule.createDocument(app, base, { autoTagControllers: false })),
   );
-  addDeclarations(found, declared);
+  addDeclarations(found, declared, envelope);
   return found;
 }

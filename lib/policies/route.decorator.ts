@@ -36,9 +36,14 @@ export const ROUTE_INFO = new RouteSlot<RouteInfo>();
 const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : [value]);
 const asOptions = (value: unknown): unknown[] => [value === true ? {} : value];
 
-/** `{ type, ...options }`, or the type alone. A Zod schema has a `type` too. */
+/** A Zod schema has a `type` too. */
+function hasOptions(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && !isSchema(value);
+}
+
+/** `{ type, ...options }`, or the type alone. */
 function withOptions(value: unknown): unknown[] {
-  if (!isRecord(value) || isSchema(value)) return [value];
+  if (!hasOptions(value)) return [value];
   const { type, ...options } = value;
   return [type, options];
 }
@@ -52,7 +57,11 @@ const POLICIES = {
     (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
   ],
   cache: [CACHE, (value) => [value]],
-  returns: [RETURNS, (value) => [withOptions(value)]],
+  // A list of `{ type, status }` is a stack, and `[User]` is a type.
+  returns: [
+    RETURNS,
+    (value) => (Array.isArray(value) && value.some(hasOptions) ? value : [value]).map(withOptions),
+  ],
   validate: [VALIDATE, (value) => [value]],
   consumes: [CONSUMES, (value) => [asList(value)]],
   timeout: [TIMEOUT, (value) => [[value]]],

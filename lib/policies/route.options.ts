@@ -31,8 +31,12 @@ export interface RouteOptions {
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
   cache?: Duration | CacheOptions | false;
-  /** What `@Returns` takes, or `{ type, ...options }`. */
-  returns?: ReturnsType | ({ type: ReturnsType } & ReturnsOptions) | false;
+  /** What `@Returns` takes, or `{ type, ...options }`, or a list of those with one for each status. */
+  returns?:
+    | ReturnsType
+    | ({ type: ReturnsType } & ReturnsOptions)
+    | ReadonlyArray<{ type: ReturnsType } & ReturnsOptions>
+    | false;
   validate?: ValidateOptions | false;
   /** One media type, or several. */
   consumes?: string | readonly string[] | false;

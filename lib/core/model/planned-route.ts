@@ -55,6 +55,8 @@ export class Route extends Slots<'route'> {
   needsUser = false;
   /** Whether a declaration of ours reads its body. */
   readsBody = false;
+  /** Whether a policy asks `HandlerRuns` when the handler has really ended. */
+  watchesHandler = false;
   /** Whether any policy is in force on it. */
   isDeclared = false;
   /** Whether a parameter of ours reads the request. */

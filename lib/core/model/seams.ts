@@ -1,5 +1,6 @@
 // All that one policy tells another. They cannot import each other, so they meet here.
 
+import type { HttpResponse } from '../../platform/http/http.js';
 import { RouteSlot, WorkSlot } from './slots.js';
 import type { Work } from './work.js';
 
@@ -8,6 +9,14 @@ export const RESULT_IS_READ = new RouteSlot<true>();
 
 /** From `@Returns` to the cache: the result holds only what may leave. */
 export const RESULT_IS_SHAPED = new RouteSlot<true>();
+
+/** From `@Returns` to idempotency: shapes a result that came too late for its request, for the status that `response` has. */
+export const SHAPE_RESULT = new RouteSlot<
+  (result: unknown, request: Work, response: HttpResponse) => unknown
+>();
+
+/** From `@Returns` to the cache: the response is a stream of items. */
+export const SENDS_ITEMS = new RouteSlot<true>();
 
 /** From `@Returns` and the cache to Nest's serializers: this body needs no more of them. */
 export const SHAPED_BODY = new WorkSlot<unknown>();

@@ -59,17 +59,19 @@ export function exposedFields(owner: Type, direction: Direction): string[] {
   return storage.getExposedProperties(owner, TYPES[direction]);
 }
 
+/** Whether the class itself has `@Exclude()`, which a subclass does not inherit. */
+export function excludesAll(owner: Type): boolean {
+  return storage.getStrategy(owner) === 'excludeAll';
+}
+
 export function hidesFields(owner: Type): boolean {
-  return (
-    storage.getStrategy(owner) === 'excludeAll' ||
-    storage.getExcludedProperties(owner, TYPES.out).length > 0
-  );
+  return excludesAll(owner) || storage.getExcludedProperties(owner, TYPES.out).length > 0;
 }
 
 /** Whether `@Exclude()`, on a field or on the class, lets a field through. */
 export function isShown(owner: Type, direction: Direction): (name: string) => boolean {
   const excluded = storage.getExcludedProperties(owner, TYPES[direction]);
-  const only = storage.getStrategy(owner) === 'excludeAll' && exposedFields(owner, direction);
+  const only = excludesAll(owner) && exposedFields(owner, direction);
   return (name) => !excluded.includes(name) && (!only || only.includes(name));
 }
 

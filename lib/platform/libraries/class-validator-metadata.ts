@@ -57,3 +57,10 @@ export function classesWithRules(): unknown[] {
   const recorded: unknown = Reflect.get(library.getMetadataStorage(), 'validationMetadatas');
   return recorded instanceof Map ? [...recorded.keys()] : [];
 }
+
+/** A rule that a subclass adds to a field would replace those that the field inherits. This makes them its own. */
+export function adoptRules(type: Function, field: string): void {
+  for (const { metadata } of rulesOf(type).filter((rule) => rule.field === field)) {
+    library.getMetadataStorage().addValidationMetadata({ ...metadata, target: type });
+  }
+}

@@ -15,6 +15,17 @@ export function apiPropertyNames({ prototype }: Type): string[] {
   );
 }
 
+/** Records what `@ApiProperty()` would, since Swagger may not be installed. */
+export function setApiProperty(type: Type, name: string, options: Options): void {
+  const names = new Set([...apiPropertyNames(type), name]);
+  Reflect.defineMetadata(
+    'swagger/apiModelPropertiesArray',
+    [...names].map((each) => `:${each}`),
+    type.prototype,
+  );
+  Reflect.defineMetadata('swagger/apiModelProperties', options, type.prototype, name);
+}
+
 const firstSeen = new WeakMap<Type, Map<string, Options | undefined>>();
 
 /**

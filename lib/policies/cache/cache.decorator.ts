@@ -1,6 +1,6 @@
 import type { Route } from '../../core/model/planned-route.js';
 import type { Policy } from '../../core/model/policy.js';
-import { RESULT_IS_SHAPED, TAKES_USER } from '../../core/model/seams.js';
+import { RESULT_IS_SHAPED, SENDS_ITEMS, TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
@@ -54,6 +54,12 @@ export const CACHE: Policy = {
     plan.engine.tally.open(plan.label);
     route.intercept(Step.Cache, new CacheInterceptor());
     route.whenEquipped.push(() => {
+      if (onMethod && route.get(SENDS_ITEMS)) {
+        throw new Mistake(
+          '@Cache is on a stream, which is never stored.',
+          'Remove it, or cache what the stream reads, on a provider.',
+        );
+      }
       route.set(SURROUNDINGS, surroundingsOf(route));
       // What was stored before the route had @Returns may hold fields that must no longer leave.
       if (route.get(RESULT_IS_SHAPED)) plan.identity.distinguish('shaped');

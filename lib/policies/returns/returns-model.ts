@@ -1,4 +1,5 @@
 // Turns the argument of `@Returns` into a model, and says at start-up what is wrong with it.
+import { StreamableFile } from '@nestjs/common';
 import type { App } from '../../core/model/app.js';
 import { Log } from '../../core/model/log.js';
 import type { Route } from '../../core/model/planned-route.js';
@@ -23,12 +24,17 @@ export function returnedModel(
   const [type, ...more] = Array.isArray(declared) ? declared : [declared];
   let item: Model;
   if (isSchema(type) && type === declared) item = models.ofSchema(type, 'out');
-  else if (isClass(type) && !typeOfConstructor(type) && more.length === 0) {
+  else if (
+    isClass(type) &&
+    !typeOfConstructor(type) &&
+    type !== StreamableFile &&
+    more.length === 0
+  ) {
     item = models.ofClass(type, { direction: 'out', groups });
   } else {
     throw new Mistake(
       `@Returns got ${show(declared)}.`,
-      'Pass a class, a list of one such as [User], or a Standard Schema.',
+      'Pass a class, a list of one such as [User], or a Standard Schema. A text or a file needs the option "contentType".',
     );
   }
   if (item.standard && groups) {

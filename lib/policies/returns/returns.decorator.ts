@@ -1,49 +1,46 @@
 import type { Type } from '@nestjs/common';
 import { policiesOf } from '../../core/model/declaration-registry.js';
 import type { Route } from '../../core/model/planned-route.js';
-import type { Policy } from '../../core/model/policy.js';
-import { RESULT_IS_SHAPED } from '../../core/model/seams.js';
+import type { Declared, Policy } from '../../core/model/policy.js';
+import { RESULT_IS_SHAPED, SENDS_ITEMS, SHAPE_RESULT } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
+import type { Exchange } from '../../core/request/exchange.js';
 import { outerInterceptorsOf, passOverShaped } from '../../core/wiring/outer-interceptors.js';
 import { declare } from '../../core/wiring/policy-decorator.js';
 import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-interceptors.js';
 import { Models } from '../../schema/from/models.js';
-import { classesIn, itemOf } from '../../schema/graph.js';
+import { classesIn } from '../../schema/graph.js';
 import type { Model } from '../../schema/model.js';
 import { Mistake } from '../../util/mistake.js';
-import { checkOptions, FLAG, kind, listOf, statusFrom, TEXT } from '../../util/option-kinds.js';
-import { checkReturnedModel, returnedModel, serializerFor, takesNull } from './returns-model.js';
-import { NullBodyInterceptor, RETURNS_PLAN, ReturnsInterceptor } from './returns.interceptor.js';
+import { takesNull } from './returns-model.js';
+import {
+  inForce,
+  modelOf,
+  planOf,
+  RETURNS_PLAN,
+  type ReturnsPlan,
+  type Written,
+} from './returns-plan.js';
+import {
+  EventDataInterceptor,
+  NullBodyInterceptor,
+  ReturnsInterceptor,
+} from './returns.interceptor.js';
 import type { ReturnsDecorator, ReturnsOptions, ReturnsType } from './returns.options.js';
+import { shapeResult } from './shape-result.js';
+import { StreamInterceptor } from './streams/stream.interceptor.js';
 
 const CHOOSE_FIELDS = ['excludePrefixes', 'groups', 'version', 'strategy'];
-
-type Written = readonly [type: unknown, options?: unknown];
 
 export const RETURNS: Policy<Written> = {
   name: '@Returns',
   step: Step.Returns,
-  onRoute(
-    route,
-    [
-      {
-        value: [declared, given = {}],
-        onMethod,
-      },
-    ],
-  ) {
-    const { app, label } = route.origin;
-    const options = checkOptions('@Returns', given as ReturnsOptions, {
-      groups: listOf(TEXT),
-      check: FLAG,
-      description: TEXT,
-      errors: kind(
-        'a list of statuses from 400 to 599',
-        (value) => Array.isArray(value) && value.every(statusFrom(400).accepts),
-      ),
-    });
-    const model = returnedModel(declared, options, app.get(Models));
-    checkReturnedModel(route, model);
+  combine: 'add',
+  onRoute(route, all) {
+    const declared = inForce(all);
+    const plan = planOf(route, declared);
+    const onMethod = declared.some((each) => each.onMethod);
+    if (route.isEventStream && onMethod) return shapeEvents(route, plan);
     if (!route.returnsBody || route.redirects) {
       const cause = 'the handler redirects, sends events or writes its own response';
       if (onMethod) {
@@ -54,28 +51,56 @@ export const RETURNS: Policy<Written> = {
       }
       return void route.warnings.push(`the inherited @Returns skips it, as ${cause}.`);
     }
-    route.set(RETURNS_PLAN, {
-      label,
-      model,
-      options,
-      shape: serializerFor(app, options).of(model),
-      mayWait: Boolean(options.check || itemOf(model).standard),
-    });
-    if (takesNull(model)) route.intercept(Step.NullBody, new NullBodyInterceptor());
-    route.set(RESULT_IS_SHAPED, true);
+    route.set(RETURNS_PLAN, plan);
+    route.set(SHAPE_RESULT, (result, request, response) =>
+      shapeResult(result, plan, request as Exchange, response),
+    );
+    if (plan.usual.some(({ options }) => options.stream)) {
+      if (route.rendersTemplate) {
+        throw new Mistake(
+          '@Returns has a stream, and the handler renders a template.',
+          'Remove one.',
+        );
+      }
+      route.set(SENDS_ITEMS, true);
+      route.intercept(Step.Stream, new StreamInterceptor());
+    } else if (plan.usual.some(({ model }) => takesNull(model))) {
+      route.intercept(Step.NullBody, new NullBodyInterceptor());
+    }
     route.intercept(Step.Returns, new ReturnsInterceptor());
+    // With types for errors alone, a success is still the serializer's to shape.
+    if (plan.usual.length === 0) return;
+    route.set(RESULT_IS_SHAPED, true);
     route.whenEquipped.push(() => takeOverFromSerializers(route));
   },
 };
+
+function shapeEvents(route: Route, plan: ReturnsPlan): void {
+  const [{ options = {}, shape = undefined } = {}] = plan.usual;
+  if (
+    !shape ||
+    plan.byStatus.size > 1 ||
+    plan.setsStatus ||
+    options.stream ||
+    options.contentType
+  ) {
+    throw new Mistake(
+      `@Returns on @Sse() takes only the type of each event's data.`,
+      'Remove its options "status", "stream" and "contentType".',
+    );
+  }
+  route.set(RETURNS_PLAN, plan);
+  route.intercept(Step.Returns, new EventDataInterceptor());
+  route.whenEquipped.push(() => takeOverFromSerializers(route));
+}
 
 const settled = new WeakSet<Model>();
 
 /** Reads a handler's classes before the app can ask Swagger for a document, which adds to their fields. */
 export function settleReturnedFields(controller: Type, key: string, models: Models): void {
-  for (const { value } of policiesOf(controller, key).find(([policy]) => policy === RETURNS)?.[1] ??
-    []) {
-    const [type, options = {}] = value as Written;
-    for (const each of classesIn(returnedModel(type, options as ReturnsOptions, models), settled)) {
+  const declared = policiesOf(controller, key).find(([policy]) => policy === RETURNS)?.[1] ?? [];
+  for (const one of inForce(declared as Array<Declared<Written>>)) {
+    for (const each of classesIn(modelOf(one, models), settled)) {
       settled.add(each);
     }
   }
@@ -95,12 +120,15 @@ function takeOverFromSerializers(route: Route): void {
 }
 
 /**
- * Sends only what a class declares, or a schema's output, and shows that in OpenAPI.
- * @example @Returns(User, { errors: [404] })
+ * Sends only what a class declares, or a schema's output, and shows that in OpenAPI. Stack one for each status.
+ * @example @Returns(User, { errors: [404] }) @Returns(Job, { status: 202 })
  */
-export function Returns<const Sent extends ReturnsType>(
+export function Returns<
+  const Sent extends ReturnsType,
+  const Options extends ReturnsOptions = object,
+>(
   type: Sent,
-  options?: ReturnsOptions,
-): ReturnsDecorator<Sent> {
-  return declare(RETURNS, [type, options]) as ReturnsDecorator<Sent>;
+  options?: Options & Record<Exclude<keyof Options, keyof ReturnsOptions>, never>,
+): ReturnsDecorator<Sent, Options> {
+  return declare(RETURNS, [type, options]) as ReturnsDecorator<Sent, Options>;
 }

@@ -7,15 +7,21 @@ import type { AnyFunction } from '../../util/values.js';
 /** A class, abstract or not. */
 type Class<Instance = unknown> = abstract new (...args: never[]) => Instance;
 
-/** What a handler returns: a class, a list of one, or a Standard Schema. */
+/** What a handler returns: a class, a list of one, or a Standard Schema. With `contentType`, also `String`, `Buffer` or `StreamableFile`. */
 export type ReturnsType = Class | readonly [Class] | StandardSchema;
 
 export interface ReturnsOptions {
+  /** The status that has this type. Alone, a 2xx also becomes the route's status. Default: the route's status. */
+  status?: number;
+  /** Send the items of an async iterable or an observable as server-sent events, or as lines of JSON. Default: one body. */
+  stream?: 'sse' | 'ndjson';
+  /** The media type of a text or a file, such as `'text/csv'`. Default: `'application/json'`. */
+  contentType?: string;
   /** Which `@Expose({ groups })` fields leave. Default: none of them. */
   groups?: readonly string[];
   /** Run the class's rules on each result. Default: false. */
   check?: boolean;
-  /** Of the success, for OpenAPI. */
+  /** Describes the response in OpenAPI. Default: the name of its status. */
   description?: string;
   /** More statuses that the handler may fail with, for OpenAPI. */
   errors?: readonly number[];
@@ -80,13 +86,44 @@ type Delivered<Returned> =
       : Value
     : never;
 
+/** The items of a stream. */
+type Streamed<Value> = Value extends
+  AsyncIterable<infer Item> | Generator<infer Item> | ReadonlyArray<infer Item>
+  ? Item
+  : Value extends Reply
+    ? never
+    : Value;
+
+/** An event of Nest's `@Sse()`. */
+type EventOf<Body> = { data?: Body | string | null; type?: string; id?: string; retry?: number };
+
+/** The part of a return type that one `@Returns` answers for. Beside a `reply()`, one with a status answers for none. */
+type Covered<Returned, Options> = Options extends { contentType: string }
+  ? never
+  : Options extends { stream: string }
+    ? Streamed<Delivered<Returned>>
+    : Options extends { status: infer Status extends number }
+      ? `${Status}` extends `2${string}`
+        ? [Extract<Delivered<Returned>, Reply>] extends [never]
+          ? Delivered<Returned>
+          : never
+        : never
+      : Delivered<Returned>;
+
+type Expected<Returned, Body> = [Awaited<Returned>] extends [Observable<{ data?: unknown }>]
+  ? Body | EventOf<Body>
+  : Body;
+
 /** On a method, it compiles only if the return type fits. */
-export type ReturnsDecorator<Declared> = ClassDecorator &
+export type ReturnsDecorator<Declared, Options = object> = ClassDecorator &
   (<Handler extends AnyFunction>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Handler> &
-      Judged<Delivered<ReturnType<Handler>>, BodyOf<Declared>>,
+      Judged<
+        Covered<ReturnType<Handler>, Options>,
+        Expected<ReturnType<Handler>, BodyOf<Declared>>
+      >,
   ) => void);
 
 type Judged<Returned, Body> = unknown extends Returned
