@@ -71,6 +71,10 @@ export { Cache } from './policies/cache/cache.decorator.js';
 export type { CacheOptions } from './policies/cache/cache.options.js';
 export { type CacheInfo, RerouteCache } from './policies/cache/reroute-cache.js';
 
+export type { IdempotencyModuleOptions } from './policies/idempotency/idempotency.js';
+export { Idempotent } from './policies/idempotency/idempotent.decorator.js';
+export type { IdempotentOptions } from './policies/idempotency/idempotent.options.js';
+
 export { Retry, type RetryOptions } from './policies/retry/retry.decorator.js';
 export {
   RequestSignal,

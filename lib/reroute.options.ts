@@ -9,6 +9,7 @@ import { providersOf } from './platform/nest/nest-container.js';
 import type { AuthOptions } from './policies/auth/auth.options.js';
 import type { CacheModuleOptions } from './policies/cache/cache-setup.js';
 import type { DefaultsOptions } from './policies/defaults.options.js';
+import type { IdempotencyModuleOptions } from './policies/idempotency/idempotency.js';
 import type { RateLimitModuleOptions } from './policies/rate-limit/rate-limiter.js';
 import type { RedisClient } from './redis/client.js';
 import { Mistake } from './util/mistake.js';
@@ -28,7 +29,8 @@ export interface PolicyOptions<User = RerouteUser> {
   defaults?: DefaultsOptions;
   rateLimit?: RateLimitModuleOptions;
   cache?: CacheModuleOptions;
-  /** Moves limits and cache to Redis: a URL, or an ioredis `Redis` or `Cluster`. Default: memory. */
+  idempotency?: IdempotencyModuleOptions;
+  /** Moves limits, the cache and idempotency keys to Redis: a URL, or an ioredis `Redis` or `Cluster`. Default: memory. */
   redis?: string | RedisClient;
   /** What every key in a shared store begins with. Default: `'reroute'`. */
   namespace?: string;
@@ -68,6 +70,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
     defaults: PARSED,
     rateLimit: PARSED,
     cache: PARSED,
+    idempotency: PARSED,
     redis: PARSED,
     limits: PARSED,
     // Braces would pin every key to one node of a Redis Cluster.

@@ -22,6 +22,7 @@ import { RequiresGuard } from './policies/auth/requires.guard.js';
 import { CacheSetup } from './policies/cache/cache-setup.js';
 import { RerouteCache } from './policies/cache/reroute-cache.js';
 import { defaultsFrom } from './policies/defaults.options.js';
+import { Idempotency } from './policies/idempotency/idempotency.js';
 import { RateLimitGuard } from './policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
 import { RedisStores } from './redis/redis-stores.js';
@@ -106,6 +107,17 @@ export const PROVIDERS: Provider[] = [
       redis: RedisStores | null,
       ...core: [Clock, Log, ExternalStores]
     ) => new RateLimiter(rateLimit, ...core, redis?.counter),
+  },
+  {
+    provide: Idempotency,
+    inject: [OPTIONS, RedisStores, App, Clock, ExternalStores],
+    useFactory: (
+      { idempotency = {} }: RerouteOptions,
+      redis: RedisStores | null,
+      app: App,
+      clock: Clock,
+      { prefix }: ExternalStores,
+    ) => new Idempotency(idempotency, app, clock, prefix, redis?.leases),
   },
   {
     provide: CacheSetup,

@@ -40,6 +40,11 @@ export function describeOperation(
   const written = operation.parameters ?? [];
   const all: Parameter[] = [
     ...inPath.map((name) => ({ name, in: 'path', schema: { type: 'string' } })),
+    ...Object.entries(route.docs.requestHeaders).map(([name, docs]) => ({
+      name,
+      in: 'header',
+      ...docs,
+    })),
     ...parameters.filter((each) => each.in !== 'path' || inPath.includes(each.name)),
     ...written.filter((each) => !('$ref' in each)),
   ];

@@ -5,7 +5,6 @@ import { JSON_TYPE } from '../input/body/media-type.js';
 import { apiResponsesOn } from '../platform/libraries/swagger-metadata.js';
 import { httpCodeOf } from '../platform/nest/nest-metadata.js';
 import { CACHE_PLAN } from '../policies/cache/routes/cache-plan.js';
-import { LIMIT_PLAN } from '../policies/rate-limit/rate-limit.guard.js';
 import {
   contentTypeOf,
   type Returned,
@@ -19,7 +18,7 @@ import { COMPONENT, type Components } from '../schema/to/components.js';
 import { schemaOf } from '../schema/to/json-schema.js';
 import { isClass } from '../util/classes.js';
 import { dig, isObject } from '../util/values.js';
-import { failuresOf, LIMIT_HEADERS } from './failures.js';
+import { failuresOf } from './failures.js';
 import type { DocumentParts, Operation, Response } from './parts.js';
 
 /** Adds the success and the errors that a route declares to the responses that the app wrote. */
@@ -54,6 +53,9 @@ export function describeResponses(
       const written = declared.has(own) && types.find(({ options }) => options.description);
       response.description ||= (written && written.options.description) || STATUS_CODES[code];
     }
+    if (own < 300 && Object.keys(route.docs.successHeaders).length > 0) {
+      response.headers = { ...route.docs.successHeaders, ...response.headers };
+    }
     if (
       own === 204 ||
       own === 205 ||
@@ -67,12 +69,12 @@ export function describeResponses(
       parts.wrap?.(response);
     }
   }
-  for (const [failure, description] of failuresOf(route)) {
+  for (const { status: failure, description, headers } of failuresOf(route)) {
     const written = responses[failure];
     if (written && '$ref' in written) continue;
     responses[failure] = {
       content: parts.errorContent(),
-      ...(failure === 429 && route.get(LIMIT_PLAN) && { headers: LIMIT_HEADERS }),
+      headers,
       ...written,
       // A thrown error has our shape, and a `reply()` the declared one.
       ...(plan?.byStatus.has(failure) && {

@@ -53,6 +53,14 @@ export const PATCHED = {
     why: 'Node has no event for the moment before the headers leave.',
     ifGone: 'The request fails, with an error that names the method.',
   },
+  'ServerResponse#write': {
+    why: '@Idempotent records the bytes that were sent, and Node has no event for them.',
+    ifGone: 'The request fails, with an error that names the method.',
+  },
+  'ServerResponse#end': {
+    why: '@Idempotent must record a response before its client can repeat the request.',
+    ifGone: 'The request fails, with an error that names the method.',
+  },
   'NestInterceptor#intercept': {
     why: `Nest's serializers must leave a shaped body alone, and its CacheInterceptor must not skip beforeRequest.`,
     ifGone: STOPS,

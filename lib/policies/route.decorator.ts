@@ -19,6 +19,7 @@ import { isSchema } from '../util/standard-schema.js';
 import { isRecord } from '../util/values.js';
 import { REQUIRES } from './auth/requires.decorator.js';
 import { CACHE } from './cache/cache.decorator.js';
+import { IDEMPOTENT } from './idempotency/idempotent.decorator.js';
 import { LOG_REQUESTS, SILENT } from './logging/log-requests.decorator.js';
 import { RATE_LIMIT } from './rate-limit/rate-limit.decorator.js';
 import { RETRY } from './retry/retry.decorator.js';
@@ -56,6 +57,7 @@ const POLICIES = {
     RATE_LIMIT,
     (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
   ],
+  idempotent: [IDEMPOTENT, asOptions],
   cache: [CACHE, (value) => [value]],
   // A list of `{ type, status }` is a stack, and `[User]` is a type.
   returns: [

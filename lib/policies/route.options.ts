@@ -1,6 +1,7 @@
 import type { Duration } from '../util/units.js';
 import type { RequiresOptions } from './auth/requires.decorator.js';
 import type { CacheOptions } from './cache/cache.options.js';
+import type { IdempotentOptions } from './idempotency/idempotent.options.js';
 import type { LogRequestsOptions } from './logging/log-requests.decorator.js';
 import type { RateLimitOptions, RateLimitValue } from './rate-limit/rate-limit.options.js';
 import type { RetryOptions } from './retry/retry.decorator.js';
@@ -31,6 +32,8 @@ export interface RouteOptions {
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
   cache?: Duration | CacheOptions | false;
+  /** What `@Idempotent` takes, or `true`. */
+  idempotent?: Duration | IdempotentOptions | boolean;
   /** What `@Returns` takes, or `{ type, ...options }`, or a list of those with one for each status. */
   returns?:
     | ReturnsType

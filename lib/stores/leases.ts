@@ -63,15 +63,25 @@ export class Leases {
     private readonly circuit?: Circuit,
   ) {}
 
-  /** The lease, or what another has put under the key. `value` must be unique. It rejects if the store fails. */
-  async take(key: string, value: string, terms: LeaseTerms): Promise<Lease | string> {
+  /** The lease, or what another has put under the key. `value` must be unique. It rejects if the store fails. A value that `isOver` is taken over. */
+  async take(
+    key: string,
+    value: string,
+    terms: LeaseTerms,
+    isOver?: (other: string) => boolean,
+  ): Promise<Lease | string> {
     const { store, circuit } = this;
     // Not through the circuit: while that is open, a store that is only slow must still hear of these.
     const replace = (next: string | undefined, life: number): Promise<boolean> =>
       store.replace(key, value, next ?? value, life);
     let taking: Promise<string | undefined> | undefined;
     const take = (): Promise<string | undefined> =>
-      (taking = store.take(key, value, terms.life, terms.maxLife));
+      (taking = store.take(key, value, terms.life, terms.maxLife).then(async (other) => {
+        if (other === undefined || !isOver?.(other)) return other;
+        return (await store.replace(key, other, value, terms.life))
+          ? undefined
+          : store.take(key, value, terms.life, terms.maxLife);
+      }));
     try {
       return (await (circuit ? circuit.run(take, key) : take())) ?? new Lease(replace, terms);
     } catch (error) {
@@ -79,5 +89,10 @@ export class Leases {
       taking?.then((other) => other === undefined && replace(undefined, 0)).catch(() => {});
       throw error;
     }
+  }
+
+  /** Leaves a record whose lease has lapsed, unless another has taken the key since. */
+  async putIfFree(key: string, record: string, life: number): Promise<void> {
+    await this.store.take(key, record, life, Number.MAX_SAFE_INTEGER);
   }
 }

@@ -7,6 +7,7 @@ import { redirects, rendersTemplate, sendsEvents } from '../../platform/nest/nes
 import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';
+import { RouteDocs } from './route-docs.js';
 import { doubt, Settings } from './settings.js';
 import { Slots } from './slots.js';
 import { Step } from './step.js';
@@ -49,6 +50,7 @@ export class Route extends Slots<'route'> {
   // Indexed by step.
   readonly guards: Guard[] = [];
   readonly interceptors: NestInterceptor[] = [];
+  readonly docs = new RouteDocs();
   readonly warnings: string[] = [];
   /** Work that needs the app's instances, and the route's enhancers in their final order. */
   readonly whenEquipped: Array<() => void> = [];

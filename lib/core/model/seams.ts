@@ -36,9 +36,6 @@ export const BODY_IS_VALIDATED = new RouteSlot<true>();
 /** From the cache to signals and retries: whether others wait, so that this client may leave. */
 export const OTHERS_WAIT = new WorkSlot<() => boolean>();
 
-/** From evictions to deadlines: who wants a result that comes too late for the caller. */
-export const ON_LATE_RESULT = new WorkSlot<(result: unknown) => void>();
-
 /** From the cache to the request log. */
 export const CACHE_OUTCOME = new WorkSlot<'HIT' | 'MISS' | 'STALE'>();
 

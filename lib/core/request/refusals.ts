@@ -1,6 +1,14 @@
+import type { Counter } from '../model/observer.js';
 import { REFUSED_BY } from '../model/seams.js';
 import type { Work } from '../model/work.js';
 import { Exchange } from './exchange.js';
+
+const REFUSALS: Counter = {
+  name: 'reroute.refusals',
+  unit: '{refusal}',
+  description: 'Requests and calls that a policy refused',
+  event: 'reroute.refusal',
+};
 
 /** By error, so that a provider's refusal is known to the request that it ends. */
 const refusers = new WeakMap<object, string>();
@@ -13,7 +21,7 @@ export function refused<Refusal extends object>(
 ): Refusal {
   refusers.set(error, policy);
   if (work instanceof Exchange) work.set(REFUSED_BY, policy);
-  work.app?.observer?.refusal(work.site, policy);
+  work.app?.observer?.count(REFUSALS, work.site, { policy });
   return error;
 }
 

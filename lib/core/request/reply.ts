@@ -19,6 +19,7 @@ import { statusFrom } from '../../util/option-kinds.js';
 import { andThen, type AnyFunction } from '../../util/values.js';
 import { disguise } from '../../util/wrappers.js';
 import type { App } from '../model/app.js';
+import { HANDLER_RUNS } from '../model/handler-runs.js';
 import { Exchange } from './exchange.js';
 import { Faults } from './faults.js';
 
@@ -87,6 +88,7 @@ export function unpacking(
   handler: AnyFunction,
   place: number,
   appOf: (instance: unknown) => App | undefined,
+  isWatched: boolean,
 ): AnyFunction {
   return disguise(function (this: unknown, ...args: never[]): unknown {
     // The app's own code may call a handler too.
@@ -105,6 +107,10 @@ export function unpacking(
       // A late reply must not change the deadline's answer, so it stays packed.
       return exchange?.timedOut ? result : unpack(result, exchange?.response ?? response);
     };
-    return andThen(handler.apply(this, args), settle);
+    const runs = isWatched && Exchange.behind(response)?.get(HANDLER_RUNS);
+    return andThen(
+      runs ? runs.run(() => handler.apply(this, args)) : handler.apply(this, args),
+      settle,
+    );
   }, handler);
 }

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import {
+  appendRequestArgument,
   appendResponseArgument,
   dropAppendedArgument,
 } from '../../platform/nest/nest-arguments.js';
@@ -15,7 +16,9 @@ import { defineMethod } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
 import { disguise, twin } from '../../util/wrappers.js';
+import { HANDLER_RUNS } from '../model/handler-runs.js';
 import type { Route } from '../model/planned-route.js';
+import { Exchange } from '../request/exchange.js';
 import { unpacking, UnpackInterceptor } from '../request/reply.js';
 import { EntryGuard } from './entry.guard.js';
 import { markHandler, markOn } from './handler-mark.js';
@@ -86,8 +89,11 @@ function writeEnhancers(route: Route): void {
         original,
         appendResponseArgument(controller, key),
         (instance) => ownerOfInstance(instance)?.app,
+        route.watchesHandler,
       )
-    : twin(original);
+    : route.watchesHandler
+      ? watched(original, appendRequestArgument(controller, key))
+      : twin(original);
   defineMethod(controller.prototype, key, handler);
   equipped.set(handler, { controller, original });
   markHandler(handler, key);
@@ -104,6 +110,16 @@ function writeEnhancers(route: Route): void {
   if (route.entry.length > 0 && classGuards.length > 0) {
     setGuards(controller, [EntryGuard, ...classGuards]);
   }
+}
+
+/** A handler that sends no body of its own making, and whose runs are followed. It takes the request at `place`. */
+function watched(handler: AnyFunction, place: number): AnyFunction {
+  return disguise(function (this: unknown, ...args: never[]): unknown {
+    const exchange = args.length === place + 1 ? Exchange.ofRequest(args[place]) : undefined;
+    const call = (): unknown => handler.apply(this, exchange ? args.slice(0, place) : args);
+    const runs = exchange?.get(HANDLER_RUNS);
+    return runs ? runs.run(call) : call();
+  }, handler);
 }
 
 /** The app's own guards. */

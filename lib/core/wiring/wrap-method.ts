@@ -1,9 +1,10 @@
-import type { Type } from '@nestjs/common';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Type } from '@nestjs/common';
 import { lineage } from '../../util/classes.js';
 import type { AnyFunction } from '../../util/values.js';
 import { disguise } from '../../util/wrappers.js';
 import { isRouteClass } from '../model/declaration-registry.js';
+import { HANDLER_RUNS } from '../model/handler-runs.js';
 import { Call } from '../model/planned-method.js';
 import { hostOfInstance } from './instance-owner.js';
 import { stagesOf } from './plan-method.js';
@@ -86,7 +87,11 @@ function run(
   // A method that only lifts an inherited policy stays synchronous.
   if (stages.length === 0) return proceed();
   const call = new Call(args, `${type.name}.${key}`, host?.app);
+  const runMethod = (): unknown => {
+    const runs = call.get(HANDLER_RUNS);
+    return runs ? runs.run(proceed) : proceed();
+  };
   const from = async (index: number): Promise<unknown> =>
-    index < stages.length ? stages[index](call, () => from(index + 1)) : proceed();
+    index < stages.length ? stages[index](call, () => from(index + 1)) : runMethod();
   return from(0);
 }

@@ -6,6 +6,7 @@ import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
 import { isUnread } from '../../platform/http/body-stream.js';
 import { bodyReadByHost } from '../../platform/http/connection.js';
 import { readsUploads } from '../../platform/nest/nest-interceptors.js';
+import type { SentFields } from '../../schema/runtime/sent-fields.js';
 import { TextDecoder } from '../../schema/to/text-decoder.js';
 import { OPEN } from '../../schema/to/text-steps.js';
 import { mediaTypeOf, MULTIPART } from '../body/media-type.js';
@@ -22,12 +23,20 @@ export function offerEarlyForm(route: Route): void {
   });
 }
 
+/** A form's text as an object, with no type applied. */
+export function plainFields(exchange: Exchange, fields: SentFields): object {
+  return new TextDecoder(exchange.plan(INPUT_PLAN).limits, false).readAll(
+    OPEN,
+    fields,
+    '',
+    () => undefined,
+  );
+}
+
 async function putTextInBody(exchange: Exchange): Promise<void> {
   let body = {};
   try {
-    const { fields } = await formOf(exchange);
-    const decoder = new TextDecoder(exchange.plan(INPUT_PLAN).limits, false);
-    body = decoder.readAll(OPEN, fields, '', () => undefined);
+    body = plainFields(exchange, (await formOf(exchange)).fields);
   } catch {
     // The parameters meet the same error at their turn. Until then, a callback finds no fields.
   }

@@ -54,17 +54,26 @@ function passesThrough(type: Type, key: string): boolean {
  * `@Res({ passthrough: true })`, the one form on which no version runs a pipe or awaits Fastify's reply.
  */
 export function appendResponseArgument(type: Type, key: string): number {
-  const index = Math.max(-1, ...argumentsOf(type, key).map((each) => each.index)) + 1;
-  const appended = [`${RouteParamtypes.RESPONSE}:${index}`, { index, data: APPENDED, pipes: [] }];
-  Reflect.defineMetadata(
-    keys.ROUTE_ARGS_METADATA,
-    Object.fromEntries([...recordedArguments(type, key), appended]),
-    type,
-    key,
-  );
   Reflect.defineMetadata(
     keys.RESPONSE_PASSTHROUGH_METADATA,
     passesThrough(type, key) || APPENDED,
+    type,
+    key,
+  );
+  return appendArgument(type, key, RouteParamtypes.RESPONSE);
+}
+
+/** The same for the request, where the handler writes its own response and Nest must know that. */
+export function appendRequestArgument(type: Type, key: string): number {
+  return appendArgument(type, key, RouteParamtypes.REQUEST);
+}
+
+function appendArgument(type: Type, key: string, kind: number): number {
+  const index = Math.max(-1, ...argumentsOf(type, key).map((each) => each.index)) + 1;
+  const appended = [`${kind}:${index}`, { index, data: APPENDED, pipes: [] }];
+  Reflect.defineMetadata(
+    keys.ROUTE_ARGS_METADATA,
+    Object.fromEntries([...recordedArguments(type, key), appended]),
     type,
     key,
   );

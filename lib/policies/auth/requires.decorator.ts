@@ -37,6 +37,8 @@ export const REQUIRES: Policy<readonly unknown[]> = {
     const auth = route.origin.app.get(Auth);
     const plan: AccessPlan = { rules: declared.map(ruleOf), auth };
     route.needsUser = true;
+    route.docs.mayFail(401, 'Authentication is required');
+    route.docs.mayFail(403, 'The caller may not do this');
     route.set(ACCESS_PLAN, plan);
     route.guard(Step.Access, RequiresGuard);
   },

@@ -1,6 +1,7 @@
+import { HandlerRuns } from '../../core/model/handler-runs.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
-import { ON_LATE_RESULT } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
+import { compileCallNames, compileRouteNames, type NameSource } from '../../core/request/names.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
@@ -9,7 +10,6 @@ import { Mistake, show } from '../../util/mistake.js';
 import { CALLBACK, either, listOf, TEXT } from '../../util/option-kinds.js';
 import type { Awaitable } from '../../util/values.js';
 import { eviction } from './eviction.js';
-import { compileCallNames, compileRouteNames, type NameSource } from './names.js';
 import {
   CacheEvictInterceptor,
   EVICT_PLAN,
@@ -33,6 +33,7 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     );
     const evict = eviction(templates, compileRouteNames(sources, route), app, label);
     route.set(EVICT_PLAN, evict);
+    route.watchesHandler = true;
     route.intercept(Step.Evict, new CacheEvictInterceptor());
     route.whenEquipped.push(() =>
       route.set(
@@ -47,8 +48,11 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     const prepare = eviction(names, names, method.host.app, method.label);
     return async (call, next) => {
       const evict = prepare(call.args, call);
-      call.set(ON_LATE_RESULT, () => void evict());
-      const result = await next();
+      // After a deadline the method goes on, and may still write.
+      const stopWaiting = HandlerRuns.of(call).whenEnded((outcome) => {
+        if (call.aborted && outcome && 'result' in outcome) void evict();
+      });
+      const result = await next().finally(stopWaiting);
       await evict();
       return result;
     };

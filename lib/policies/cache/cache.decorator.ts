@@ -10,11 +10,11 @@ import { toList } from '../../util/values.js';
 import { CacheSetup } from './cache-setup.js';
 import { type CacheOptions, type Options, readOptions } from './cache.options.js';
 import { cachedCall } from './calls/cached-call.js';
-import { compileRouteNames } from './names.js';
+import { compileRouteNames } from '../../core/request/names.js';
 import { CACHE_PLAN, type CachePlan } from './routes/cache-plan.js';
 import { CacheInterceptor } from './routes/cache.interceptor.js';
 import { RequestIdentity } from './routes/request-identity.js';
-import { SURROUNDINGS, surroundingsOf } from './routes/surroundings.js';
+import { SURROUNDINGS, surroundingsOf } from '../../stores/snapshots/surroundings.js';
 
 const READS = new Set(['GET', 'HEAD', 'ALL']);
 

@@ -2,7 +2,7 @@ import type { App } from '../../core/model/app.js';
 import type { Work } from '../../core/model/work.js';
 import { Faults } from '../../core/request/faults.js';
 import { CacheSetup } from './cache-setup.js';
-import type { Namer } from './names.js';
+import type { Namer } from '../../core/request/names.js';
 
 /** Called before a write. It gives the step that clears afterwards, which never rejects. */
 export type Eviction<Args> = (args: Args, work: Work) => () => Promise<void>;

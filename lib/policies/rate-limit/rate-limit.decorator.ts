@@ -2,6 +2,7 @@ import { ApplicationConfig } from '@nestjs/core';
 import { Log } from '../../core/model/log.js';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
+import { type HeaderDocs, RETRY_AFTER } from '../../core/model/route-docs.js';
 import { Step } from '../../core/model/step.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { appGuardsOn, unequipped } from '../../core/wiring/equip-handler.js';
@@ -25,6 +26,15 @@ import {
   type Written,
 } from './rate-limit.options.js';
 import { RateLimiter } from './rate-limiter.js';
+
+const count = (description: string): HeaderDocs => ({ description, schema: { type: 'integer' } });
+
+const LIMIT_HEADERS = {
+  ...RETRY_AFTER,
+  'X-RateLimit-Limit': count('What the tightest limit allows in its window'),
+  'X-RateLimit-Remaining': count('What is left of it'),
+  'X-RateLimit-Reset': count('Seconds until its window ends'),
+};
 
 export const RATE_LIMIT: Policy<Written> = {
   name: '@RateLimit',
@@ -65,6 +75,14 @@ export const RATE_LIMIT: Policy<Written> = {
     // In both places, since the module's `perIp` may differ between apps that share this class.
     route.entry.push(RateLimitGuard);
     route.set(LIMIT_PLAN, plan);
+    route.docs.mayFail(
+      429,
+      'A rate limit is used up. Wait for Retry-After seconds.',
+      LIMIT_HEADERS,
+    );
+    if (limiter.options.onStoreError === 'deny') {
+      route.docs.mayFail(503, 'The rate limit store is unavailable');
+    }
     route.guard(Step.Limits, RateLimitGuard);
     if (plan.countsFailures) route.intercept(Step.Outcome, new OutcomeInterceptor());
   },

@@ -1,3 +1,4 @@
+import type { Counter } from '../../core/model/observer.js';
 import { Logger } from '@nestjs/common';
 import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';
 import { Log, LOG_CONTEXT } from '../../core/model/log.js';
@@ -11,6 +12,13 @@ import { isRefusalByServer, retryAfterIn, statusIn } from './upstream-errors.js'
 
 /** The longest `Retry-After` that is waited for when there is no deadline. */
 const MAX_RETRY_AFTER_MS = 30_000;
+
+const RETRIES: Counter = {
+  name: 'reroute.retries',
+  unit: '{retry}',
+  description: 'Runs after the first under @Retry',
+  event: 'reroute.retry',
+};
 
 export interface Retries {
   readonly attempts: number;
@@ -58,7 +66,7 @@ export function withRetries<T>(
         const line = `${work.label}: attempt ${attempt} of ${attempts} failed with ${cause}. The next is in ${Math.round(pause)} ms.`;
         if (work.app) work.app.get(Log).warn(line);
         else Logger.warn(line, LOG_CONTEXT);
-        work.app?.observer?.retry(work.site, attempt, cause);
+        work.app?.observer?.count(RETRIES, work.site, {}, { attempt, 'error.type': cause });
         return timer(pause);
       }),
       map(() => ensure(mayRun())),

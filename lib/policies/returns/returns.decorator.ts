@@ -51,7 +51,7 @@ export const RETURNS: Policy<Written> = {
       }
       return void route.warnings.push(`the inherited @Returns skips it, as ${cause}.`);
     }
-    route.set(RETURNS_PLAN, plan);
+    keepPlan(route, plan);
     route.set(SHAPE_RESULT, (result, request, response) =>
       shapeResult(result, plan, request as Exchange, response),
     );
@@ -75,6 +75,13 @@ export const RETURNS: Policy<Written> = {
   },
 };
 
+function keepPlan(route: Route, plan: ReturnsPlan): void {
+  route.set(RETURNS_PLAN, plan);
+  for (const { options } of [plan.usual, ...plan.byStatus.values()].flat()) {
+    for (const status of options.errors ?? []) route.docs.mayFail(status);
+  }
+}
+
 function shapeEvents(route: Route, plan: ReturnsPlan): void {
   const [{ options = {}, shape = undefined } = {}] = plan.usual;
   if (
@@ -89,7 +96,7 @@ function shapeEvents(route: Route, plan: ReturnsPlan): void {
       'Remove its options "status", "stream" and "contentType".',
     );
   }
-  route.set(RETURNS_PLAN, plan);
+  keepPlan(route, plan);
   route.intercept(Step.Returns, new EventDataInterceptor());
   route.whenEquipped.push(() => takeOverFromSerializers(route));
 }

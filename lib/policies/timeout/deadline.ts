@@ -1,8 +1,15 @@
 import { Observable } from 'rxjs';
-import { DEADLINE, ON_LATE_RESULT, type RunningDeadline } from '../../core/model/seams.js';
+import type { Counter } from '../../core/model/observer.js';
+import { DEADLINE, type RunningDeadline } from '../../core/model/seams.js';
 import type { Work } from '../../core/model/work.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { DeadlineException } from '../../errors/status.js';
+
+const TIMEOUTS: Counter = {
+  name: 'reroute.timeouts',
+  unit: '{timeout}',
+  description: 'Deadlines that passed',
+};
 
 export interface Deadline {
   readonly ms: number;
@@ -71,53 +78,31 @@ export class Countdown implements RunningDeadline {
     const { work, deadline } = this;
     const error = new DeadlineException(deadline.ms, deadline.status);
     this.error = work instanceof Exchange ? error.forClient(work.headers) : error;
-    work.app?.observer?.timeout(work.site);
+    work.app?.observer?.count(TIMEOUTS, work.site);
     work.abort(this.error);
     return this.error;
   }
 }
 
 /** The last value of `source`, or an error if that takes past the deadline. */
-export function withDeadline<T>(
-  source: Observable<T>,
-  start: () => Countdown,
-  work: Work,
-): Observable<T> {
+export function withDeadline<T>(source: Observable<T>, start: () => Countdown): Observable<T> {
   return new Observable((subscriber) => {
     const countdown = start();
-    let late = false;
-    let hasEmitted = false;
     let last: [T] | undefined;
-
-    const expire = (): void => {
-      if (late) return;
-      late = true;
-      subscriber.error(countdown.expire());
-    };
-    const isLate = (): boolean => {
-      if (countdown.hasPassed) expire();
-      return late;
-    };
-
+    const expire = (): void => subscriber.error(countdown.expire());
     const stop = countdown.watch(expire);
     const subscription = source.subscribe({
-      next(value) {
-        hasEmitted = true;
-        if (!isLate()) last = [value];
-        else work.get(ON_LATE_RESULT)?.(value);
-      },
-      error(error: unknown) {
-        if (!isLate()) subscriber.error(error);
-      },
+      next: (value) => (countdown.hasPassed ? expire() : (last = [value])),
+      error: (error: unknown) => (countdown.hasPassed ? expire() : subscriber.error(error)),
       complete() {
-        if (isLate()) return hasEmitted ? undefined : work.get(ON_LATE_RESULT)?.(undefined);
+        if (countdown.hasPassed) return expire();
         if (last) subscriber.next(last[0]);
         subscriber.complete();
       },
     });
     return () => {
       stop();
-      if (!(late && work.get(ON_LATE_RESULT))) subscription.unsubscribe();
+      subscription.unsubscribe();
     };
   });
 }

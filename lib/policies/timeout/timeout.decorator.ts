@@ -28,6 +28,10 @@ export const TIMEOUT: Policy<Written> = {
     const deadline = { ...deadlineOf(value), isDefault };
     if (!route.isEventStream) {
       route.set(TIMEOUT_PLAN, deadline);
+      route.docs.mayFail(deadline.status ?? 408, 'The deadline has passed');
+      if (!deadline.status) {
+        route.docs.mayFail(504, 'The deadline has passed, and the client is a browser');
+      }
       route.set(START_DEADLINE, (request) => startDeadline(request as Exchange));
       route.intercept(Step.Timeout, new TimeoutInterceptor());
     } else if (onMethod) {
@@ -38,7 +42,7 @@ export const TIMEOUT: Policy<Written> = {
     const deadline = deadlineOf(value);
     const start = (call: Work): Countdown => Countdown.of(call, deadline);
     method.startDeadline = start;
-    return (call, next) => lastValueFrom(withDeadline(defer(next), () => start(call), call));
+    return (call, next) => lastValueFrom(withDeadline(defer(next), () => start(call)));
   },
 };
 

@@ -24,6 +24,6 @@ export function startDeadline(exchange: Exchange): Countdown {
 export class TimeoutInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
-    return withDeadline(next.handle(), () => startDeadline(exchange), exchange);
+    return withDeadline(next.handle(), () => startDeadline(exchange));
   }
 }

@@ -1,14 +1,14 @@
 import { watchAccessChecks } from '../../../core/model/access-checks.js';
 import type { Method, Stage } from '../../../core/model/planned-method.js';
+import { compileCallNames } from '../../../core/request/names.js';
+import { decodeValue } from '../../../stores/snapshots/decode-value.js';
+import { valueSnapshot } from '../../../stores/snapshots/snapshot.js';
 import { argumentKey } from '../../../util/argument-key.js';
 import { at, Mistake } from '../../../util/mistake.js';
 import { toList } from '../../../util/values.js';
 import { CacheSetup } from '../cache-setup.js';
 import type { Options } from '../cache.options.js';
-import { decodeValue } from '../engine/decode-value.js';
-import { valueSnapshot } from '../engine/entry.js';
 import type { Filled, Lookup } from '../engine/lookup.js';
-import { compileCallNames } from '../names.js';
 import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
 
 /** `@Cache` on a provider's method. */

@@ -1,3 +1,4 @@
+import { HANDLER_RUNS } from '../../../core/model/handler-runs.js';
 import { DEADLINE, type RunningDeadline } from '../../../core/model/seams.js';
 import { isCallersFault } from '../../../errors/status.js';
 import { within } from '../../../util/within.js';
@@ -108,9 +109,10 @@ export class CacheEngine {
   }
 }
 
-/** Whether a refresh may start now. It gets a deadline of its own. */
+/** Whether a refresh may start now. It is a run of its own, with its own deadline. */
 function beginRefresh({ work }: Lookup): boolean {
   work?.set(DEADLINE, undefined);
+  work?.set(HANDLER_RUNS, undefined);
   return (work?.app?.state ?? 'running') === 'running';
 }
 

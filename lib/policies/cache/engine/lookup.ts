@@ -1,6 +1,6 @@
 import type { RunningDeadline } from '../../../core/model/seams.js';
 import type { Work } from '../../../core/model/work.js';
-import type { Snapshot } from './entry.js';
+import type { Snapshot } from '../../../stores/snapshots/snapshot.js';
 
 /** In milliseconds. */
 export interface Lifetime {

@@ -2,7 +2,7 @@ import { RouteSlot } from '../../../core/model/slots.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import type { CacheEngine } from '../engine/cache-engine.js';
 import type { Lifetime } from '../engine/lookup.js';
-import type { Namer } from '../names.js';
+import type { Namer } from '../../../core/request/names.js';
 import type { RequestIdentity } from './request-identity.js';
 
 export interface CachePlan {

@@ -27,13 +27,6 @@ import {
 import { whenOver } from '../../../platform/http/connection.js';
 import { rawResponse, setHeader } from '../../../platform/http/http.js';
 import { isStream } from '../../../platform/nest/nest-streams.js';
-import { Mistake } from '../../../util/mistake.js';
-import { andThen, type Awaitable, dig, isPromise } from '../../../util/values.js';
-import { valueSnapshot } from '../engine/entry.js';
-import type { Answer, Filled, Lookup } from '../engine/lookup.js';
-import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
-import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
-import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
 import {
   applyHead,
   buildsOn,
@@ -43,8 +36,19 @@ import {
   resetHead,
   restoreBody,
   sentForm,
-} from './response-snapshot.js';
-import { serialize, type Surroundings, SURROUNDINGS } from './surroundings.js';
+} from '../../../stores/snapshots/response-snapshot.js';
+import { valueSnapshot } from '../../../stores/snapshots/snapshot.js';
+import {
+  serialize,
+  type Surroundings,
+  SURROUNDINGS,
+} from '../../../stores/snapshots/surroundings.js';
+import { Mistake } from '../../../util/mistake.js';
+import { andThen, type Awaitable, dig, isPromise } from '../../../util/values.js';
+import type { Answer, Filled, Lookup } from '../engine/lookup.js';
+import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
+import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
+import { addVary, answersNotModified, etagOf, storedEtag } from './http-caching.js';
 
 /** All that a handler's observable emitted, where that was not one value. */
 class Emissions {

@@ -1,7 +1,7 @@
 import type { Exchange } from '../../../core/request/exchange.js';
 import { type HeaderValue, type HttpResponse, setHeader } from '../../../platform/http/http.js';
+import type { Snapshot } from '../../../stores/snapshots/snapshot.js';
 import { digest } from '../../../util/text.js';
-import type { Snapshot } from '../engine/entry.js';
 
 /** Whether an `If-None-Match` header names `etag`, by the weak comparison. */
 export function matchesEtag(ifNoneMatch: string | undefined, etag: unknown): boolean {

@@ -1,7 +1,7 @@
 import { parse, stringify } from 'devalue';
 import fc from 'fast-check';
-import { decodeValue } from '../../../../../lib/policies/cache/engine/decode-value.js';
-import { encodeValue } from '../../../../../lib/policies/cache/engine/encode-value.js';
+import { decodeValue } from '../../../../../lib/stores/snapshots/decode-value.js';
+import { encodeValue } from '../../../../../lib/stores/snapshots/encode-value.js';
 import { holds } from '../../../../support/property.js';
 
 const values = fc.anything({

@@ -1,22 +1,19 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { lastValueFrom } from 'rxjs';
-import type { Route } from '../../../core/model/planned-route.js';
-import { RESULT_IS_READ, RESULT_IS_SHAPED } from '../../../core/model/seams.js';
-import { RouteSlot } from '../../../core/model/slots.js';
+import type { Route } from '../../core/model/planned-route.js';
+import { RESULT_IS_READ, RESULT_IS_SHAPED } from '../../core/model/seams.js';
+import { RouteSlot } from '../../core/model/slots.js';
 import {
   outerInterceptorsOf,
   passOverShaped,
   type Serialize,
-} from '../../../core/wiring/outer-interceptors.js';
-import {
-  isStockSerializer,
-  serializerOptionsOf,
-} from '../../../platform/nest/nest-interceptors.js';
-import { reshapesResult } from '../../../platform/nest/nest-metadata.js';
+} from '../../core/wiring/outer-interceptors.js';
+import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-interceptors.js';
+import { reshapesResult } from '../../platform/nest/nest-metadata.js';
 
-/** What stands between a route's cache and the client. */
+/** What stands between a policy that stores a response and the client. */
 export interface Surroundings {
-  /** Nest's serializers next to the cache, innermost first. They run before a body is stored, and not again. */
+  /** Nest's serializers next to the policy, innermost first. They run before a body is stored, and not again. */
   readonly serializers: readonly Serialize[];
   /** Whether anything else wants to see the body as a value. */
   readonly readsBody: boolean;

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isObject } from '../../../util/values.js';
+import { isObject } from '../../util/values.js';
 import { CONSTANTS, type Encoded, UnkeepableError } from './value-format.js';
 
 /** The source of a class whose instances hold more than their keys show. */

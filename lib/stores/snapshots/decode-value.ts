@@ -1,4 +1,4 @@
-import { dig, isObject } from '../../../util/values.js';
+import { dig, isObject } from '../../util/values.js';
 import { CONSTANTS, type Encoded, HOLE, SPARSE } from './value-format.js';
 
 const CONSTANT_AT = new Map(CONSTANTS);

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { exclusionsOf } from '../../../schema/from/classes.js';
-import { isObject, isRecord } from '../../../util/values.js';
+import { isObject, isRecord } from '../../util/values.js';
+import { hidesFields, isShown } from './class-transformer-metadata.js';
 
 type IsShown = (field: string) => boolean;
 
@@ -17,7 +17,7 @@ export function withoutExcluded(
   const type: unknown = isObject(source) && Object.getPrototypeOf(source)?.constructor;
   if (typeof type !== 'function' || type === Object) return value;
   if (!known.has(type)) {
-    known.set(type, exclusionsOf(type as Type) ?? null);
+    known.set(type, hidesFields(type as Type) ? isShown(type as Type, 'out') : null);
   }
   const shows = known.get(type);
   return shows

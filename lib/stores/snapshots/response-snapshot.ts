@@ -3,11 +3,11 @@ import {
   type HeaderValue,
   type HttpResponse,
   setHeader,
-} from '../../../platform/http/http.js';
-import { isObject } from '../../../util/values.js';
-import { decodeValue } from '../engine/decode-value.js';
-import type { Snapshot } from '../engine/entry.js';
-import { withoutExcluded } from './exclusions.js';
+} from '../../platform/http/http.js';
+import { withoutExcluded } from '../../platform/libraries/exclusions.js';
+import { isObject } from '../../util/values.js';
+import { decodeValue } from './decode-value.js';
+import type { Snapshot } from './snapshot.js';
 
 /** A response's status and headers at one moment. */
 export interface Head {

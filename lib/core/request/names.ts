@@ -1,7 +1,8 @@
-import type { Method } from '../../core/model/planned-method.js';
-import type { Route } from '../../core/model/planned-route.js';
-import type { Exchange } from '../../core/request/exchange.js';
-import { routeTemplate } from '../../core/request/route-template.js';
+// Templates and functions that name a request or a call, such as `user:{id}`.
+import type { Method } from '../model/planned-method.js';
+import type { Route } from '../model/planned-route.js';
+import type { Exchange } from './exchange.js';
+import { routeTemplate } from './route-template.js';
 import { unkeyable } from '../../util/argument-key.js';
 import { Mistake } from '../../util/mistake.js';
 import { compileTemplate, type Template } from '../../util/template.js';
