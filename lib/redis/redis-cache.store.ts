@@ -34,13 +34,14 @@ if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[2]) then redis.call('PEXPIRE', KE
 return token`);
 
 // The entry is ARGV[3], or the parts in the other keys. It gives 0 if another entry has been stored since.
-// One entry that does not fit is no outage. If nothing fits, the other scripts will say so.
+// One entry that does not fit is dropped, and is no outage. If nothing fits, the other scripts will say so.
 const WRITE = `
-local parts = { ARGV[3] }
+local parts, found = { ARGV[3] }, 1
 for at = 2, #KEYS do
-  parts[at] = redis.call('GET', KEYS[at]) or ''
-  redis.call('DEL', KEYS[at])
+  parts[at] = redis.call('GET', KEYS[at])
+  found = found + redis.call('DEL', KEYS[at])
 end
+if found < #KEYS then return 1 end
 local old = redis.pcall('GET', KEYS[1])
 if type(old) == 'string' and ARGV[1] ~= '${ANY_STAMP}' and old:sub(1, ${STAMP_LENGTH}) ~= ARGV[1] then return 0 end
 redis.pcall('SET', KEYS[1], table.concat(parts), 'PX', ARGV[2])

@@ -15,6 +15,8 @@ interface Members {
 
 const members = new WeakMap<object, Members>();
 
+const MAX_DEPTH = 200;
+
 class UncertainKey extends Error {}
 
 /**
@@ -43,9 +45,12 @@ function keyOf(value: unknown, parents: readonly object[]): string {
 
   const prototype: object | null = Object.getPrototypeOf(value);
   const name = prototype?.constructor?.name ?? 'Object';
+  // A getter may give a new instance each time, without end.
+  if (parents.length > MAX_DEPTH) throw new UncertainKey();
   const within = [...parents, value];
   const list = (items: Iterable<unknown>): string =>
     `${name}[${Array.from(items, (item) => keyOf(item, within)).join()}]`;
+  if (hasExtraFields(value)) throw new UncertainKey();
   if (Array.isArray(value) || types.isSet(value) || types.isMap(value)) return list(value);
   if (types.isDate(value)) return list([value.getTime()]);
   if (types.isRegExp(value) || value instanceof URL || value instanceof URLSearchParams) {
@@ -65,6 +70,13 @@ function keyOf(value: unknown, parents: readonly object[]): string {
   if (own && (own.hasMethods || keys.length + own.getters.length === 0)) throw new UncertainKey();
   const names = [...(keys as string[]).toSorted(), ...(own?.getters ?? [])];
   return `{${list(names.flatMap((key) => [key, read(value, key)]))}}`;
+}
+
+/** A list, set, map or date with fields of its own, such as a date with a time zone. */
+function hasExtraFields(value: object): boolean {
+  if (Array.isArray(value)) return Object.keys(value).some((key) => !/^\d+$/.test(key));
+  const isBuiltIn = types.isSet(value) || types.isMap(value) || types.isDate(value);
+  return isBuiltIn && Object.keys(value).length > 0;
 }
 
 function read(value: object, key: string): unknown {

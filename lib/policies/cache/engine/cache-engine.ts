@@ -1,6 +1,6 @@
 import { HANDLER_RUNS } from '../../../core/model/handler-runs.js';
 import { DEADLINE, type RunningDeadline } from '../../../core/model/seams.js';
-import { isCallersFault } from '../../../errors/status.js';
+import { isCallersFault, statusOf } from '../../../errors/status.js';
 import { within } from '../../../util/within.js';
 import { type Claim, MAX_FILL_WAIT_MS } from './cache-store.js';
 import type { Entries, Found, Place } from './entries.js';
@@ -94,19 +94,22 @@ export class CacheEngine {
         lookup.refresh(() => beginRefresh(lookup)),
       );
       if (!filled) return;
-      const status = filled.snapshot?.status ?? 0;
-      if (status >= 400 && status < 500) await entries.drop(place);
+      if (endsEntry(filled.snapshot?.status ?? 0)) await entries.drop(place);
       else if (!filled.snapshot || filled.unstorable) failures.add(place, storedAt);
       else await fills.finish(place, claim, filled);
     } catch (error) {
-      // A 4xx is an answer, such as that the row is gone. The next request gets it for itself.
-      if (isCallersFault(error)) await entries.drop(place);
+      if (isCallersFault(error) && endsEntry(statusOf(error))) await entries.drop(place);
       else failures.add(place, storedAt, { message: 'failed to refresh its cache entry', error });
     } finally {
       claim?.end();
       refreshing.delete(key);
     }
   }
+}
+
+/** A 4xx is an answer, such as that the row is gone. A 408 or a 429 only says to try later. */
+function endsEntry(status: number): boolean {
+  return status >= 400 && status < 500 && status !== 408 && status !== 429;
 }
 
 /** Whether a refresh may start now. It is a run of its own, with its own deadline. */

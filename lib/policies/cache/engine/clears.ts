@@ -16,7 +16,7 @@ export class Clears {
     private readonly keyOfAll: string,
   ) {
     // Other instances need not wait until this one reads again.
-    store.circuit?.onRecovery(() => void this.settle().catch(() => {}));
+    store.circuit?.onRecovery(() => void this.settle());
   }
 
   get areOwed(): boolean {
@@ -38,17 +38,26 @@ export class Clears {
     }
   }
 
-  /** Applies the clears that failed. Nothing may be read until it resolves. */
-  async settle(): Promise<void> {
-    while (this.areOwed) {
-      await (this.paying ??= this.pay().finally(() => (this.paying = undefined)));
+  /** Applies the clears that failed. It rejects if one of `keys` is still owed, and so may not be read. */
+  async settle(keys: readonly string[] = []): Promise<void> {
+    try {
+      while (this.areOwed) {
+        await (this.paying ??= this.pay().finally(() => (this.paying = undefined)));
+      }
+    } catch (error) {
+      if (keys.some((key) => this.owed.has(key))) throw error;
     }
   }
 
+  /** Each key by itself, since on a Cluster only some may fail. */
   private async pay(): Promise<void> {
     const batch: Array<[string, object]> = [];
     for (const debt of this.owed) if (batch.push(debt) === 500) break;
-    await this.store.remove(batch.map(([key]) => key));
-    for (const [key, failure] of batch) if (this.owed.get(key) === failure) this.owed.delete(key);
+    const payments = batch.map(async ([key, failure]) => {
+      await this.store.remove([key]);
+      if (this.owed.get(key) === failure) this.owed.delete(key);
+    });
+    await Promise.allSettled(payments);
+    await Promise.all(payments);
   }
 }

@@ -68,7 +68,7 @@ export class Entries {
   /** Undefined if the store fails. */
   async find(place: Place): Promise<Found | undefined> {
     try {
-      if (this.clears.areOwed) await this.clears.settle();
+      if (this.clears.areOwed) await this.clears.settle(place.tokenKeys);
       const id = JSON.stringify([place.key, place.tokenKeys]);
       return this.foundIn(await this.reads.get(id, () => this.store.read(place)), place);
     } catch {
@@ -79,7 +79,7 @@ export class Entries {
   /** Undefined if the store fails. */
   async claim(place: Place, { tokens }: Found): Promise<Claim | undefined> {
     try {
-      if (this.clears.areOwed) await this.clears.settle();
+      if (this.clears.areOwed) await this.clears.settle(place.tokenKeys);
       return await this.store.claim(place, tokens, ttlOf(place.lookup.lifetime) + MAX_FILL_WAIT_MS);
     } catch {
       return undefined;

@@ -4,6 +4,7 @@ import { ApiException } from '../../../errors/api.exception.js';
 import { TooLateError, within } from '../../../util/within.js';
 import { type Claim, MAX_FILL_WAIT_MS } from './cache-store.js';
 import type { Entries, Found, Place } from './entries.js';
+import { isToken } from './entry.js';
 import type { Answer, Filled } from './lookup.js';
 
 const LOCK_POLL_MS = 25;
@@ -17,7 +18,9 @@ export class Miss {
   claim?: Claim;
   /** Set when its handler has given a result, which may still be on its way to the store. */
   answer?: Answer;
+  hasRunHandler = false;
   hasSeenFailure = false;
+  hasSeenNewTokens = false;
   /** Whether it began before the app was closed. A direct call after that still runs. */
   private readonly beganInTime: boolean;
 
@@ -111,9 +114,11 @@ export class Fills {
     } catch (error) {
       // Later callers do not wait behind a fill that hangs.
       if (this.flights.get(id)?.answer === answer) this.flights.delete(id);
-      // The failure may be the first caller's own. One of the others gets a second try.
-      if (!(error instanceof TooLateError) && !miss.hasSeenFailure) {
-        miss.hasSeenFailure = true;
+      miss.checkWanted();
+      // The failure may be the first caller's own, so one of the others gets a second try.
+      // A caller who left before the handler began has not used up a try.
+      if (!(error instanceof TooLateError) && !(leader.hasRunHandler && miss.hasSeenFailure)) {
+        miss.hasSeenFailure ||= leader.hasRunHandler;
         return this.answer(miss, found);
       }
     } finally {
@@ -129,7 +134,7 @@ export class Fills {
     const { entries } = this;
     for (;;) {
       const claim = (miss.claim = await this.claim(place, seen));
-      if (!claim) return (close(), this.answer(miss, undefined));
+      if (!claim) return this.fillUnclaimed(miss, seen, close);
       const { entry } = entries.foundIn(claim.stored, place);
       const isFresh = entries.isWithin(entry, place);
       const fills = !isFresh && (claim.mayFill || performance.now() > miss.giveUpAt);
@@ -138,6 +143,9 @@ export class Fills {
         close();
         const id = flightId(place, claim.versions);
         if (fills && !this.flights.has(id)) return this.lead(id, miss, () => this.fill(miss));
+        // Tokens that change twice are being cleared too often for any instance to get the lock.
+        if (!isFresh && miss.hasSeenNewTokens) return this.fill(miss);
+        miss.hasSeenNewTokens = true;
         claim.end();
         // A follower may have come after a clear that this claim did not see, so it is read again.
         return this.answer(miss, await entries.find(place));
@@ -150,10 +158,19 @@ export class Fills {
     }
   }
 
+  /** The store gave no claim. On a Cluster it may still give the tokens, and so show other instances' clears. */
+  private async fillUnclaimed(miss: Miss, seen: Found, close: () => void): Promise<Answer> {
+    const isReadable = await this.entries.find(miss.place);
+    // A missing token looks the same before and after a clear.
+    if (!isReadable || !seen.tokens.every(isToken)) close();
+    return isReadable ? this.fill(miss) : this.answer(miss, undefined);
+  }
+
   private async fill(miss: Miss): Promise<Answer> {
     const { place, claim } = miss;
     try {
       miss.checkWanted();
+      miss.hasRunHandler = true;
       const answer = (miss.answer = { ...(await place.lookup.fill()), outcome: 'MISS' });
       if (claim) await this.finish(place, claim, answer);
       return answer;
