@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { OnApplicationShutdown } from '@nestjs/common';
-import { bytesReceived, fullKey } from '../platform/libraries/ioredis.js';
+import { bytesReceived, fullKey, shardOf } from '../platform/libraries/ioredis.js';
 import { CacheStore } from '../policies/cache/engine/cache-store.js';
 import type { SharedCounter } from '../policies/rate-limit/rate-limiter.js';
 import type { CircuitBreaker } from '../stores/circuit-breaker.js';
@@ -50,9 +50,11 @@ export class RedisStores implements OnApplicationShutdown {
         touch(unqueued, key),
         unqueued.call('mget', key, ...(client.isCluster ? [] : [`${key}:other`])),
       ]);
+    const probeKey = `${external.prefix}probe`;
     this.whole = external.open(
       'Redis',
-      () => probe(`${external.prefix}probe`),
+      // A Cluster is back when its client is. Each shard then has a probe of its own.
+      async () => (this.isUsable() && shardOf(client, probeKey)) || probe(probeKey),
       () => bytesReceived(client),
     );
     const circuit = client.isCluster

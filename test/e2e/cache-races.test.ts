@@ -158,14 +158,21 @@ describe.runIf(hasRedis)('a Cluster with a frozen shard', () => {
     const { options, frozen } = await twoShards();
     const end = gate();
     let hangs = false;
- const { state, start } = shop(() => hangs && end.opened);
-    const [one, other] = [await start(await options()), await start(await options())];
+    const { state, start } = shop(() => hangs && end.opened);
+    const own = await options();
+    const [one, other] = [await start(own), await start(await options())];
     await one.get('/item');
     frozen.signal('SIGSTOP');
 
     await one.cache.clear('elsewhere').catch(() => {});
     expect((await one.app.get(RerouteHealth).check()).status).toBe('degraded');
-    expect.soft((await one.get('/item')).headers['x-cache']).toBe('HIT');
+    expect((await one.get('/item')).headers['x-cache']).toBe('HIT');
+
+    // As while the client reconnects.
+    own.redis.status = 'reconnecting';
+    expect((await one.get('/item')).headers['x-cache']).toBe('MISS');
+    own.redis.status = 'ready';
+    await until(async () => (await one.get('/item')).headers['x-cache'] === 'HIT');
 
     // No lock can be had, and a request after a clear must still not join the fill from before it.
     await other.cache.clear('items');
