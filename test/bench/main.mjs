@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
 import { hasRedis } from '../support/redis.mjs';
 import { memory } from './memory.mjs';
+import { overload } from './overload.mjs';
 import { cores } from './processes.mjs';
 import { scaling } from './scaling.mjs';
 import { SCENARIOS } from './scenarios.mjs';
@@ -14,7 +15,7 @@ import { throughput } from './throughput.mjs';
 import { here } from './tools.mjs';
 
 const ADAPTERS = ['fastify', 'express', 'node'];
-const PARTS = [...Object.keys(SCENARIOS), 'scaling', 'memory', 'start-up'];
+const PARTS = [...Object.keys(SCENARIOS), 'scaling', 'memory', 'start-up', 'overload'];
 const OTHERS = ['stock', 'least', 'plain', 'control'];
 const USAGE = `npm run bench -- [ADAPTER...] [PART...] [FLAG...]
 
@@ -94,7 +95,9 @@ const parts = chosen(PARTS);
 for (const tool of ['wrk', 'taskset']) {
   if (spawnSync(tool, ['--version']).error) refuse(`The benchmark needs ${tool} on the PATH.`);
 }
-if (parts.includes('redis') && !hasRedis) refuse('"redis" needs redis-server on the PATH.');
+for (const part of ['redis', 'overload']) {
+  if (parts.includes(part) && !hasRedis) refuse(`"${part}" needs redis-server on the PATH.`);
+}
 if (cores().length < 2) refuse('The benchmark needs two cores.');
 
 const repeats = numberOf('repeats', { whole: true });
@@ -125,3 +128,4 @@ for (const adapter of chosen(ADAPTERS)) await throughput(scenarios, optionsFor(a
 if (parts.includes('scaling')) await scaling(optionsFor('fastify'));
 if (parts.includes('memory')) await memory();
 if (parts.includes('start-up')) startUp();
+if (parts.includes('overload')) await overload();
