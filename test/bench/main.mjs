@@ -92,13 +92,15 @@ const unknown =
   others?.find((word) => !OTHERS.includes(word));
 if (unknown !== undefined) refuse(`"${unknown}" is not known.`);
 const parts = chosen(PARTS);
-for (const tool of ['wrk', 'taskset']) {
+// The overload part makes its own load, and pins nothing.
+const needsWrk = parts.some((part) => part !== 'overload');
+for (const tool of needsWrk ? ['wrk', 'taskset'] : []) {
   if (spawnSync(tool, ['--version']).error) refuse(`The benchmark needs ${tool} on the PATH.`);
 }
 for (const part of ['redis', 'overload']) {
   if (parts.includes(part) && !hasRedis) refuse(`"${part}" needs redis-server on the PATH.`);
 }
-if (cores().length < 2) refuse('The benchmark needs two cores.');
+if (needsWrk && cores().length < 2) refuse('The benchmark needs two cores.');
 
 const repeats = numberOf('repeats', { whole: true });
 const common = {

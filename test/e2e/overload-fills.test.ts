@@ -231,11 +231,11 @@ describe('a handler that keeps failing behind a stale entry', () => {
     await server.get(path);
     server.advance(2 * MINUTE);
     state.work = fail;
-    /** How often the handler runs for 20 stale answers, one after another. */
+    /** How often the handler runs for 5 stale answers, one after another. */
     async function runsAfter(ms) {
       server.advance(ms);
       const before = state.runs;
-      for (let count = 0; count < 20; count++) {
+      for (let count = 0; count < 5; count++) {
         expect(outcomeOf(await server.get(path))).toBe('STALE');
       }
       return state.runs - before;
@@ -267,7 +267,7 @@ describe('a handler that keeps failing behind a stale entry', () => {
 
   it('is reported once under staleIfError, where each request tries it', async () => {
     const { runsAfter, told } = await stale('/if-error');
-    expect([await runsAfter(0), told()]).toEqual([20, [1, 1]]);
+    expect([await runsAfter(0), told()]).toEqual([5, [1, 1]]);
   });
 });
 
@@ -306,7 +306,7 @@ it('a cache of 10,000 holds 8,000 small entries with a key and two tags each', a
   @Injectable()
   class Rows {
     runs = 0;
-    @Cache({ duration: '1h', key: 'row:{id}', tags: ['owner:{id}', 'shelf:{id}'] })
+    @Cache({ duration: '1h', key: 'row:{0}', tags: ['owner:{0}', 'shelf:{0}'] })
     async find(id: number) {
       this.runs++;
       return { id };

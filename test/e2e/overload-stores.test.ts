@@ -36,7 +36,7 @@ function shop() {
       return LARGE;
     }
     @Get('limited/:caller')
-    @RateLimit('2/hour', { key: '{caller}' })
+    @RateLimit('2/hour', { key: ({ params }) => params.caller })
     limited(@Param('caller') _caller: string) {}
   }
   async function start(options) {

@@ -64,7 +64,7 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
     ["another 4xx of a client's", upstream(404), 1],
     ['a 5xx that is not listed', upstream(502), 3],
     ['an error with no status', new Error('reset'), 3],
-  ])('with statuses, runs for %s as often as it should', async (_, error, runs) => {
+  ])('with statuses, decides on %s', async (_, error, runs) => {
     expect((await outcome({ statuses: [429, 503] }, error)).runs).toBe(runs);
   });
 
@@ -104,7 +104,7 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
     ['fits the deadline', '0.02', '10s', 3],
     ['passes the deadline', '11', '10s', 1],
     ['passes 30 seconds, with no deadline', '31', undefined, 1],
-  ])('gives the error, and no 408, if Retry-After %s', async (_, seconds, timeout, runs) => {
+  ])('gives the error, and no 408, for a Retry-After that %s', async (_, seconds, timeout, runs) => {
     const error = new ApiException(429, 'Busy', { headers: { 'Retry-After': seconds } });
     expect(await outcome({ statuses: [429] }, error, timeout)).toMatchObject({ status: 429, runs });
   });
