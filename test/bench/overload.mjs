@@ -108,5 +108,9 @@ export async function overload() {
     ['Redis', 'Entry', 'Handler runs', 'Admitted over the limit', 'False outages', 'Worst latency'],
     rows,
   );
-  assert.deepEqual(missed, [], 'A healthy Redis must give one run, none over the limit and no outage.');
+  assert.deepEqual(
+    missed,
+    [],
+    'A healthy Redis must give one run, none over the limit and no outage.',
+  );
 }

@@ -248,7 +248,11 @@ describe('a handler that keeps failing behind a stale entry', () => {
     const { runsAfter, told } = await stale('/refreshed');
     expect(await runsAfter(0)).toBe(1);
     for (const seconds of [1, 2, 4, 8, 16, 30, 30]) {
-      expect([seconds, await runsAfter(seconds * 1000 - 1), await runsAfter(1)]).toEqual([seconds, 0, 1]);
+      expect([seconds, await runsAfter(seconds * 1000 - 1), await runsAfter(1)]).toEqual([
+        seconds,
+        0,
+        1,
+      ]);
     }
     expect(told()).toEqual([1, 1]);
   });

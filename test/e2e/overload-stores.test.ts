@@ -275,13 +275,20 @@ describe.runIf(hasRedis)('a Cluster with one frozen shard', () => {
     const shards = await times(2, () => ownRedis({ cluster: true }));
     const admins = shards.map(({ url }) => redisClient(url));
     for (const [at, admin] of admins.entries()) {
-      await admin.call('cluster', 'addslots', ...Array.from({ length: 8192 }, (_, n) => at * 8192 + n));
+      await admin.call(
+        'cluster',
+        'addslots',
+        ...Array.from({ length: 8192 }, (_, n) => at * 8192 + n),
+      );
     }
     await admins[0].call('cluster', 'meet', '127.0.0.1', shards[1].port, shards[1].busPort);
     for (const admin of admins) {
       await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
     }
-    const cluster = new Cluster([{ host: '127.0.0.1', port: shards[0].port }]).on('error', () => {});
+    const cluster = new Cluster([{ host: '127.0.0.1', port: shards[0].port }]).on(
+      'error',
+      () => {},
+    );
     onTestFinished(() => cluster.disconnect());
     await cluster.ping();
     return { shards, admins, cluster };
@@ -300,7 +307,7 @@ describe.runIf(hasRedis)('a Cluster with one frozen shard', () => {
     expect(countOf(await remaining())).toEqual({ 0: onLiveShard, 1: 40 - onLiveShard });
     // Long enough for several probes, which the live shard would answer.
     const seen = new Set();
-    for (const end = performance.now() + 1200; performance.now() < end; ) {
+    for (const end = performance.now() + 1200; performance.now() < end;) {
       seen.add((await get('/items/1')).status).add(await health());
     }
     expect([...seen]).toEqual([200, 'degraded']);

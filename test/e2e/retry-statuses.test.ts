@@ -23,20 +23,22 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
     const retry = () => Retry({ delay: '1ms', backoff: 1, jitter: false, ...options });
     @Injectable()
     class Rates {
-      @(on('provider', timeout && Timeout(timeout))) @(on('provider', retry())) async load() {
+      @on('provider', timeout && Timeout(timeout)) @on('provider', retry()) async load() {
         return work();
       }
     }
     @Controller()
     class Shop {
       constructor(private readonly rates: Rates) {}
-      @Get() @(on('route', timeout && Timeout(timeout))) @(on('route', retry())) get() {
+      @Get() @on('route', timeout && Timeout(timeout)) @on('route', retry()) get() {
         return this.rates.load();
       }
     }
     const server = await serve('fastify', Shop, { providers: [Rates] });
     const pauses = () =>
-      server.logger.at('warn').flatMap((line) => /(?<=next is in )\d+/.exec(line)?.map(Number) ?? []);
+      server.logger
+        .at('warn')
+        .flatMap((line) => /(?<=next is in )\d+/.exec(line)?.map(Number) ?? []);
     async function run() {
       const { status } = await server.get('/');
       return { status, runs: work.mock.calls.length, pauses: pauses() };
@@ -53,7 +55,10 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
 
     it('retries a listed 429 after its Retry-After', async () => {
       const error = failure(429, { 'retry-after': '0.02' });
-      expect(await outcome({ statuses: [429] }, error)).toMatchObject({ runs: 3, pauses: [20, 20] });
+      expect(await outcome({ statuses: [429] }, error)).toMatchObject({
+        runs: 3,
+        pauses: [20, 20],
+      });
     });
   });
 
@@ -76,7 +81,11 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
 
   it('answers with the last error when a listed status does not end', async () => {
     const error = new ApiException(429, 'Busy', { headers: { 'Retry-After': '0.02' } });
-    expect(await outcome({ statuses: [429] }, error)).toEqual({ status: 429, runs: 3, pauses: [20, 20] });
+    expect(await outcome({ statuses: [429] }, error)).toEqual({
+      status: 429,
+      runs: 3,
+      pauses: [20, 20],
+    });
   });
 
   it('obeys a Retry-After that is a date', async () => {
@@ -104,10 +113,16 @@ describe.each(['route', 'provider'])('@Retry on a %s', (kind) => {
     ['fits the deadline', '0.02', '10s', 3],
     ['passes the deadline', '11', '10s', 1],
     ['passes 30 seconds, with no deadline', '31', undefined, 1],
-  ])('gives the error, and no 408, for a Retry-After that %s', async (_, seconds, timeout, runs) => {
-    const error = new ApiException(429, 'Busy', { headers: { 'Retry-After': seconds } });
-    expect(await outcome({ statuses: [429] }, error, timeout)).toMatchObject({ status: 429, runs });
-  });
+  ])(
+    'gives the error, and no 408, for a Retry-After that %s',
+    async (_, seconds, timeout, runs) => {
+      const error = new ApiException(429, 'Busy', { headers: { 'Retry-After': seconds } });
+      expect(await outcome({ statuses: [429] }, error, timeout)).toMatchObject({
+        status: 429,
+        runs,
+      });
+    },
+  );
 });
 
 it('a @Retry on a route and one on its service multiply', async () => {

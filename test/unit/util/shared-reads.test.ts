@@ -46,7 +46,9 @@ async function play(script) {
     await pass(microtasks);
   }
   let readsLeft = 0;
-  for (await pass(10); running().length > 0; await pass(10), readsLeft++) running()[0].end('answer');
+  for (await pass(10); running().length > 0; await pass(10), readsLeft++) {
+    running()[0].end('answer');
+  }
   return { shared, reads, callers, readsLeft };
 }
 
