@@ -77,9 +77,11 @@ describe.runIf(hasRedis)('a process that is behind, on a healthy Redis', () => {
     const { app, port, get, spend, storeLog } = await start({ redis: (await sharedRedis()).url });
     await get('/page');
     await spend('ann');
-    // One turn of the event loop then takes longer than storeTimeout.
-    app.getHttpServer().on('request', () => block(1));
+    // The connections are opened first, so that all requests arrive in one turn of the event loop.
     const clients = [client(port), client(port)];
+    await times(300, (n) => clients[n % 2].get('/limited/ann'));
+    // That turn then takes longer than storeTimeout.
+    app.getHttpServer().on('request', () => block(1));
     const answers = await times(300, async (n) => [
       outcomeOf(await clients[n % 2].get('/page')),
       outcomeOf(await clients[n % 2].get(n % 3 ? '/page' : '/limited/ann')),
@@ -90,16 +92,16 @@ describe.runIf(hasRedis)('a process that is behind, on a healthy Redis', () => {
 
   it('sees no outage when it blocks for twice storeTimeout with a command under way', async () => {
     let blocks = 0;
-    const redis = watchedClient((await sharedRedis()).url, () => {
+    const redis = watchedClient((await ownRedis()).url, () => {
       if (blocks-- > 0) queueMicrotask(() => block(500));
     });
     const { get, storeLog } = await shop().start({ redis });
-    await get('/items/1');
-    await get('/limited/ann');
+    await get('/large');
+    // Neither answer can be had in one turn: a large reply, and a script that Redis must be sent.
     blocks = 1;
-    expect(outcomeOf(await get('/items/1'))).toBe('HIT');
+    expect(outcomeOf(await get('/large'))).toBe('HIT');
     blocks = 1;
-    expect((await get('/limited/ann')).headers['x-ratelimit-remaining']).toBe('0');
+    expect((await get('/limited/ann')).status).toBe(200);
     expect(storeLog()).toEqual([]);
   });
 });
