@@ -57,13 +57,29 @@ export {
   Requires,
   type RequiresOptions,
 } from './policies/auth/requires.decorator.js';
+export { RerouteAuth } from './policies/auth/reroute-auth.js';
+export { Resource, type ResourceRule } from './policies/auth/resources.js';
 export { RequiresGuard } from './policies/auth/requires.guard.js';
 
 export { MemoryRateLimitStorage } from './policies/rate-limit/memory-rate-limit.storage.js';
 export { RateLimit } from './policies/rate-limit/rate-limit.decorator.js';
 export { RateLimitGuard } from './policies/rate-limit/rate-limit.guard.js';
-export type { RateLimitOptions } from './policies/rate-limit/rate-limit.options.js';
+export type {
+  RateLimitOptions,
+  RateLimitOutcome,
+} from './policies/rate-limit/rate-limit.options.js';
+export {
+  RerouteLimits,
+  type Usage,
+  type UsageOptions,
+  type WindowUsage,
+} from './policies/rate-limit/reroute-limits.js';
 export type { RateLimitModuleOptions } from './policies/rate-limit/rate-limiter.js';
+
+export {
+  Concurrency,
+  type ConcurrencyOptions,
+} from './policies/concurrency/concurrency.decorator.js';
 
 export { CacheEvict } from './policies/cache/cache-evict.decorator.js';
 export type { CacheModuleOptions } from './policies/cache/cache-setup.js';

@@ -27,11 +27,14 @@ import { planDtoPipes } from './input/params/dto.pipe.js';
 import { SwaggerParameters } from './input/params/show-to-swagger.js';
 import { joinParsers } from './platform/http/body-parsers.js';
 import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
-import { onAdapter } from './platform/nest/nest-container.js';
+import { isInjected, onAdapter } from './platform/nest/nest-container.js';
 import { checkAdapter, checkNestKeys } from './platform/use-internals.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
+import { OtherTransports } from './policies/auth/other-transports.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
+import { needsOwnStorage, RateLimiter } from './policies/rate-limit/rate-limiter.js';
+import { RerouteLimits } from './policies/rate-limit/reroute-limits.js';
 import { settleReturnedFields } from './policies/returns/returns.decorator.js';
 import { UNSET_FIX, unsetProtectionsIn } from './policies/route.decorator.js';
 import { RerouteHealth } from './reroute-health.js';
@@ -162,7 +165,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     }
     warnOfSharedBudgets(routes, app.get(Log));
     if (this.bodies) admitUnparsedBodies(host.httpAdapter, this.bodies);
-    if ((app.get(Owner) as ProviderPass).needsRequest) {
+    if (app.get(OtherTransports).followsCallers) {
       app.get(CurrentRequest).track(host.httpAdapter);
     }
     const { errors = true } = options;
@@ -170,6 +173,10 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   }
 
   onModuleInit(): void {
+    const { app } = this;
+    if (!app.get(RateLimiter).keepsLedger && isInjected(app.get(ModulesContainer), RerouteLimits)) {
+      throw needsOwnStorage('RerouteLimits needs');
+    }
     this.telemetry?.start(async () => (await this.app.get(RerouteHealth).check()).stores);
   }
 

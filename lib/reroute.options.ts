@@ -96,6 +96,8 @@ export function settingsOf(options: PolicyOptions<unknown>): Settings {
     logger: options.logger,
     strict: options.strict ?? false,
     limits: limitsOf(options.limits),
+    address: options.rateLimit?.address as Settings['address'],
+    onStoreError: options.rateLimit?.onStoreError ?? 'local',
     namespace: options.namespace,
     storeTimeout,
   };

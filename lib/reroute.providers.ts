@@ -18,13 +18,17 @@ import { RerouteMetrics } from './methods/reroute-metrics.js';
 import { controllersOf } from './platform/nest/nest-container.js';
 import { authSettings } from './policies/auth/auth.options.js';
 import { CurrentRequest } from './policies/auth/current-request.js';
+import { OtherTransports } from './policies/auth/other-transports.js';
 import { RequiresGuard } from './policies/auth/requires.guard.js';
+import { RerouteAuth } from './policies/auth/reroute-auth.js';
 import { CacheSetup } from './policies/cache/cache-setup.js';
 import { RerouteCache } from './policies/cache/reroute-cache.js';
+import { SlotKeeper } from './policies/concurrency/slot-keeper.js';
 import { defaultsFrom } from './policies/defaults.options.js';
 import { Idempotency } from './policies/idempotency/idempotency.js';
 import { RateLimitGuard } from './policies/rate-limit/rate-limit.guard.js';
 import { RateLimiter } from './policies/rate-limit/rate-limiter.js';
+import { RerouteLimits } from './policies/rate-limit/reroute-limits.js';
 import { RedisStores } from './redis/redis-stores.js';
 import { RerouteHealth } from './reroute-health.js';
 import { OPTIONS, type PolicyOptions, type RerouteOptions, settingsOf } from './reroute.options.js';
@@ -38,15 +42,27 @@ class DefaultGuards {}
 enlist(DefaultGuards, [RequiresGuard, RateLimitGuard]);
 
 /** What every module of the app may inject. */
-export const EXPORTED = [RerouteCache, RerouteHealth, RerouteMetrics, App, Owner, HandlerIndex];
+export const EXPORTED = [
+  RerouteAuth,
+  RerouteCache,
+  RerouteHealth,
+  RerouteLimits,
+  RerouteMetrics,
+  App,
+  Owner,
+  HandlerIndex,
+];
 
 /** All of one app's state. Nothing is shared between two apps. */
 export const PROVIDERS: Provider[] = [
   App,
+  RerouteAuth,
   RerouteCache,
   RerouteHealth,
+  RerouteLimits,
   RerouteMetrics,
   HandlerIndex,
+  OtherTransports,
   CurrentRequest,
   { provide: Owner, useClass: ProviderPass },
   ExternalStores,
@@ -118,6 +134,17 @@ export const PROVIDERS: Provider[] = [
       clock: Clock,
       { prefix }: ExternalStores,
     ) => new Idempotency(idempotency, app, clock, prefix, redis?.leases),
+  },
+  {
+    provide: SlotKeeper,
+    inject: [OPTIONS, RedisStores, Clock, Log, ExternalStores],
+    useFactory: (
+      { rateLimit = {} }: RerouteOptions,
+      redis: RedisStores | null,
+      clock: Clock,
+      log: Log,
+      { prefix }: ExternalStores,
+    ) => new SlotKeeper(rateLimit, clock, log, prefix, redis?.slots),
   },
   {
     provide: CacheSetup,

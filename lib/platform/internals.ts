@@ -85,6 +85,22 @@ export const PATCHED = {
     why: `Nest tells nobody of a lazy module, whose providers' policies must be checked.`,
     ifGone: STOPS,
   },
+  'ExternalContextCreator#create': {
+    why: `A resolver must run as its caller, and GraphQL's field resolvers get no interceptor that could see to it.`,
+    ifGone: STOPS,
+  },
+  'ApplicationConfig#getIoAdapter': {
+    why: 'It is the one place where the adapter of the gateways can be found, whoever has set it.',
+    ifGone: STOPS,
+  },
+  'WebSocketAdapter#bindClientConnect': {
+    why: 'Only the connection event has the handshake of a ws client.',
+    ifGone: STOPS,
+  },
+  'WebSocketAdapter#bindMessageHandlers': {
+    why: 'A message must run as its caller, and a gateway gets no global interceptor on every version.',
+    ifGone: STOPS,
+  },
   'ExternalContextCreator#getContextModuleKey': {
     why: `Older versions skip a controller's guards when a library calls into it.`,
     ifGone: STOPS,

@@ -19,6 +19,7 @@ import { isSchema } from '../util/standard-schema.js';
 import { isRecord } from '../util/values.js';
 import { REQUIRES } from './auth/requires.decorator.js';
 import { CACHE } from './cache/cache.decorator.js';
+import { CONCURRENCY } from './concurrency/concurrency.decorator.js';
 import { IDEMPOTENT } from './idempotency/idempotent.decorator.js';
 import { LOG_REQUESTS, SILENT } from './logging/log-requests.decorator.js';
 import { RATE_LIMIT } from './rate-limit/rate-limit.decorator.js';
@@ -55,6 +56,10 @@ const POLICIES = {
   // An empty list is passed on, so that it is refused like any other wrong limit.
   rateLimit: [
     RATE_LIMIT,
+    (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
+  ],
+  concurrency: [
+    CONCURRENCY,
     (value) => (asList(value).length ? asList(value) : [value]).map((limit) => [limit]),
   ],
   idempotent: [IDEMPOTENT, asOptions],

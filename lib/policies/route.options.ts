@@ -1,6 +1,8 @@
 import type { Duration } from '../util/units.js';
 import type { RequiresOptions } from './auth/requires.decorator.js';
+import type { ResourceRule } from './auth/resources.js';
 import type { CacheOptions } from './cache/cache.options.js';
+import type { ConcurrencyOptions } from './concurrency/concurrency.decorator.js';
 import type { IdempotentOptions } from './idempotency/idempotent.options.js';
 import type { LogRequestsOptions } from './logging/log-requests.decorator.js';
 import type { RateLimitOptions, RateLimitValue } from './rate-limit/rate-limit.options.js';
@@ -28,9 +30,17 @@ export interface RouteOptions {
   /** For OpenAPI. */
   tags?: readonly string[];
   /** `true` for any signed-in caller, a role, roles, or the options of `@Requires`. */
-  auth?: boolean | string | number | ReadonlyArray<string | number> | RequiresOptions;
+  auth?:
+    | boolean
+    | string
+    | number
+    | ReadonlyArray<string | number>
+    | RequiresOptions
+    | ResourceRule<unknown>;
   /** One limit, or several that all apply. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
+  /** What `@Concurrency` takes, or several that all apply. */
+  concurrency?: number | ConcurrencyOptions | ReadonlyArray<number | ConcurrencyOptions> | false;
   cache?: Duration | CacheOptions | false;
   /** What `@Idempotent` takes, or `true`. */
   idempotent?: Duration | IdempotentOptions | boolean;

@@ -1,6 +1,11 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
-import { type Charged, SLICES, type Verdict } from '../policies/rate-limit/sliding-window.js';
+import {
+  CALENDAR_MONTH,
+  type Charged,
+  SLICES,
+  type Verdict,
+} from '../policies/rate-limit/sliding-window.js';
 import { keyPrefix } from '../stores/external-stores.js';
 import {
   checkRedisOption,
@@ -40,6 +45,17 @@ end
 local blocked = state[1] > now
 local refused = blocked or (cost > 0 and total + cost > limit)
 local last, leavesAt, width = #state - 1, now + window, window / ${SLICES}
+if window == ${CALENDAR_MONTH} then
+  -- Years are counted from March, so that a leap day is the last of its year.
+  local floor, day = math.floor, math.floor(now / 86400000)
+  local ofEra = (day + 719468) % 146097
+  local year = floor((ofEra - floor(ofEra / 1460) + floor(ofEra / 36524) - floor(ofEra / 146096)) / 365)
+  local ofYear = ofEra - (365 * year + floor(year / 4) - floor(year / 100))
+  local month = floor((5 * ofYear + 2) / 153)
+  local isLeap = (year + 1) % 4 == 0 and ((year + 1) % 100 ~= 0 or year == 399)
+  local nextMonth = month < 11 and floor((153 * (month + 1) + 2) / 5) or (isLeap and 366 or 365)
+  leavesAt = (day + nextMonth - ofYear) * 86400000
+end
 if refused then
   if not blocked and blockFor > 0 then state[1] = now + blockFor end
 elseif cost == 0 then
@@ -143,6 +159,11 @@ export class RedisRateLimitStorage implements ThrottlerStorage, OnApplicationShu
   /** @internal */
   async refund(key: string, window: number, leavesAt: number, cost: number): Promise<void> {
     await giveBack(this.client, this.prefix + key, window, leavesAt, cost).catch(rethrow);
+  }
+
+  /** @internal */
+  async reset(key: string): Promise<void> {
+    await this.client.call('del', this.prefix + key).catch(rethrow);
   }
 
   private async run(

@@ -12,6 +12,7 @@ import { ClusterCircuit } from './cluster-circuit.js';
 import { RedisCacheStore } from './redis-cache.store.js';
 import { RedisLeaseStore } from './redis-lease.store.js';
 import { RedisRateLimitStorage } from './redis-rate-limit.storage.js';
+import { RedisSlotStore } from './redis-slot.store.js';
 
 /** How long start-up waits for the first connection. Then the app starts without it. */
 const CONNECT_PATIENCE = 2000;
@@ -25,6 +26,8 @@ export class RedisStores implements OnApplicationShutdown {
   readonly counter: SharedCounter;
   readonly cache: CacheStore;
   readonly leases: Leases;
+  /** Leases of which `cap` fit under one key. */
+  readonly slots: (cap: number) => Leases;
   private readonly whole: CircuitBreaker;
   private readonly client: RedisClient;
   private own?: { disconnect(): void };
@@ -61,6 +64,7 @@ export class RedisStores implements OnApplicationShutdown {
       ? new ClusterCircuit(client, this.whole, external, probe)
       : this.whole;
     this.leases = new Leases(new RedisLeaseStore(unqueued), circuit);
+    this.slots = (cap) => new Leases(new RedisSlotStore(unqueued, cap), circuit);
     this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit };
     this.cache = new RedisCacheStore(
       unqueued,

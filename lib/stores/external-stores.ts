@@ -1,6 +1,7 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Log } from '../core/model/log.js';
 import { Settings } from '../core/model/settings.js';
+import { kind } from '../util/option-kinds.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 
 /** The version of the keys and values that we put in a shared store. */
@@ -43,3 +44,11 @@ export class ExternalStores implements OnApplicationShutdown {
     for (const circuit of this.all) circuit.close();
   }
 }
+
+/** What a limit does while its store fails: count in this process, let all pass, or answer 503. */
+export type StoreErrorRule = 'local' | 'allow' | 'deny';
+
+export const STORE_ERROR_RULE = kind(
+  `'local', 'allow' or 'deny'`,
+  (value) => value === 'local' || value === 'allow' || value === 'deny',
+);

@@ -18,8 +18,12 @@ export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 export class App implements OnModuleDestroy, OnApplicationShutdown {
   /** Set when the app starts, if it has telemetry. */
   observer?: Observer;
-  /** Set if a provider has an access rule, for which the app follows each request. */
+  /** Set if the app follows its callers into its providers. */
   currentRequest?: () => object | undefined;
+  /** Set by a provider's policy that asks who is calling. */
+  followsCallers = false;
+  /** Runs a call that GraphQL makes straight into a field resolver, as the call of its caller. */
+  enterResolver?: (args: unknown[], call: () => unknown) => unknown;
   /** While it is `closing`, the requests under way are still answered, and no background work starts. */
   state: 'running' | 'closing' | 'closed' = 'running';
   private readonly found = new Map<Token, unknown>();

@@ -41,6 +41,8 @@ export interface Method {
   readonly host?: Host;
   /** `Class.method`. */
   readonly label: string;
+  /** Whether clients call it: it is a GraphQL resolver, or a gateway's message handler. */
+  readonly isEntryPoint: boolean;
   /** How many parameters it declares, if that was emitted. */
   readonly arity?: number;
   /** From `@Timeout` to the cache, as `START_DEADLINE` is on a route. */

@@ -63,3 +63,8 @@ export const DEADLINE = new WorkSlot<RunningDeadline | undefined>();
 
 /** From the parameters to limits: reads a multipart form early, and puts its text in `request.body`. It never rejects. */
 export const READ_FORM = new RouteSlot<(request: Work) => Promise<void> | undefined>();
+
+/** From limits to `context.settle()`. */
+export const SETTLE = new RouteSlot<
+  (request: Work, name: string, amount: number) => Promise<void>
+>();

@@ -8,6 +8,10 @@ export abstract class Settings {
   /** Whether a doubtful declaration is an error, and not a warning. */
   abstract readonly strict: boolean;
   abstract readonly limits: Limits;
+  /** The module's `rateLimit.address`, which gets a request's context. */
+  abstract readonly address: ((context: object) => unknown) | undefined;
+  /** The module's `rateLimit.onStoreError`. */
+  abstract readonly onStoreError: 'local' | 'allow' | 'deny';
   abstract readonly namespace: string | undefined;
   /** Milliseconds. */
   abstract readonly storeTimeout: number;

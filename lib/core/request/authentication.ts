@@ -25,6 +25,11 @@ export function authenticate(exchange: Exchange, { authenticators }: Auth): Awai
   );
 }
 
+/** For a caller whose user the app has named. */
+export function skipAuthenticators(exchange: Exchange): void {
+  exchange.set(AUTHENTICATION, Promise.resolve());
+}
+
 async function findUser(exchange: Exchange, authenticators: Auth['authenticators']): Promise<void> {
   for (const authenticator of authenticators) {
     try {

@@ -1,6 +1,6 @@
-import type { ExecutionContext } from '@nestjs/common';
 import type { IncomingHttpHeaders } from 'node:http';
 import { inspect } from 'node:util';
+import type { ExecutionContext } from '@nestjs/common';
 import { matchedPattern } from '../../platform/http/adapter-routing.js';
 import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import {
@@ -10,11 +10,12 @@ import {
   rawRequest,
   requestOf,
 } from '../../platform/http/http.js';
+import { noResponse } from '../../platform/transports/handshake.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Site } from '../model/observer.js';
 import type { Route } from '../model/planned-route.js';
-import { OTHERS_WAIT } from '../model/seams.js';
+import { OTHERS_WAIT, SETTLE } from '../model/seams.js';
 import type { RouteSlot } from '../model/slots.js';
 import { Work } from '../model/work.js';
 import type { RequestContext, RerouteUser } from './request-context.js';
@@ -51,6 +52,13 @@ export class Exchange extends Work implements RequestContext {
   /** Ahead of middleware, whose errors reach a filter with Node's own request on Fastify. */
   static openEarly(app: App, request: HttpRequest, response: HttpResponse): Exchange {
     return ((rawRequest(request) as Carrier)[EXCHANGE] = Exchange.open(app, request, response));
+  }
+
+  /** For a caller who has no HTTP response: a socket's message, a subscription, or `runAs`. */
+  static withoutResponse(app: App, request: HttpRequest): Exchange {
+    const exchange = new Exchange(app, request, noResponse());
+    exchange.isDetached = true;
+    return exchange;
   }
 
   static ofRequest(request: Carrier | undefined): Exchange | undefined {
@@ -129,6 +137,19 @@ export class Exchange extends Work implements RequestContext {
 
   get resolve(): <T>(token: Token<T>) => Promise<T> {
     return (token) => this.app.resolve(token, this.request);
+  }
+
+  get settle(): (name: string, amount: number) => Promise<void> {
+    return async (name, amount) => {
+      const settle = this.route?.get(SETTLE);
+      if (!settle) {
+        throw new Mistake(
+          `settle() found no limit named "${name}" on this route.`,
+          `Add @RateLimit(…, { name: '${name}' }).`,
+        );
+      }
+      await settle(this, name, amount);
+    };
   }
 
   get signal(): AbortSignal {

@@ -7,9 +7,16 @@ export interface RerouteUser {
   [field: string]: unknown;
 }
 
+/** Who is calling, on any transport. */
+export interface Caller<User = RerouteUser> {
+  readonly user: User | undefined;
+  readonly ip: string;
+  readonly headers: IncomingHttpHeaders;
+}
+
 // A class and not an interface, so that it may annotate a decorated parameter without `import type`.
 /** What every callback and hook is told about the request. `@Ctx()` injects it. */
-export abstract class RequestContext<User = RerouteUser> {
+export abstract class RequestContext<User = RerouteUser> implements Caller<User> {
   /** The adapter's request. */
   abstract readonly request: HttpRequest;
   /** The adapter's response. */
@@ -29,6 +36,8 @@ export abstract class RequestContext<User = RerouteUser> {
   abstract readonly signal: AbortSignal;
   /** Yours, for the length of this request. */
   abstract readonly state: Record<string, unknown>;
+  /** Replaces what this request has been charged under the limit of that name with the real amount. */
+  abstract readonly settle: (name: string, amount: number) => Promise<void>;
   /** Any provider or controller of the app; a request-scoped one is this request's. */
   abstract readonly resolve: <T>(token: Type<T> | Abstract<T> | string | symbol) => Promise<T>;
 }

@@ -32,7 +32,7 @@ export function checkOtherMethods(
     if (takesMessages && gate) {
       throw new Mistake(
         `${label}: it takes messages, and ${gate.name} covers HTTP requests alone, so anyone could call it.`,
-        `Move it to a class of its own with a guard${gate.makesRouteClass ? '' : ', or lift what it inherits: @Route({ auth: false, rateLimit: false })'}.`,
+        `Move it to a class of its own with a guard${gate.makesRouteClass ? '' : ', or lift what it inherits: @Route({ auth: false, rateLimit: false })'}. To call a service as a user, use RerouteAuth.runAs().`,
       );
     }
     if (httpMethodOf(prototype[key])) return;

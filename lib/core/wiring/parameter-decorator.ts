@@ -28,6 +28,7 @@ export function declareParameter<Value>(
   read: (exchange: Exchange, index: number) => unknown,
   data = new OwnParameter(),
   pipes: readonly Pipe[] = [],
+  readElsewhere?: (context: ExecutionContext) => unknown,
 ): ParameterDecorator {
   return (target, key, index) => {
     if (typeof key !== 'string' || typeof target === 'function') {
@@ -39,16 +40,19 @@ export function declareParameter<Value>(
     record(policy, value(index), target.constructor as Type, key);
     enlist(target.constructor as Type);
     const inject = (_: unknown, context: ExecutionContext): unknown =>
-      read(Exchange.of(context), index);
+      readElsewhere && context.getType() !== 'http'
+        ? readElsewhere(context)
+        : read(Exchange.of(context), index);
     createParamDecorator(inject)(data, ...pipes)(target, key, index);
   };
 }
 
-/** Makes a decorator that injects a part of the context. `prepare` says what that needs of the route. */
+/** Makes a decorator that injects a part of the context. `prepare` says what that needs of the route. With `readElsewhere`, it also works on resolvers and gateways. */
 export function contextParameter(
   name: string,
   prepare: (route: Route) => void,
   read: (exchange: Exchange) => unknown,
+  readElsewhere?: (context: ExecutionContext) => unknown,
 ): () => ParameterDecorator {
   const policy: Policy<true> = {
     name,
@@ -58,8 +62,20 @@ export function contextParameter(
       route.injects = true;
       prepare(route);
     },
+    onCall:
+      readElsewhere &&
+      (({ host, isEntryPoint }) => {
+        if (!isEntryPoint) {
+          throw new Mistake(
+            `${name} needs a request, and this is a provider.`,
+            'Move it to a handler, or inject RerouteAuth and call currentUser().',
+          );
+        }
+        if (host) host.app.followsCallers = true;
+        return undefined;
+      }),
   };
-  return () => declareParameter(policy, () => true, read);
+  return () => declareParameter(policy, () => true, read, undefined, undefined, readElsewhere);
 }
 
 /** Injects the `RequestContext`. */

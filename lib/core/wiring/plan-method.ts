@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
-import { handlesMessages } from '../../platform/nest/nest-metadata.js';
+import { handlesMessages, isEntryPoint } from '../../platform/nest/nest-metadata.js';
 import { at, mapAll, Mistake } from '../../util/mistake.js';
-import { isAsync } from '../../util/wrappers.js';
+import { isAsync, overrides } from '../../util/wrappers.js';
 import { policiesOf } from '../model/declaration-registry.js';
 import type { Host, Stage } from '../model/planned-method.js';
+import { Step } from '../model/step.js';
 
 const NO_HOST = {};
 
@@ -24,20 +25,43 @@ export function stagesOf(type: Type, key: string, host?: Host): readonly Stage[]
 function plan(type: Type, key: string, host?: Host): Stage[] {
   const { prototype } = type;
   const arity = Reflect.getMetadata('design:paramtypes', prototype, key)?.length;
-  const method = { host, arity, label: `${type.name}.${key}` };
   // Of a class's policies, only the gates reach a function that is kept in a field.
   const isField = typeof prototype[key] !== 'function';
+  const method = {
+    host,
+    arity,
+    label: `${type.name}.${key}`,
+    isEntryPoint: !isField && isEntryPoint(prototype[key]),
+  };
+  const isSync = !isField && !isAsync(prototype, key);
   return mapAll(policiesOf(type, key), ([policy, declared]) => {
     if (declared.length === 0 || (isField && !policy.isGate)) return [];
-    if (!policy.onCall || (policy.needsRequest && !isField && handlesMessages(prototype[key]))) {
+    if (!policy.onCall) {
       throw new Mistake(
-        `${policy.name} needs a request, and this is a ${policy.onCall ? 'message handler' : 'provider'}.`,
-        policy.onCall
-          ? 'Use a guard, and @Public() if the rule is inherited.'
-          : 'Move it to a handler.',
+        `${policy.name} needs a request, and this is a provider.`,
+        'Move it to a handler.',
       );
     }
-    if (!isField && !isAsync(prototype, key)) {
+    if (
+      policy.needsRequest &&
+      !isField &&
+      !method.isEntryPoint &&
+      handlesMessages(prototype[key])
+    ) {
+      throw new Mistake(
+        `${policy.name} needs a request, and this is a message handler.`,
+        'Use a guard, and @Public() if the rule is inherited. To call a service as a user, use RerouteAuth.runAs().',
+      );
+    }
+    // Nest awaits a resolver or a gateway's handler, so it may become async. A class cannot know that of one which it only inherits.
+    const mayWait =
+      method.isEntryPoint &&
+      (policy.step === Step.Context ||
+        (policy.isGate && declared.every(({ owner }) => !inherits(owner, key))));
+    if (isSync && !mayWait) {
+      if (method.isEntryPoint && !policy.isGate && !declared.some(({ onMethod }) => onMethod)) {
+        return [];
+      }
       throw new Mistake(
         `${policy.name} is on a provider's method that is not async.`,
         'Make it async.',
@@ -45,4 +69,8 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
     }
     return policy.onCall(method, declared) ?? [];
   }).flat();
+}
+
+function inherits(type: Type, key: string): boolean {
+  return key in type.prototype && !overrides(type, key);
 }

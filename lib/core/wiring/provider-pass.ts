@@ -31,8 +31,6 @@ import { stagesOf } from './plan-method.js';
 /** Checks the policies on an app's providers, and tells each instance which provider it is. */
 @Injectable()
 export class ProviderPass implements Owner, OnModuleInit {
-  /** Whether a provider has `@Requires`, or may turn out to, which must find the current request. */
-  needsRequest = false;
   private done = false;
   private readonly byWrapper = new Map<InstanceWrapper, Host>();
   private readonly byInstance = new WeakMap<object, Host>();
@@ -110,7 +108,7 @@ export class ProviderPass implements Owner, OnModuleInit {
       }
       for (const instance of staticInstancesOf(wrapper)) this.adopt(instance, wrapper);
       if (!isFactory || isSingleton(wrapper)) return;
-      this.needsRequest ||= hasGuardedProviderClass();
+      this.app.followsCallers ||= hasGuardedProviderClass();
       onFactoryResult(wrapper, (instance) => this.adopt(instance, wrapper));
     });
     for (const wrapper of fresh) this.seen.add(wrapper);
@@ -168,7 +166,7 @@ export class ProviderPass implements Owner, OnModuleInit {
     }
     mapAll(coverClass(type).covered, (key) => stagesOf(type, key, this.hostFor(wrapper)));
     // The empty name stands for what is in a field.
-    this.needsRequest ||= ['', ...coverClass(type).covered].some((key) =>
+    this.app.followsCallers ||= ['', ...coverClass(type).covered].some((key) =>
       activePolicies(type, key).some(({ needsRequest }) => needsRequest),
     );
     this.warnOfUncovered(type);

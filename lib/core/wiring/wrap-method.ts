@@ -93,5 +93,8 @@ function run(
   };
   const from = async (index: number): Promise<unknown> =>
     index < stages.length ? stages[index](call, () => from(index + 1)) : runMethod();
-  return from(0);
+  // GraphQL calls a field resolver that has no decorated parameter directly.
+  return args.length === 4 && host?.app.enterResolver
+    ? host.app.enterResolver(args, () => from(0))
+    : from(0);
 }

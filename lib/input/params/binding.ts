@@ -140,3 +140,21 @@ export function argumentOf(exchange: Exchange, index: number): Awaitable<Argumen
     return new Argument(binding, parameter, parameter?.reader.take(sent));
   });
 }
+
+/** Throws the 422 of the declared path parameters, for a guard that is about to use them. */
+export async function checkPathParameters(exchange: Exchange): Promise<void> {
+  const plan = exchange.route?.get(INPUT_PLAN);
+  if (!plan) return;
+  const sent = new Sent(exchange.request, plan.limits);
+  const errors: InputError[] = [];
+  for (const { input, reader } of plan.params) {
+    if (input.source !== 'path') continue;
+    await reader.read(
+      await reader.take(sent),
+      (field, message, type) => void errors.push({ in: 'path', field, message, type }),
+    );
+  }
+  if (errors.length > 0) {
+    throw refused('parameters', exchange, invalidInput(422, errors.slice(0, MOST_ERRORS)));
+  }
+}

@@ -1,6 +1,7 @@
 // What we read and change in Nest's container of modules, providers and instances.
 
 import type { HttpServer, Type } from '@nestjs/common';
+import * as keys from '@nestjs/common/constants.js';
 import {
   type HttpAdapterHost,
   type LazyModuleLoader,
@@ -10,8 +11,9 @@ import {
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
-import { andThen } from '../../util/values.js';
+import { andThen, dig } from '../../util/values.js';
 import { patch } from '../use-internals.js';
+import { listUnder } from './nest-metadata.js';
 
 export type { InstanceWrapper };
 export type AppModule = Module;
@@ -146,4 +148,22 @@ export function onEachInstance(
 
 export function moduleOf(modules: ModulesContainer, ref: ModuleRef): AppModule {
   return [...modules.values()].find((module) => refOf(module) === ref)!;
+}
+
+/** Whether any provider, controller or enhancer of the app injects `token`. */
+export function isInjected(modules: ModulesContainer, token: unknown): boolean {
+  const tokensOf = ({ metatype, inject }: InstanceWrapper): unknown[] => {
+    if (inject) return inject.map((each) => dig(each, ['token']) ?? each);
+    if (typeof metatype !== 'function') return [];
+    return [
+      ...listUnder(keys.PARAMTYPES_METADATA, metatype),
+      ...listUnder(keys.SELF_DECLARED_DEPS_METADATA, metatype).map((each) => dig(each, ['param'])),
+      ...listUnder(keys.PROPERTY_DEPS_METADATA, metatype).map((each) => dig(each, ['type'])),
+    ];
+  };
+  return [...modules.values()].some(({ providers, controllers, injectables }) =>
+    [providers, controllers, injectables].some((all) =>
+      [...all.values()].some((each) => tokensOf(each).includes(token)),
+    ),
+  );
 }

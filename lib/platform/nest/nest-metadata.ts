@@ -97,6 +97,19 @@ export function handlesMessages(method: object): boolean {
   return MESSAGE_MARKS.some((key) => Reflect.hasMetadata(key, method));
 }
 
+/** Whether a gateway calls this method. */
+export function handlesSocketMessages(method: object): boolean {
+  return Reflect.hasMetadata(MESSAGE_MARKS[1], method);
+}
+
+/** Whether a client calls this method through a gateway or GraphQL, and no microservice does. */
+export function isEntryPoint(method: object): boolean {
+  return (
+    !Reflect.hasMetadata(MESSAGE_MARKS[0], method) &&
+    (handlesSocketMessages(method) || resolvesFields(method))
+  );
+}
+
 /** Whether GraphQL calls this method. */
 export function resolvesFields(method: object): boolean {
   return RESOLVER_MARKS.some((key) => Reflect.hasMetadata(key, method));

@@ -9,11 +9,13 @@ import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { rawResponse, setEncodedHeaders } from '../../platform/http/http.js';
 import { isObject, toList } from '../../util/values.js';
+import { loadResource } from './resources.js';
 
 export interface AccessRule {
   readonly roles?: ReadonlyArray<string | number>;
   readonly permissions?: ReadonlyArray<string | number>;
-  readonly check?: (context: RequestContext) => unknown;
+  readonly load?: (context: RequestContext) => unknown;
+  readonly check?: (context: RequestContext, resource?: unknown) => unknown;
 }
 
 export interface AccessPlan {
@@ -29,20 +31,28 @@ export async function enforce(
   exchange: Exchange,
   work: Work = exchange,
 ): Promise<void> {
+  const refuse = (): never => {
+    throw refused('@Requires', work, refusal(auth, exchange));
+  };
   for (const rule of rules) {
-    if (!(await allows(rule, auth, exchange))) {
-      throw refused('@Requires', work, refusal(auth, exchange));
+    if (!(await isEligible(rule, auth, exchange))) refuse();
+    if (!rule.load && !(await passes(rule, exchange))) refuse();
+  }
+  // Nothing is loaded for a caller whom another rule refuses.
+  for (const rule of rules) {
+    if (rule.load && !(await passes(rule, exchange, await loadResource(rule.load, exchange)))) {
+      refuse();
     }
   }
 }
 
-async function allows(
-  { roles, permissions, check }: AccessRule,
+async function isEligible(
+  { roles, permissions, check, load }: AccessRule,
   auth: Auth,
   exchange: Exchange,
 ): Promise<boolean> {
   const { user } = exchange;
-  if (!user && (roles || permissions || !check)) return false;
+  if (!user && (roles || permissions || load || !check)) return false;
   if (roles) {
     const held = namesIn(await auth.getRoles(user));
     if (!roles.some((role) => held.includes(role))) return lacks(held, 'getRoles', exchange);
@@ -53,11 +63,19 @@ async function allows(
       return lacks(held, 'getPermissions', exchange);
     }
   }
+  return true;
+}
+
+async function passes(
+  { check }: AccessRule,
+  exchange: Exchange,
+  ...resource: [unknown?]
+): Promise<boolean> {
   try {
-    return !check || (await check(exchange)) === true;
+    return !check || (await check(exchange, ...resource)) === true;
   } catch (error) {
     // Without a user, a check that reads one is bound to throw. That is no news.
-    if (user && !(error instanceof HttpException)) {
+    if (exchange.user && !(error instanceof HttpException)) {
       exchange.app.get(Log).error(`An access check on ${exchange.path} threw, so it denied`, error);
     }
     return false;

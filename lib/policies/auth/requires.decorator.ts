@@ -15,7 +15,9 @@ import { CALLBACK, checkOptions, either, kind, listOf, TEXT } from '../../util/o
 import { type Awaitable, isRecord } from '../../util/values.js';
 import { ACCESS_PLAN, type AccessPlan, type AccessRule, enforce } from './access.js';
 import { CurrentRequest } from './current-request.js';
+import { callerIn } from './other-transports.js';
 import { RequiresGuard } from './requires.guard.js';
+import { LOADS_RESOURCE, type ResourceRule } from './resources.js';
 
 export interface RequiresOptions<User = RerouteUser> {
   /** The caller needs any one of these. */
@@ -39,17 +41,29 @@ export const REQUIRES: Policy<readonly unknown[]> = {
     route.needsUser = true;
     route.docs.mayFail(401, 'Authentication is required');
     route.docs.mayFail(403, 'The caller may not do this');
+    if (plan.rules.some(({ load }) => load)) {
+      route.set(LOADS_RESOURCE, true);
+      route.docs.mayFail(404, 'The resource does not exist');
+    }
     route.set(ACCESS_PLAN, plan);
     route.guard(Step.Access, RequiresGuard);
   },
   onCall({ host, label }, declared) {
     const rules = declared.map(ruleOf);
+    if (rules.some(({ load }) => load)) {
+      throw new Mistake(
+        'option "load" of @Requires works only on an HTTP route.',
+        'Load the resource in the method, and check it there.',
+      );
+    }
     const check = async (call: Call): Promise<void> => {
       const exchange = host?.app.get(CurrentRequest).exchange;
       if (!exchange) {
         host?.app
           .get(Log)
-          .errorOnce(`${label} was denied: its @Requires found no request, and so no caller.`);
+          .errorOnce(
+            `${label} was denied: its @Requires found no request, and so no caller. In a worker, call it inside RerouteAuth.runAs().`,
+          );
         throw refused(
           '@Requires',
           call,
@@ -74,7 +88,12 @@ function ruleOf({ value: args }: Declared<readonly unknown[]>): AccessRule {
     args.length === 1 && isRecord(args[0]) ? args[0] : { roles: args.flat() }
   ) as AccessRule;
   const names = listOf(either(TEXT, kind('a number', Number.isFinite)));
-  checkOptions('@Requires', rule, { roles: names, permissions: names, check: CALLBACK });
+  checkOptions('@Requires', rule, {
+    roles: names,
+    permissions: names,
+    load: CALLBACK,
+    check: CALLBACK,
+  });
   // A mistyped constant would otherwise let every signed-in caller pass.
   const blank = Object.entries(rule).find(([, value]) => value === undefined);
   if (blank) {
@@ -89,6 +108,9 @@ function ruleOf({ value: args }: Declared<readonly unknown[]>): AccessRule {
  * @example @Requires('admin', 'editor')
  */
 export function Requires(...roles: Array<string | number>): PolicyDecorator;
+export function Requires<Loaded, User = RerouteUser>(
+  rule: ResourceRule<Loaded, User>,
+): PolicyDecorator;
 export function Requires<User = RerouteUser>(options: RequiresOptions<User>): PolicyDecorator;
 export function Requires(...args: unknown[]): PolicyDecorator {
   return declare(REQUIRES, args);
@@ -107,4 +129,9 @@ export const CurrentUser = contextParameter(
     route.set(TAKES_USER, true);
   },
   ({ user }) => user,
+  async (context) => {
+    const caller = callerIn(context);
+    if (caller) await authenticate(caller, caller.app.get(Auth));
+    return caller?.user;
+  },
 );

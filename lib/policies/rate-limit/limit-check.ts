@@ -1,8 +1,11 @@
-import { WorkSlot } from '../../core/model/slots.js';
+import { Log } from '../../core/model/log.js';
+import type { Counter } from '../../core/model/observer.js';
 import type { Work } from '../../core/model/work.js';
+import { addressOf } from '../../core/request/caller.js';
 import { refused } from '../../core/request/refusals.js';
 import { RateLimitExceededException } from '../../errors/exceptions.js';
-import { Mistake } from '../../util/mistake.js';
+import { Clock } from '../../util/clock.js';
+import { logText } from '../../util/text.js';
 import { andThen, type Awaitable, isPromise } from '../../util/values.js';
 import {
   type Charge,
@@ -11,19 +14,25 @@ import {
   fixedCharge,
   hasCallback,
   type Limit,
+  type Receipt,
   type Visitor,
 } from './limit.js';
-import type { RateLimiter, Receipt } from './rate-limiter.js';
+import { notePayment, PAYMENTS, refund } from './payments.js';
+import type { RateLimiter } from './rate-limiter.js';
 import type { Verdict } from './sliding-window.js';
 
 export type LimitCheck = (visitor: Visitor) => Awaitable<true>;
 
-/** The charges of a request or call that may yet be given back. */
-const REFUNDABLE = new WorkSlot<
-  Map<Limit, { charge: Charge; receipt: Receipt; close?: (isFreed: boolean) => void }>
->();
-/** Set once the request or call has ended, after which a charge simply stands. */
-const HAS_ENDED = new WorkSlot<true>();
+const SHADOW_REFUSALS: Counter = {
+  name: 'reroute.shadow_refusals',
+  unit: '{refusal}',
+  description: 'Requests and calls that a limit in shadow would have refused',
+  event: 'reroute.shadow_refusal',
+};
+
+/** A limit in shadow logs at most this often. */
+const SHADOW_LOG_EVERY_MS = 10_000;
+const shadowLogs = new WeakMap<Limit, { notBefore: number; unlogged: number }>();
 
 /**
  * Makes the check of a stack of limits. It throws a 429 at the first that refuses. A `tentative`
@@ -35,17 +44,11 @@ export function limitCheck(
   label: string,
   tentative = false,
 ): LimitCheck {
-  if (!limiter.keepsLedger && limits.some(isRefundable)) {
-    throw new Mistake(
-      'cost and count of @RateLimit need a storage that can weigh a hit and give it back.',
-      'Use the default one, or the redis option, in place of rateLimit.storage.',
-    );
-  }
   if (limits.some(hasCallback)) {
     return async (visitor) => {
       const charges = await Promise.all(
         limits.map((limit) =>
-          tentative
+          tentative || limit.shadow
             ? chargeOf(forgiving(limit), visitor, label).then(
                 (charge) => charge && { ...charge, limit },
                 () => undefined,
@@ -68,22 +71,10 @@ export function limitCheck(
   return (visitor) => {
     const charges = fixed.map((each) => {
       const { limit, key, rate, cost } = each;
-      return limit.perIp ? { limit, key: key + visitor.address(), rate, cost } : each;
+      return limit.perIp ? { limit, key: key + addressOf(visitor.work), rate, cost } : each;
     });
     return pay(charges, limiter, visitor, 0);
   };
-}
-
-/** Gives back what was charged to limits that count failures alone. */
-export async function refundSuccess(work: Work): Promise<void> {
-  await refund(work, ({ countsFailures }) => countsFailures);
-}
-
-/** The request or call has ended, so what it has not been given back stands. */
-export function keepCharges(work: Work): void {
-  work.set(HAS_ENDED, true);
-  for (const { close } of work.get(REFUNDABLE)?.values() ?? []) close?.(false);
-  work.get(REFUNDABLE)?.clear();
 }
 
 /** Else input that makes a callback throw would buy guesses that nothing counts. */
@@ -105,25 +96,13 @@ function forgiving(limit: Limit): Limit {
   };
 }
 
-function isRefundable({ cost, countsFailures }: Limit): boolean {
-  return countsFailures || cost !== undefined;
-}
-
-function refund(work: Work, applies: (limit: Limit) => boolean): Promise<unknown> {
-  const paid = work.get(REFUNDABLE);
-  const due = [...(paid ?? [])].filter(([limit]) => applies(limit) && paid!.delete(limit));
-  return Promise.all(
-    due.map(([, { receipt, close }]) => andThen(receipt.refund(), () => close?.(true))),
-  );
-}
-
 /** A tentative charge stands if it was right. If the caller has changed it, it is given back. */
 async function unpaid(
   limit: Limit,
   charge: Charge | undefined,
   work: Work,
 ): Promise<Charge | undefined> {
-  const paid = work.get(REFUNDABLE)?.get(limit)?.charge;
+  const paid = work.get(PAYMENTS)?.get(limit)?.charge;
   if (!paid) return charge;
   if (
     paid.key === charge?.key &&
@@ -159,10 +138,13 @@ function payOne(
   visitor: Visitor,
   since?: number,
 ): Awaitable<void> {
-  const { key, rate, cost, limit } = charge;
-  return andThen(limiter.charge(key, rate, cost, limit.countsFailures), (receipt) => {
+  const { key, limit } = charge;
+  return andThen(limiter.charge(charge), (receipt) => {
     const isCrowdedOut =
-      limit.countsFailures && receipt?.verdict.isBlocked && !visitor.work.aborted;
+      limit.count === 'failures' &&
+      !limit.shadow &&
+      receipt?.verdict.isBlocked &&
+      !visitor.work.aborted;
     const change = isCrowdedOut && limiter.openCharges.change(key, (since ??= performance.now()));
     return change
       ? change.then(() => payOne(charge, limiter, visitor, since))
@@ -179,24 +161,36 @@ function note(
 ): Promise<never> | undefined {
   if (!receipt) return undefined;
   const { work } = visitor;
-  visitor.onReceipt?.(receipt, charge);
-  if (receipt.verdict.isBlocked) {
-    const refusal = refused(
-      '@RateLimit',
-      work,
-      new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
+  const { isBlocked } = receipt.verdict;
+  if (!charge.limit.shadow) visitor.onReceipt?.(receipt, charge);
+  if (!isBlocked) return void notePayment(charge, receipt, limiter, work);
+  if (charge.limit.shadow) return void noteShadowRefusal(charge, work);
+  const refusal = refused(
+    '@RateLimit',
+    work,
+    new RateLimitExceededException(charge.rate.text, retryAfter(receipt.verdict, charge)),
+  );
+  if (!work.get(PAYMENTS)) throw refusal;
+  return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
+}
+
+function noteShadowRefusal({ limit, rate }: Charge, work: Work): void {
+  const { app, site } = work;
+  if (!app) return;
+  app.observer?.count(SHADOW_REFUSALS, site, {
+    policy: '@RateLimit',
+    ...(limit.name && { limit: limit.name }),
+  });
+  const now = app.get(Clock).now();
+  const { notBefore = 0, unlogged = 0 } = shadowLogs.get(limit) ?? {};
+  if (now < notBefore) return void shadowLogs.set(limit, { notBefore, unlogged: unlogged + 1 });
+  shadowLogs.set(limit, { notBefore: now + SHADOW_LOG_EVERY_MS, unlogged: 0 });
+  const more = unlogged > 0 ? `, and ${unlogged} more since the last such line` : '';
+  app
+    .get(Log)
+    .warn(
+      `${logText(work.label)}: the shadow limit ${limit.name ? `"${limit.name}" of ` : ''}${rate.text} would have refused this${more}.`,
     );
-    if (!work.get(REFUNDABLE)) throw refusal;
-    return refund(work, ({ cost }) => cost !== undefined).then(() => Promise.reject(refusal));
-  }
-  if (isRefundable(charge.limit) && !work.get(HAS_ENDED)) {
-    (work.get(REFUNDABLE) ?? work.set(REFUNDABLE, new Map())).set(charge.limit, {
-      charge,
-      receipt,
-      close: charge.limit.countsFailures ? limiter.openCharges.open(charge.key) : undefined,
-    });
-  }
-  return undefined;
 }
 
 /** In seconds. Undefined for a cost above the whole limit, which no wait makes fit. */

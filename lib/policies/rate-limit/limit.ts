@@ -1,29 +1,44 @@
 import type { Work } from '../../core/model/work.js';
+import { groupOf } from '../../core/request/caller.js';
+import type { StoreErrorRule } from '../../stores/external-stores.js';
 import { at, Mistake } from '../../util/mistake.js';
 import { kind } from '../../util/option-kinds.js';
-import { digest, textOf } from '../../util/text.js';
-import type { Receipt } from './rate-limiter.js';
+import type { Awaitable } from '../../util/values.js';
 import { parseRate, type Rate } from './rate.js';
+import type { Verdict } from './sliding-window.js';
 
 /** One declared limit. `Args` is what its callbacks get. */
 export interface Limit<Args extends unknown[] = unknown[]> {
+  readonly name?: string;
   /** Names the route or the shared budget, and the place of this limit among its like. */
   readonly budget: string;
   readonly rate: Rate | ((...args: Args) => unknown);
   readonly perIp: boolean;
+  readonly perUser: boolean;
   readonly key?: (...args: Args) => unknown;
   readonly skip?: (...args: Args) => unknown;
   readonly cost?: number | ((...args: Args) => unknown);
-  readonly countsFailures: boolean;
+  readonly count: 'all' | 'failures' | 'successes';
+  readonly isFailure?: (outcome: never, ...args: Args) => unknown;
+  readonly shadow: boolean;
+  readonly onStoreError?: StoreErrorRule;
 }
 
 /** Who a limit is counting, and where its answer goes. */
 export interface Visitor {
   readonly args: unknown[];
-  address(): string;
   /** What the request or call has been charged so far, where that may be given back. */
   readonly work: Work;
   onReceipt?(receipt: Receipt, charge: Charge): void;
+}
+
+/** A charge that was made or refused. */
+export interface Receipt {
+  readonly verdict: Verdict;
+  /** How much of the limit is used. */
+  readonly held: number;
+  /** Gives back `amount` of the charge. It never fails. */
+  refund(amount: number): Awaitable<void>;
 }
 
 /** What one limit asks of one request. */
@@ -39,8 +54,9 @@ export const COST = kind(
   (value) => Number.isSafeInteger(value) && Number(value) >= 0,
 );
 
-export function hasCallback({ rate, key, skip, cost }: Limit): boolean {
-  return [rate, key, skip, cost].some((each) => typeof each === 'function');
+/** Whether its charge depends on more than the address. */
+export function hasCallback({ rate, key, skip, cost, perUser }: Limit): boolean {
+  return perUser || [rate, key, skip, cost].some((each) => typeof each === 'function');
 }
 
 // The count is no part of the key, so a caller who changes plan keeps the hits so far.
@@ -71,15 +87,5 @@ export async function chargeOf(
     const shown = typeof cost === 'number' ? cost : `of type ${typeof cost}`;
     throw new Mistake(`${label}: the cost of @RateLimit is ${shown}.`, `Return ${COST.expects}.`);
   }
-  const key = await limit.key?.(...visitor.args);
-  const hasKey = key !== undefined && key !== null && key !== '' && key !== false;
-  // Hashed, since a key is often a credential.
-  const who = hasKey ? `#${digest(textOf(key) ?? JSON.stringify(key))}` : '';
-  const byAddress = limit.perIp || (limit.key !== undefined && !hasKey);
-  return fixedCharge(
-    limit,
-    rate,
-    cost as number,
-    byAddress ? `${who} ${visitor.address()}`.trim() : who,
-  );
+  return fixedCharge(limit, rate, cost as number, await groupOf(limit, visitor.work, visitor.args));
 }

@@ -26,8 +26,8 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
     this.now = options.now ?? (() => Date.now());
     this.windows = new LRUCache({
       max: maxKeys,
-      dispose: (window) => {
-        if (warned || !window.isLive(this.now())) return;
+      dispose: (window, _key, reason) => {
+        if (warned || reason !== 'evict' || !window.isLive(this.now())) return;
         warned = true;
         warn(
           `Rate limits track more than ${maxKeys} keys, so the one idle longest is forgotten. ` +
@@ -54,12 +54,19 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
 
   /** @internal */
   charge(key: string, window: number, limit: number, cost: number): Charged {
-    return this.windowOf(key).charge(this.now(), window, limit, cost);
+    // A look at a key must not push another out.
+    const hits = cost === 0 ? (this.windows.get(key) ?? new SlidingWindow()) : this.windowOf(key);
+    return hits.charge(this.now(), window, limit, cost);
   }
 
   /** @internal */
   refund(key: string, window: number, leavesAt: number, cost: number): void {
     this.windows.peek(key)?.refund(leavesAt, window, cost);
+  }
+
+  /** @internal */
+  reset(key: string): void {
+    this.windows.delete(key);
   }
 
   private windowOf(key: string): SlidingWindow {

@@ -3,14 +3,19 @@ import { Log } from '../../core/model/log.js';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { type HeaderDocs, RETRY_AFTER } from '../../core/model/route-docs.js';
+import { SETTLE } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
+import type { Work } from '../../core/model/work.js';
+import { checkGrouping } from '../../core/request/caller.js';
 import type { RequestContext } from '../../core/request/request-context.js';
 import { appGuardsOn, unequipped } from '../../core/wiring/equip-handler.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
+import { statusOf } from '../../errors/status.js';
 import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
-import { Mistake } from '../../util/mistake.js';
-import { keepCharges, type LimitCheck, limitCheck, refundSuccess } from './limit-check.js';
-import { hasCallback, type Limit } from './limit.js';
+import { Mistake, show } from '../../util/mistake.js';
+import { type LimitCheck, limitCheck } from './limit-check.js';
+import { COST, hasCallback, type Limit } from './limit.js';
+import { endPayments, settlePayments } from './payments.js';
 import {
   LIMIT_PLAN,
   OutcomeInterceptor,
@@ -25,7 +30,8 @@ import {
   toLimits,
   type Written,
 } from './rate-limit.options.js';
-import { RateLimiter } from './rate-limiter.js';
+import { needsOwnStorage, RateLimiter } from './rate-limiter.js';
+import { CALENDAR_MONTH } from './sliding-window.js';
 
 const count = (description: string): HeaderDocs => ({ description, schema: { type: 'integer' } });
 
@@ -50,67 +56,113 @@ export const RATE_LIMIT: Policy<Written> = {
     const counted = stack.map((options) => !isSkipped(route, options, declared[0]));
     const limits = toLimits(stack, owner, limiter.options.perIp).filter((_, at) => counted[at]);
     if (limits.length === 0) return;
+    register(limits, limiter);
 
     const checkOf = (some: Limit[], tentative?: boolean): LimitCheck | undefined =>
       some.length > 0 ? limitCheck(some, limiter, label, tentative) : undefined;
     // A refusal by the app's guard is a failure, so such a limit is charged ahead of it. If it has a
     // callback, that is asked again once the caller is known.
     const isEarly = (limit: Limit): boolean =>
-      limit.countsFailures || (limit.perIp && !hasCallback(limit));
+      limit.count === 'failures' || (limit.perIp && !hasCallback(limit));
     const plan: RateLimitPlan = {
       early: checkOf(limits.filter(isEarly), true),
       late: checkOf(limits.filter((limit) => !isEarly(limit) || hasCallback(limit))),
-      countsFailures: limits.some(({ countsFailures }) => countsFailures),
-      mayReadForm: limits.some((limit) => limit.countsFailures && hasCallback(limit)),
+      countsOutcomes: limits.some((limit) => limit.count !== 'all'),
+      mayReadForm: limits.some((limit) => limit.count === 'failures' && hasCallback(limit)),
       sharedByDefault: stack.some(
-        ({ perIp = limiter.options.perIp, key }, at) => counted[at] && perIp === undefined && !key,
+        ({ perIp = limiter.options.perIp, key, perUser }, at) =>
+          counted[at] && perIp === undefined && !key && !perUser,
       ),
       copies: [
         ...[route.origin.controller, unequipped(route.handler)].flatMap(appGuardsOn),
         ...app.get(ApplicationConfig).getGlobalGuards(),
       ].filter((guard) => guard === RateLimitGuard || guard instanceof RateLimitGuard).length,
-      log: app.get(Log),
     };
     route.needsUser ||= limits.some(hasCallback);
     // In both places, since the module's `perIp` may differ between apps that share this class.
     route.entry.push(RateLimitGuard);
     route.set(LIMIT_PLAN, plan);
-    route.docs.mayFail(
-      429,
-      'A rate limit is used up. Wait for Retry-After seconds.',
-      LIMIT_HEADERS,
-    );
-    if (limiter.options.onStoreError === 'deny') {
+    if (limits.some(({ shadow }) => !shadow)) {
+      route.docs.mayFail(
+        429,
+        'A rate limit is used up. Wait for Retry-After seconds.',
+        LIMIT_HEADERS,
+      );
+    }
+    if (limits.some((limit) => limiter.ruleOf(limit) === 'deny')) {
       route.docs.mayFail(503, 'The rate limit store is unavailable');
     }
+    if (stack.some(({ name }) => name)) route.set(SETTLE, settlerFor(stack, limiter, label));
     route.guard(Step.Limits, RateLimitGuard);
-    if (plan.countsFailures) route.intercept(Step.Outcome, new OutcomeInterceptor());
+    if (plan.countsOutcomes) route.intercept(Step.Outcome, new OutcomeInterceptor());
   },
-  onCall({ host, label }, declared) {
+  onCall(method, declared) {
+    const { host, label } = method;
     const limits = toLimits(
       declared.map(({ value }) => readOptions(value)),
       `${host?.id} ${label}`,
     );
-    if (limits.some(({ perIp }) => perIp)) {
-      throw new Mistake(
-        'option "perIp" of @RateLimit needs a request, and this is a provider.',
-        'Use key, a function of the arguments.',
-      );
-    }
+    for (const limit of limits) checkGrouping(limit, '@RateLimit', method);
     if (!host) return undefined;
-    const check = limitCheck(limits, host.app.get(RateLimiter), label);
+    const limiter = host.app.get(RateLimiter);
+    register(limits, limiter);
+    const check = limitCheck(limits, limiter, label);
     return async (call, next) => {
+      let isJudged = false;
       try {
-        await check({ args: call.args, work: call, address: () => '' });
+        await check({ args: call.args, work: call });
+        isJudged = true;
         const result = await next();
-        await refundSuccess(call);
+        await endPayments(call, call.args, { status: 200, result, hasFailed: false, isJudged });
         return result;
-      } finally {
-        keepCharges(call);
+      } catch (error) {
+        await endPayments(call, call.args, {
+          status: statusOf(error),
+          error,
+          hasFailed: true,
+          isJudged,
+        });
+        throw error;
       }
     };
   },
 };
+
+/** Makes the limits known by their names, and refuses what the storage cannot serve. */
+function register(limits: readonly Limit[], limiter: RateLimiter): void {
+  limiter.named.add(limits);
+  if (limiter.keepsLedger) return;
+  if (limits.some((limit) => limit.count !== 'all' || limit.cost !== undefined)) {
+    throw needsOwnStorage('cost and count of @RateLimit need');
+  }
+  if (limits.some(({ rate }) => typeof rate !== 'function' && rate.window === CALENDAR_MONTH)) {
+    throw needsOwnStorage('A limit for a calendar month needs');
+  }
+}
+
+function settlerFor(
+  stack: readonly Options[],
+  limiter: RateLimiter,
+  label: string,
+): (request: Work, name: string, amount: number) => Promise<void> {
+  const names = new Set(stack.flatMap(({ name }) => name ?? []));
+  return (request, name, amount) => {
+    if (!names.has(name)) {
+      throw new Mistake(
+        `${label}: settle() found no limit named ${show(name)}.`,
+        `This route has: ${[...names].join(', ')}.`,
+      );
+    }
+    if (!COST.accepts(amount)) {
+      throw new Mistake(
+        `${label}: settle() got the amount ${show(amount)}.`,
+        `Pass ${COST.expects}.`,
+      );
+    }
+    if (!limiter.keepsLedger) throw needsOwnStorage('settle() needs');
+    return settlePayments(request, name, amount);
+  };
+}
 
 /** `@SkipThrottle()` lifts a limit that is inherited. Beside a limit, it is meant for Nest's own throttler. */
 function isSkipped(
@@ -142,7 +194,7 @@ export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
 type Unannotated = [RequestContext, ...never[]];
 
 /**
- * Admits at most so many requests in any span of that length. Without `perIp` or `key`, that is
+ * Admits at most so many requests in any span of that length. Without `perIp`, `perUser` or `key`, that is
  * one budget for all callers together.
  * @example @RateLimit('5/min', { perIp: true })
  */

@@ -6,17 +6,15 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { type Observable, tap } from 'rxjs';
-import type { Log } from '../../core/model/log.js';
-import { READ_FORM } from '../../core/model/seams.js';
+import { READ_FORM, REFUSED_BY } from '../../core/model/seams.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import { headerSetter, setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
-import { clientAddress } from './client-address.js';
-import { keepCharges, type LimitCheck, refundSuccess, retryAfter } from './limit-check.js';
-import type { Charge, Visitor } from './limit.js';
-import type { Receipt } from './rate-limiter.js';
+import { type LimitCheck, retryAfter } from './limit-check.js';
+import type { Charge, Receipt, Visitor } from './limit.js';
+import { endPayments } from './payments.js';
 
 export interface RateLimitPlan {
   /** Runs ahead of the app's guards, so that failed sign-ins count. */
@@ -25,12 +23,12 @@ export interface RateLimitPlan {
   readonly late?: LimitCheck;
   /** Whether a limit is one budget for all callers only because nobody said otherwise. */
   readonly sharedByDefault: boolean;
-  readonly countsFailures: boolean;
+  /** Whether a limit gives back what succeeds, or what fails. */
+  readonly countsOutcomes: boolean;
   /** Whether a callback may want a field of the form, such as the name that a sign-in is for. */
   readonly mayReadForm: boolean;
   /** How often the app has put this guard on the route itself. Those copies run first, and do nothing. */
   readonly copies: number;
-  readonly log: Log;
 }
 
 export const LIMIT_PLAN = new RouteSlot<RateLimitPlan>();
@@ -39,8 +37,8 @@ export const LIMIT_PLAN = new RouteSlot<RateLimitPlan>();
 const REMAINING = new WorkSlot<number>();
 
 const COPIES_PASSED = new WorkSlot<number>();
-/** False until every guard has passed, and again once something has thrown. */
-const IS_GOING_WELL = new WorkSlot<boolean>();
+/** Unset until every guard has passed. */
+const OUTCOME = new WorkSlot<{ result?: unknown } | { error: unknown }>();
 
 const setLimit = headerSetter('X-RateLimit-Limit');
 const setRemaining = headerSetter('X-RateLimit-Remaining');
@@ -54,9 +52,9 @@ export class RateLimitGuard implements CanActivate {
     const exchange = context.getType() === 'http' ? Exchange.find(context) : undefined;
     const plan = exchange?.route?.get(LIMIT_PLAN);
     if (!exchange || !plan) return true;
-    const client = new Client(exchange, plan.log);
+    const client = new Client(exchange);
     if (!exchange.entered) {
-      if (plan.countsFailures) settleWhenOver(exchange);
+      if (plan.countsOutcomes) endWhenOver(exchange);
       return plan.early?.(client) ?? true;
     }
     const { late } = plan;
@@ -72,13 +70,18 @@ export class RateLimitGuard implements CanActivate {
   }
 }
 
-function settleWhenOver(exchange: Exchange): void {
+function endWhenOver(exchange: Exchange): void {
   const { response } = exchange;
   whenOver(response, () => {
-    const succeeded =
-      exchange.get(IS_GOING_WELL) && response.statusCode < 400 && !clientHasLeft(response);
-    if (succeeded) void refundSuccess(exchange);
-    keepCharges(exchange);
+    const outcome = exchange.get(OUTCOME);
+    const status = response.statusCode;
+    const hasFailed = !outcome || 'error' in outcome || status >= 400;
+    const isJudged = outcome !== undefined || exchange.get(REFUSED_BY) !== '@RateLimit';
+    void endPayments(
+      exchange,
+      [exchange],
+      clientHasLeft(response) ? undefined : { ...outcome, status, hasFailed, isJudged },
+    );
   });
 }
 
@@ -86,23 +89,21 @@ function settleWhenOver(exchange: Exchange): void {
 export class OutcomeInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
-    exchange.set(IS_GOING_WELL, true);
-    return next.handle().pipe(tap({ error: () => exchange.set(IS_GOING_WELL, false) }));
+    exchange.set(OUTCOME, {});
+    return next.handle().pipe(
+      tap({
+        next: (result) => exchange.set(OUTCOME, { result }),
+        error: (error: unknown) => exchange.set(OUTCOME, { error }),
+      }),
+    );
   }
 }
 
 class Client implements Visitor {
-  constructor(
-    readonly work: Exchange,
-    private readonly log: Log,
-  ) {}
+  constructor(readonly work: Exchange) {}
 
   get args(): unknown[] {
     return [this.work];
-  }
-
-  address(): string {
-    return clientAddress(this.work, this.log);
   }
 
   onReceipt(receipt: Receipt, charge: Charge): void {

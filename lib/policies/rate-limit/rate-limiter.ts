@@ -1,20 +1,28 @@
 import type { Type } from '@nestjs/common';
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import type { Log } from '../../core/model/log.js';
+import type { RequestContext } from '../../core/request/request-context.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { isStockStorage } from '../../platform/libraries/throttler.js';
 import type { Circuit } from '../../stores/circuit-breaker.js';
-import type { ExternalStores } from '../../stores/external-stores.js';
+import {
+  type ExternalStores,
+  STORE_ERROR_RULE,
+  type StoreErrorRule,
+} from '../../stores/external-stores.js';
 import { lineage } from '../../util/classes.js';
 import type { Clock } from '../../util/clock.js';
-import { checkOptions, COUNT, FLAG, kind, withMethod } from '../../util/option-kinds.js';
+import { Mistake } from '../../util/mistake.js';
+import { CALLBACK, checkOptions, COUNT, FLAG, withMethod } from '../../util/option-kinds.js';
 import { digest } from '../../util/text.js';
 import type { Awaitable } from '../../util/values.js';
+import type { Charge, Limit, Receipt } from './limit.js';
 import { MemoryRateLimitStorage } from './memory-rate-limit.storage.js';
+import { NamedLimits } from './named-limits.js';
 import { OpenCharges } from './open-charges.js';
 import type { Rate } from './rate.js';
 import { RecentRefusals } from './recent-refusals.js';
-import type { Ledger, Verdict } from './sliding-window.js';
+import { CALENDAR_MONTH, type Ledger } from './sliding-window.js';
 
 export interface RateLimitModuleOptions {
   /** What `perIp` is for a limit that does not say. Default: false. */
@@ -24,7 +32,9 @@ export interface RateLimitModuleOptions {
   /** The most keys that are counted in memory. Default: 100,000. */
   maxKeys?: number;
   /** While the storage fails: count in memory, let all pass, or answer 503. Default: `'local'`. */
-  onStoreError?: 'local' | 'allow' | 'deny';
+  onStoreError?: StoreErrorRule;
+  /** Reads the client's address, such as from a CDN's header. Default, and if it gives nothing: the adapter's `request.ip`. */
+  address?: (context: RequestContext) => string | readonly string[] | null | undefined;
 }
 
 /** A storage outside this object's memory, and the circuit that guards it. */
@@ -33,22 +43,15 @@ export interface SharedCounter {
   readonly circuit: Circuit;
 }
 
-/** A charge that was made or refused. */
-export interface Receipt {
-  readonly verdict: Verdict;
-  /** How much of the limit is used. */
-  readonly held: number;
-  /** Gives the charge back. It never fails. */
-  refund(): Awaitable<void>;
-}
-
-const MAX_OWED_REFUNDS = 10_000;
+const MAX_OWED_CHANGES = 10_000;
 
 /** Counts hits for routes and providers alike, and decides what a failing storage means. */
 export class RateLimiter {
+  /** The limits that have a name, for `RerouteLimits`. */
+  readonly named = new NamedLimits();
   readonly openCharges = new OpenCharges();
   private readonly refusals: RecentRefusals;
-  private readonly owedRefunds: Array<[key: string, refund: () => Promise<void>]> = [];
+  private readonly owed: Array<[key: string, change: () => Promise<unknown>]> = [];
   private local?: MemoryRateLimitStorage;
   private readonly shared?: SharedCounter;
   private readonly ledger?: Ledger;
@@ -64,9 +67,8 @@ export class RateLimiter {
       perIp: FLAG,
       storage: withMethod('increment', 'a ThrottlerStorage'),
       maxKeys: COUNT,
-      onStoreError: kind(`'local', 'allow' or 'deny'`, (value) =>
-        ['local', 'allow', 'deny'].includes(value as string),
-      ),
+      onStoreError: STORE_ERROR_RULE,
+      address: CALLBACK,
     });
     const probe = async (): Promise<unknown> =>
       storage?.increment(`${external.prefix}probe`, 1000, 1000, 1000, 'default');
@@ -74,7 +76,7 @@ export class RateLimiter {
     if (this.shared && isLedger(this.shared.storage)) this.ledger = this.shared.storage;
     this.refusals = new RecentRefusals(clock, options.maxKeys);
     this.shared?.circuit.onRecovery(() => {
-      for (const owed of this.owedRefunds.splice(0)) void this.sendRefund(...owed);
+      for (const owed of this.owed.splice(0)) void this.sendChange(...owed);
     });
   }
 
@@ -87,23 +89,75 @@ export class RateLimiter {
     return !this.shared || this.ledger !== undefined;
   }
 
-  /** Charges `budget`. Undefined if it passes uncounted. With `mayRefund`, a charge that lands late is given back too. */
-  charge(
-    budget: string,
-    rate: Rate,
-    cost: number,
-    mayRefund = false,
-  ): Awaitable<Receipt | undefined> {
+  /** Undefined if it passes uncounted. */
+  charge(charge: Charge): Awaitable<Receipt | undefined> {
+    const { key: budget, rate, cost, limit } = charge;
+    if (limit.name && typeof limit.rate === 'function') this.named.noteRate(limit.name, rate);
     if (!this.shared) return this.chargeLocally(budget, rate, cost);
-    const key = `${this.external.prefix}limit:${digest(budget)}`;
+    if (!this.ledger && rate.window === CALENDAR_MONTH) {
+      throw needsOwnStorage('A limit for a calendar month needs');
+    }
+    const key = this.keyOf(budget);
     let charging: Promise<Receipt> | undefined;
     return this.shared.circuit
       .run(() => (charging = this.chargeShared(key, rate, cost)), key)
       .then(
         (receipt) => this.refusals.note(budget, rate, cost, receipt),
         (outage: unknown) =>
-          this.chargeWithoutStore(budget, rate, cost, outage, mayRefund ? charging : undefined),
+          this.chargeWithoutStore(
+            charge,
+            outage,
+            limit.count === 'all' && limit.cost === undefined ? undefined : charging,
+          ),
       );
+  }
+
+  /** Charges work that is already done, also past the limit. A store that fails gets it when it has recovered. */
+  async chargeOverrun({ key: budget, rate, cost }: Charge): Promise<Pick<Receipt, 'refund'>> {
+    const unlimited = { ...rate, count: Number.MAX_SAFE_INTEGER };
+    if (!this.shared) return this.chargeLocally(budget, unlimited, cost);
+    const key = this.keyOf(budget);
+    let charging: Promise<Receipt> | undefined;
+    let left = cost;
+    await this.sendChange(key, () => (charging = this.chargeShared(key, unlimited, left)));
+    const local = this.shared.circuit.healthy
+      ? undefined
+      : this.chargeLocally(budget, unlimited, cost);
+    return {
+      refund: (amount) => {
+        left -= amount;
+        local?.refund(amount);
+        const refunding = charging?.then(
+          (receipt) => receipt.refund(amount),
+          () => {},
+        );
+        return local ? undefined : refunding;
+      },
+    };
+  }
+
+  /** What a budget holds. It rejects with a 503 if the store fails, since no other count would be true. */
+  async peek(budget: string, rate: Rate): Promise<Receipt> {
+    if (!this.shared) return this.chargeLocally(budget, rate, 0);
+    const key = this.keyOf(budget);
+    return this.shared.circuit.run(() => this.chargeShared(key, rate, 0), key).catch(unavailable);
+  }
+
+  /** Forgets a budget's counts. It rejects with a 503 if the store fails. */
+  async reset(budget: string): Promise<void> {
+    this.local?.reset(budget);
+    this.refusals.forget(budget);
+    const key = this.keyOf(budget);
+    await this.shared?.circuit.run(async () => this.ledger!.reset(key), key).catch(unavailable);
+  }
+
+  /** A limit in shadow never refuses. */
+  ruleOf({ onStoreError = this.options.onStoreError ?? 'local', shadow }: Limit): StoreErrorRule {
+    return shadow && onStoreError === 'deny' ? 'allow' : onStoreError;
+  }
+
+  private keyOf(budget: string): string {
+    return `${this.external.prefix}limit:${digest(budget)}`;
   }
 
   private async chargeShared(key: string, rate: Rate, cost: number): Promise<Receipt> {
@@ -116,16 +170,16 @@ export class RateLimiter {
       return { verdict, held: verdict.isBlocked ? rate.count : verdict.totalHits, refund() {} };
     }
     const verdict = await ledger.charge(key, rate.window, rate.count, cost);
-    const refund = (): Promise<void> =>
-      this.sendRefund(key, async () => ledger.refund(key, rate.window, verdict.leavesAt, cost));
+    const refund = (amount: number): Promise<void> =>
+      this.sendChange(key, async () => ledger.refund(key, rate.window, verdict.leavesAt, amount));
     return { verdict, held: verdict.held, refund };
   }
 
-  /** A refund that was never sent waits for the store to recover. One that was sent is not repeated. */
-  private async sendRefund(key: string, refund: () => Promise<void>): Promise<void> {
+  /** A change that was never sent waits for the store to recover. One that was sent is not repeated. */
+  private async sendChange(key: string, change: () => Promise<unknown>): Promise<void> {
     let isSent = false;
-    await this.shared!.circuit.run(() => ((isSent = true), refund()), key).catch(() => {});
-    if (!isSent && this.owedRefunds.length < MAX_OWED_REFUNDS) this.owedRefunds.push([key, refund]);
+    await this.shared!.circuit.run(() => ((isSent = true), change()), key).catch(() => {});
+    if (!isSent && this.owed.length < MAX_OWED_CHANGES) this.owed.push([key, change]);
   }
 
   private chargeLocally(budget: string, rate: Rate, cost: number): Receipt {
@@ -138,37 +192,46 @@ export class RateLimiter {
     return {
       verdict,
       held: verdict.held,
-      refund: () => local.refund(budget, rate.window, verdict.leavesAt, cost),
+      refund: (amount) => local.refund(budget, rate.window, verdict.leavesAt, amount),
     };
   }
 
   /** `late` is a charge that was sent, and that the store may still apply. */
   private chargeWithoutStore(
-    budget: string,
-    rate: Rate,
-    cost: number,
+    { key: budget, rate, cost, limit }: Charge,
     outage: unknown,
     late?: Promise<Receipt>,
   ): Receipt | undefined {
-    const { onStoreError = 'local' } = this.options;
-    const refundLate = (): void =>
+    const rule = this.ruleOf(limit);
+    const refundLate = (amount: number): void =>
       void late?.then(
-        (receipt) => receipt.verdict.isBlocked || receipt.refund(),
+        (receipt) => receipt.verdict.isBlocked || receipt.refund(amount),
         () => {},
       );
-    if (onStoreError === 'deny') {
-      refundLate();
-      throw new ApiException(503, 'The rate limit store is unavailable', {
-        code: 'STORE_UNAVAILABLE',
-        cause: outage,
-      });
+    if (rule !== 'local') {
+      refundLate(cost);
+      return rule === 'deny' ? unavailable(outage) : undefined;
     }
-    if (onStoreError === 'allow') return void refundLate();
     const local =
       this.refusals.recall(budget, rate, cost) ?? this.chargeLocally(budget, rate, cost);
-    if (local.verdict.isBlocked) refundLate();
-    return { ...local, refund: () => (refundLate(), local.refund()) };
+    if (local.verdict.isBlocked) refundLate(cost);
+    return { ...local, refund: (amount) => (refundLate(amount), local.refund(amount)) };
   }
+}
+
+/** `subject` ends with its verb. */
+export function needsOwnStorage(subject: string): Mistake {
+  return new Mistake(
+    `${subject} a storage that can weigh a hit and give it back.`,
+    'Use the default one, or the redis option, in place of rateLimit.storage.',
+  );
+}
+
+function unavailable(outage: unknown): never {
+  throw new ApiException(503, 'The rate limit store is unavailable', {
+    code: 'STORE_UNAVAILABLE',
+    cause: outage,
+  });
 }
 
 /** A subclass that counts in its own way is asked as any other storage. */

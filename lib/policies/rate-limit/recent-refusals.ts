@@ -35,6 +35,10 @@ export class RecentRefusals {
     return answer;
   }
 
+  forget(budget: string): void {
+    this.byBudget.delete(budget);
+  }
+
   /** The refusal that the store would repeat, if we know of one. */
   recall(budget: string, rate: Rate, cost: number): (Outcome & { refund(): void }) | undefined {
     const known = this.byBudget.get(budget);

@@ -7,6 +7,15 @@ export type Verdict = Awaited<ReturnType<ThrottlerStorage['increment']>>;
 /** Hits are grouped into this many slices of the window, so a slot frees at most 1% late. */
 export const SLICES = 100;
 
+/** The window of a limit that ends with the calendar month. No rate spells this length. */
+export const CALENDAR_MONTH = 31 * 86_400_000 + 1;
+
+/** When the month of `now` ends, in UTC. */
+export function endOfMonth(now: number): number {
+  const date = new Date(now);
+  return Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1);
+}
+
 /** What one charge came to. */
 export interface Charged extends Verdict {
   /** What the window holds now. A refused charge is not in it. */
@@ -19,6 +28,7 @@ export interface Charged extends Verdict {
 export interface Ledger {
   charge(key: string, window: number, limit: number, cost: number): Awaitable<Charged>;
   refund(key: string, window: number, leavesAt: number, cost: number): Awaitable<void>;
+  reset(key: string): Awaitable<void>;
 }
 
 /** The hits of one key. Its size and the time per hit do not grow with the limit. */
@@ -69,8 +79,9 @@ export class SlidingWindow {
     }
     const blocked = this.blockedUntil > now;
     const refused = blocked || (cost > 0 && this.total + cost > limit);
-    if (!refused && cost > 0) this.add(now + window, window / SLICES, cost);
-    else if (refused && !blocked && blockFor > 0) this.blockedUntil = now + blockFor;
+    if (!refused && cost > 0) {
+      this.add(window === CALENDAR_MONTH ? endOfMonth(now) : now + window, window / SLICES, cost);
+    } else if (refused && !blocked && blockFor > 0) this.blockedUntil = now + blockFor;
 
     const freeAt = refused ? this.blockedUntil || this.whenAtMost(limit - cost) : now;
     return {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { normalizeAddress } from '../../../../lib/policies/rate-limit/client-address.js';
+import { normalizeAddress } from '../../../../lib/core/request/caller.js';
 import { holds } from '../../../support/property.js';
 
 it('gives an address one name, with or without a port', () => {

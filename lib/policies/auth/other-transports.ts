@@ -1,0 +1,162 @@
+import {
+  type ArgumentsHost,
+  Catch,
+  type ExceptionFilter,
+  type ExecutionContext,
+  Injectable,
+  type Type,
+} from '@nestjs/common';
+import {
+  ApplicationConfig,
+  ExternalContextCreator,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
+import { App } from '../../core/model/app.js';
+import { Auth } from '../../core/request/authentication.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { Faults } from '../../core/request/faults.js';
+import { ApiException } from '../../errors/api.exception.js';
+import { isInjected, providersOf } from '../../platform/nest/nest-container.js';
+import { handlesSocketMessages } from '../../platform/nest/nest-metadata.js';
+import {
+  addLastGatewayFilter,
+  aroundMessages,
+  handshakeOf,
+  sendException,
+} from '../../platform/transports/gateways.js';
+import {
+  aroundResolvers,
+  type ResolverCall,
+  resolverCallOf,
+} from '../../platform/transports/graphql.js';
+import { type Handshake, requestFrom } from '../../platform/transports/handshake.js';
+import { attempt } from '../../util/attempt.js';
+import { methodNames } from '../../util/classes.js';
+import { isObject, isPromise } from '../../util/values.js';
+import { CurrentRequest } from './current-request.js';
+import { RerouteAuth } from './reroute-auth.js';
+
+/** The app behind a socket or a resolver's context, for code that Nest gives no more than those. */
+const apps = new WeakMap<object, App>();
+
+/** Runs resolvers and gateways as their callers, and gives our errors the shape of each transport. */
+@Injectable()
+export class OtherTransports {
+  private injectsAuth?: boolean;
+  /** By a subscription's context. */
+  private readonly subscribers = new WeakMap<object, Exchange>();
+  private readonly entered = new WeakSet<object>();
+
+  constructor(
+    private readonly app: App,
+    private readonly current: CurrentRequest,
+    private readonly modules: ModulesContainer,
+    private readonly host: HttpAdapterHost,
+    config: ApplicationConfig,
+    creator: ExternalContextCreator,
+  ) {
+    app.enterResolver = (args, call) => this.runResolver(args, call);
+    aroundResolvers(creator, app.enterResolver);
+    aroundMessages(config, (client, handle) => {
+      apps.set(client, app);
+      return this.followsCallers
+        ? current.run(this.callerFrom(handshakeOf(client)), handle)
+        : handle();
+    });
+    for (const { metatype, token } of providersOf(modules)) {
+      for (const type of new Set([metatype, token])) {
+        if (isGateway(type)) addLastGatewayFilter(type, GATEWAY_FILTER);
+      }
+    }
+  }
+
+  /** Whether anything in the app asks who is calling. */
+  get followsCallers(): boolean {
+    return this.app.followsCallers || (this.injectsAuth ??= isInjected(this.modules, RerouteAuth));
+  }
+
+  private runResolver(args: unknown[], resolve: () => unknown): unknown {
+    const info = args.at(-1);
+    if (!isObject(info) || !('parentType' in info) || this.entered.has(info)) return resolve();
+    this.entered.add(info);
+    const call = this.followsCallers ? resolverCallOf(args) : undefined;
+    const caller = call && this.callerOf(call);
+    const result = caller ? this.current.run(caller, resolve) : resolve();
+    return isPromise(result) ? result.then(undefined, throwForGraphQl) : result;
+  }
+
+  /** Undefined if its context shows no request. The HTTP request around the call is then the caller. */
+  private callerOf({ context, requests, handshake, isRoot }: ResolverCall): Exchange | undefined {
+    apps.set(context, this.app);
+    if (!handshake) return requests.map((request) => Exchange.ofRequest(request)).find(Boolean);
+    // A socket may keep one context for all its operations, and each is checked afresh.
+    if (isRoot || !this.subscribers.has(context)) {
+      this.subscribers.set(context, this.callerFrom(handshake));
+    }
+    return this.subscribers.get(context);
+  }
+
+  private callerFrom(handshake: Handshake): Exchange {
+    const keyHeaders = this.app
+      .get(Auth)
+      .authenticators.flatMap(({ apiKeyHeader }) => apiKeyHeader?.toLowerCase() ?? []);
+    return Exchange.withoutResponse(
+      this.app,
+      requestFrom(handshake, ['authorization', ...keyHeaders], this.host.httpAdapter),
+    );
+  }
+}
+
+/** The caller of a resolver or a gateway's handler, for a parameter decorator. */
+export function callerIn(context: ExecutionContext): Exchange | undefined {
+  const args = context.getArgs();
+  return apps.get(context.getType() === 'ws' ? args[0] : args.at(-2))?.get(CurrentRequest).exchange;
+}
+
+function isGateway(type: unknown): type is Type {
+  const prototype = typeof type === 'function' && type.prototype;
+  return (
+    Boolean(prototype) &&
+    methodNames(prototype).some((key) => handlesSocketMessages(prototype[key]))
+  );
+}
+
+function retryAfterOf({ headers }: ApiException): number | undefined {
+  const [, value] =
+    Object.entries(headers).find(([name]) => name.toLowerCase() === 'retry-after') ?? [];
+  return Number(value) >= 0 ? Number(value) : undefined;
+}
+
+/** Apollo's driver would give an `HttpException` a code of its own, and Mercurius would take its status for the response. */
+function throwForGraphQl(error: unknown): never {
+  if (!attempt(() => error instanceof ApiException, false)) throw error;
+  const exception = error as ApiException;
+  const retryAfter = retryAfterOf(exception);
+  const extensions = {
+    code: exception.code,
+    httpStatus: exception.getStatus(),
+    ...(retryAfter !== undefined && { retryAfter }),
+  };
+  throw Object.assign(new Error(exception.detail, { cause: error }), { extensions });
+}
+
+@Catch(ApiException)
+class GatewayFilter implements ExceptionFilter {
+  catch(error: ApiException, host: ArgumentsHost): void {
+    const client: object = host.switchToWs().getClient();
+    const statusCode = error.getStatus();
+    if (statusCode >= 500) {
+      apps.get(client)?.get(Faults).unseen('A message to a gateway failed', error);
+    }
+    sendException(client, {
+      status: 'error',
+      code: error.code,
+      statusCode,
+      message: error.detail,
+      retryAfter: retryAfterOf(error),
+    });
+  }
+}
+
+const GATEWAY_FILTER = new GatewayFilter();

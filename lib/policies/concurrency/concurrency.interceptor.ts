@@ -1,0 +1,49 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { finalize, Observable } from 'rxjs';
+import { HandlerRuns } from '../../core/model/handler-runs.js';
+import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
+import { Exchange } from '../../core/request/exchange.js';
+import { whenOver } from '../../platform/http/connection.js';
+import { type Cap, SlotKeeper } from './slot-keeper.js';
+
+export const CONCURRENCY_PLAN = new RouteSlot<readonly Cap[]>();
+
+/** Resolves when the request has its slots. An interceptor outside may run the handler again, in the same slots. */
+const HOLDING = new WorkSlot<Promise<Holding>>();
+
+/** One request's slots. They are freed when its response and every run of its handler have ended. */
+class Holding {
+  private pending = 0;
+
+  constructor(private readonly free: () => void) {}
+
+  /** Keeps the slots until the function that it gives is called. */
+  keep(): () => void {
+    this.pending++;
+    return () => void (--this.pending === 0 && this.free());
+  }
+}
+
+export class ConcurrencyInterceptor implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange = Exchange.of(context);
+    const handler = next.handle();
+    return new Observable((subscriber) => {
+      const run = (holding: Holding): void => {
+        const stopWaiting = HandlerRuns.of(exchange).whenEnded(holding.keep());
+        whenOver(exchange.response, holding.keep());
+        if (subscriber.closed) stopWaiting();
+        else handler.pipe(finalize(stopWaiting)).subscribe(subscriber);
+      };
+      const take = async (): Promise<Holding> =>
+        new Holding(
+          await exchange.app
+            .get(SlotKeeper)
+            .take(exchange.plan(CONCURRENCY_PLAN), exchange, [exchange]),
+        );
+      (exchange.get(HOLDING) ?? exchange.set(HOLDING, take()))
+        .then(run)
+        .catch((error: unknown) => subscriber.error(error));
+    });
+  }
+}
