@@ -25,8 +25,8 @@ import { ROUTES_KINDS, routesModule, type RoutesOptions } from './file-routing/r
 import { AppBodies, takesBody } from './input/body/app-bodies.js';
 import { planDtoPipes } from './input/params/dto.pipe.js';
 import { SwaggerParameters } from './input/params/show-to-swagger.js';
-import { joinParsers } from './platform/http/body-parsers.js';
-import { admitUnparsedBodies } from './platform/http/fastify-parsers.js';
+import { joinParsers } from './platform/parsers/body-parsers.js';
+import { admitUnparsedBodies } from './platform/parsers/fastify-parsers.js';
 import { isInjected, onAdapter } from './platform/nest/nest-container.js';
 import { checkAdapter, checkNestKeys } from './platform/use-internals.js';
 import { CurrentRequest } from './policies/auth/current-request.js';

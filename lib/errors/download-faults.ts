@@ -14,7 +14,7 @@ import {
 import { hasOwn, onDownload, watchPipes } from '../platform/http/downloads.js';
 import { onEveryRequest } from '../platform/http/every-request.js';
 import { type HttpResponse, rawResponse, requestOf } from '../platform/http/http.js';
-import type { Raise } from '../platform/http/parser-errors.js';
+import type { Raise } from '../platform/parsers/parser-errors.js';
 import { contain } from '../util/attempt.js';
 import { dropBodyHeaders } from './problem.filter.js';
 

@@ -6,7 +6,7 @@ import { Faults } from '../core/request/faults.js';
 import { answerLast } from '../platform/http/adapter-routing.js';
 import { finalStatusOf, whenOver } from '../platform/http/connection.js';
 import { type HttpResponse, isHttpCall, pathOf } from '../platform/http/http.js';
-import { watchErrorHandler } from '../platform/http/parser-errors.js';
+import { watchErrorHandler } from '../platform/parsers/parser-errors.js';
 import {
   addLastResortFilter,
   ExecutionContextHost,

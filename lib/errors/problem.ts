@@ -8,7 +8,7 @@ import {
   causeOf,
   parserFailure,
   routeBodyLimit,
-} from '../platform/http/parser-errors.js';
+} from '../platform/parsers/parser-errors.js';
 import { attempt } from '../util/attempt.js';
 import { isObject, toList } from '../util/values.js';
 import { ApiException, codeOf, titleOf } from './api.exception.js';

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { carriesStatus } from '../platform/http/parser-errors.js';
+import { carriesStatus } from '../platform/parsers/parser-errors.js';
 import { attempt } from '../util/attempt.js';
 import { ApiException } from './api.exception.js';
 

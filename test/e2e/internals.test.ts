@@ -10,6 +10,7 @@ import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import * as graphql from '@nestjs/graphql';
 import { MessagePattern } from '@nestjs/microservices';
 import * as platformFastify from '@nestjs/platform-fastify';
+import { WsAdapter } from '@nestjs/platform-ws';
 import * as swagger from '@nestjs/swagger';
 import { SkipThrottle } from '@nestjs/throttler';
 import { SubscribeMessage } from '@nestjs/websockets';
@@ -84,6 +85,7 @@ describe('the packages still have', () => {
       TransformerStorage: defaultMetadataStorage,
       ValidationPipe: new common.ValidationPipe(),
       ValidatorStorage: getMetadataStorage(),
+      WebSocketAdapter: WsAdapter.prototype,
       Zod: z.date(),
     };
     const below = ['HttpAdapter', 'FastifyFileInterceptor'];

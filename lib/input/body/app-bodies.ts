@@ -2,7 +2,7 @@ import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
-import type { BodyReader } from '../../platform/http/body-reader.js';
+import type { BodyReader } from '../../platform/parsers/body-reader.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { argumentsOf, RouteParamtypes } from '../../platform/nest/nest-arguments.js';
 import { compressedBody, isGzip } from './compression.js';

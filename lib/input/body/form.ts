@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { Limits } from '../../core/model/request-limits.js';
 import type { Exchange } from '../../core/request/exchange.js';
-import { formBytes } from '../../platform/http/body-reader.js';
+import { formBytes } from '../../platform/parsers/body-reader.js';
 import { bodyReadByHost, hasBody } from '../../platform/http/connection.js';
 import { type HttpRequest, rawRequest } from '../../platform/http/http.js';
 import { Mistake } from '../../util/mistake.js';

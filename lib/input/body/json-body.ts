@@ -1,7 +1,7 @@
 import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
-import { scalarBodies } from '../../platform/http/body-reader.js';
+import { scalarBodies } from '../../platform/parsers/body-reader.js';
 import { hasBody } from '../../platform/http/connection.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { checkDepth } from '../../schema/runtime/depth.js';

@@ -1,7 +1,7 @@
 import type { Limits } from '../../core/model/request-limits.js';
-import { isUnread, readAll } from '../../platform/http/body-stream.js';
+import { isUnread, readAll } from '../../platform/parsers/body-stream.js';
 import { type HttpRequest, rawRequest } from '../../platform/http/http.js';
-import { routeBodyLimit } from '../../platform/http/parser-errors.js';
+import { routeBodyLimit } from '../../platform/parsers/parser-errors.js';
 import { hiddenField } from '../../util/hidden-field.js';
 import { compressedBody, compressionOf } from './compression.js';
 

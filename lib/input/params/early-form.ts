@@ -3,7 +3,7 @@ import type { Route } from '../../core/model/planned-route.js';
 import { READ_FORM } from '../../core/model/seams.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
-import { isUnread } from '../../platform/http/body-stream.js';
+import { isUnread } from '../../platform/parsers/body-stream.js';
 import { bodyReadByHost } from '../../platform/http/connection.js';
 import { readsUploads } from '../../platform/nest/nest-interceptors.js';
 import type { SentFields } from '../../schema/runtime/sent-fields.js';

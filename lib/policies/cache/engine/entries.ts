@@ -1,5 +1,5 @@
 import type { Clock } from '../../../util/clock.js';
-import { SharedReads } from '../../../util/shared-reads.js';
+import { SharedReads } from '../../../stores/shared-reads.js';
 import { digest } from '../../../util/text.js';
 import { type CacheStore, type Claim, type EntryKeys, MAX_FILL_WAIT_MS } from './cache-store.js';
 import { Clears } from './clears.js';

@@ -6,7 +6,7 @@ import { dig, isObject } from '../../util/values.js';
 import { patch, underSymbol } from '../use-internals.js';
 import { type BodyReader, type Done, formBytes } from './body-reader.js';
 import { readAll } from './body-stream.js';
-import type { HttpRequest } from './http.js';
+import type { HttpRequest } from '../http/http.js';
 
 type Parser = (request: HttpRequest, bytes: Buffer, done: Done) => unknown;
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { SharedReads } from '../../../lib/util/shared-reads.js';
+import { SharedReads } from '../../../lib/stores/shared-reads.js';
 
 const steps = fc.array(
   fc.record({

@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import type { Readable } from 'node:stream';
-import { type HttpRequest, rawRequest } from './http.js';
+import { type HttpRequest, rawRequest } from '../http/http.js';
 import { BodyTooLargeException } from './parser-errors.js';
 
 /** Whether no parser has touched the stream of a request. */

@@ -4,7 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import { hiddenField, type HiddenField } from '../../util/hidden-field.js';
 import { isObject } from '../../util/values.js';
 import { type BodyReader, type Done, formBytes, scalarBodies } from './body-reader.js';
-import type { HttpRequest } from './http.js';
+import type { HttpRequest } from '../http/http.js';
 
 interface Router {
   /** On platform-node. */

@@ -1,5 +1,5 @@
 import { hiddenField } from '../../util/hidden-field.js';
-import type { HttpRequest } from './http.js';
+import type { HttpRequest } from '../http/http.js';
 
 /** What we do with the bodies of an app. The adapter's own parser gets all that we do not claim. */
 export interface BodyReader {

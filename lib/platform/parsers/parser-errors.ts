@@ -5,8 +5,8 @@ import { BaseExceptionFilter } from '@nestjs/core';
 import { contain } from '../../util/attempt.js';
 import { dig, isObject } from '../../util/values.js';
 import { patch } from '../use-internals.js';
-import { breakOff } from './connection.js';
-import type { HttpRequest, HttpResponse } from './http.js';
+import { breakOff } from '../http/connection.js';
+import type { HttpRequest, HttpResponse } from '../http/http.js';
 
 const BAD_JSON = new Set<unknown>([
   'entity.parse.failed',
