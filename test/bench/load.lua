@@ -1,5 +1,5 @@
 -- Arguments: a JSON body or "", how many clients, how many URLs, and after how many answers to
--- stop, or 0 to go on until wrk is interrupted.
+-- stop, or 0 to go on until wrk is interrupted. A fifth gives each request a new idempotency key.
 local requests, sent, answered = {}, 0, 0
 
 function init(args)
@@ -17,6 +17,15 @@ function init(args)
     return wrk.format(nil, urls > 0 and wrk.path .. n % urls or wrk.path)
   end
 
+  if args[5] then
+    request = function()
+      sent = sent + 1
+      wrk.headers['Idempotency-Key'] = 'key-' .. sent
+      return make(sent)
+    end
+    response = nil
+    return
+  end
   if total > 0 then
     request = function()
       sent = sent + 1

@@ -9,7 +9,7 @@ import { memory } from './memory.mjs';
 import { overload } from './overload.mjs';
 import { cores } from './processes.mjs';
 import { scaling } from './scaling.mjs';
-import { SCENARIOS } from './scenarios.mjs';
+import { isOnRedis, SCENARIOS } from './scenarios.mjs';
 import { startUp } from './start-up.mjs';
 import { throughput } from './throughput.mjs';
 import { here } from './tools.mjs';
@@ -97,8 +97,8 @@ const needsWrk = parts.some((part) => part !== 'overload');
 for (const tool of needsWrk ? ['wrk', 'taskset'] : []) {
   if (spawnSync(tool, ['--version']).error) refuse(`The benchmark needs ${tool} on the PATH.`);
 }
-for (const part of ['redis', 'overload']) {
-  if (parts.includes(part) && !hasRedis) refuse(`"${part}" needs redis-server on the PATH.`);
+for (const part of parts.filter((each) => isOnRedis(each) || each === 'overload')) {
+  if (!hasRedis) refuse(`"${part}" needs redis-server on the PATH.`);
 }
 if (needsWrk && cores().length < 2) refuse('The benchmark needs two cores.');
 

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { startRedis } from '../support/redis.mjs';
 import { cores, pin } from './processes.mjs';
 import { profile } from './profile.mjs';
-import { LOADS, loadOf } from './scenarios.mjs';
+import { isOnRedis, LOADS, loadOf } from './scenarios.mjs';
 import { sampleAll, underLoad, whenWarm, withServers } from './servers.mjs';
 
 const SETTLE = 100;
@@ -53,7 +53,7 @@ async function startPinnedRedis() {
 /** One repeat, on fresh processes: a list of rounds, each with the rate of every server by its id. */
 export async function measure(names, options) {
   const load = LOADS[loadOf(names[0])];
-  const redis = names.includes('redis') ? await startPinnedRedis() : undefined;
+  const redis = names.some(isOnRedis) ? await startPinnedRedis() : undefined;
   const stopRedis = () => redis?.stop();
   process.on('exit', stopRedis);
   try {

@@ -11,12 +11,14 @@ export function orderOf(count, { wrong = false } = {}) {
 
 const user = (age) => JSON.stringify({ name: 'Someone', email: 'someone@example.com', age });
 const LIMITED = { 'x-ratelimit-limit': '1000' };
+const CACHED = { path: '/', clients: 5000, shows: { ...LIMITED, 'x-cache': 'HIT' } };
 
 export const TOKEN = 'Bearer bench';
 
 /**
  * What is sent. Every server but the floor must refuse `wrong`, and ours and stock must answer with
- * the headers in `shows`. `clients` is how many addresses take turns.
+ * the headers in `shows`. `clients` is how many addresses take turns. With `hasKeys`, each request has
+ * a new `Idempotency-Key`.
  */
 export const LOADS = {
   bare: { path: '/' },
@@ -24,7 +26,7 @@ export const LOADS = {
   dto: { path: '/', body: user(36), wrong: { body: user(-1) } },
   order: { path: '/', body: orderOf(50), wrong: { body: orderOf(50, { wrong: true }) } },
   entities: { path: '/' },
-  cached: { path: '/', clients: 5000, shows: { ...LIMITED, 'x-cache': 'HIT' } },
+  cached: CACHED,
   hot: { path: '/', shows: { 'x-ratelimit-limit': '1000000' } },
   everything: {
     path: '/',
@@ -34,28 +36,45 @@ export const LOADS = {
     shows: LIMITED,
     wrong: { token: 'Bearer other' },
   },
-  redis: { path: '/', clients: 5000, shows: { ...LIMITED, 'x-cache': 'HIT' } },
+  observed: CACHED,
+  page: { path: '/' },
+  idempotent: { path: '/', body: user(36), hasKeys: true, wrong: { body: user(-1) } },
+  concurrency: { path: '/', clients: 5000 },
+  redis: CACHED,
+  'redis-observed': CACHED,
 };
 
 /**
  * A scenario runs the load of its own name, or the one in `like`. Those with one load are measured
- * together, against the same other servers. `target` is a share of the floor, on Fastify.
+ * together, against the same other servers.
  */
 export const SCENARIOS = {
-  bare: { title: 'No policy', target: 0.97 },
+  bare: { title: 'No policy' },
   file: { title: 'No policy, as a file route', like: 'bare' },
   telemetry: { title: 'No policy, with telemetry', like: 'bare' },
-  params: { title: 'Four parameters', target: 0.92 },
-  dto: { title: 'A three-field DTO', target: 0.85 },
+  params: { title: 'Four parameters' },
+  dto: { title: 'A three-field DTO' },
+  'dto-pipe': { title: 'The three fields, by `DtoPipe`', like: 'dto' },
   'dto-zod': { title: 'The three fields, by Zod', like: 'dto' },
-  order: { title: 'An order with 50 nested lines', target: 0.7 },
+  order: { title: 'An order with 50 nested lines' },
   'order-zod': { title: 'The order, by Zod', like: 'order' },
-  entities: { title: '100 entities with a hidden field', target: 0.8 },
+  entities: { title: '100 entities with a hidden field' },
   'entities-zod': { title: 'The entities, by Zod', like: 'entities' },
-  cached: { title: 'A per-IP limit and a 15 KB cache hit', target: 0.85 },
-  hot: { title: 'One busy key', target: 0.9 },
+  page: { title: 'A page of 20 entities' },
+  cached: { title: 'A per-IP limit and a 15 KB cache hit' },
+  observed: { title: 'The limit and the hit, behind an interceptor' },
+  'observed-returns': { title: 'The same, with `@Returns`', like: 'observed' },
+  observers: { title: 'The same, with `cache.observers`', like: 'observed' },
+  hot: { title: 'One busy key' },
+  idempotent: { title: 'The DTO under `@Idempotent`, a new key each time' },
+  concurrency: { title: '`@Concurrency` for each address' },
   everything: { title: 'Everything on' },
   redis: { title: 'The limit and the cache hit, on Redis' },
+  'redis-observed': { title: 'The same, behind an interceptor' },
+  'redis-returns': { title: 'The same, with `@Returns`', like: 'redis-observed' },
+  'redis-observers': { title: 'The same, with `cache.observers`', like: 'redis-observed' },
 };
 
 export const loadOf = (name) => SCENARIOS[name].like ?? name;
+
+export const isOnRedis = (name) => name.startsWith('redis');

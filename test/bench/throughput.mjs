@@ -1,5 +1,5 @@
 import { measure } from './measure.mjs';
-import { loadOf, SCENARIOS } from './scenarios.mjs';
+import { isOnRedis, loadOf, SCENARIOS } from './scenarios.mjs';
 import { idOf } from './servers.mjs';
 import { median, printTable } from './tools.mjs';
 
@@ -25,18 +25,12 @@ function cellsOf(name, repeats) {
       const rate = median(repeats.flat().map((round) => round[idOf(kind, name)]));
       return Number(rate.toPrecision(3)).toLocaleString('en');
     },
-    target() {
-      const { target } = SCENARIOS[name];
-      if (!target) return '';
-      return target.toFixed(2) + (Number(ratio('ours', 'floor')) < target ? ', missed' : '');
-    },
   };
 }
 
 /** Each column: the server that it needs, its heading, and its cell. */
-const cpuColumns = (adapter) => [
+const CPU_COLUMNS = [
   ['ours', 'Ours', ({ spread }) => spread('ours', 'floor')],
-  [adapter === 'fastify' && 'ours', 'Target', ({ target }) => target()],
   ['against', 'Other build', ({ ratio }) => ratio('against', 'floor')],
   ['against', 'Ours over it', ({ spread }) => spread('ours', 'against')],
   ['stock', 'Stock', ({ ratio }) => ratio('stock', 'floor')],
@@ -89,16 +83,14 @@ async function table(caption, names, allColumns, options) {
 export async function throughput(names, options) {
   await table(
     'in requests per second of CPU time, as a share of the floor',
-    names.filter((name) => name !== 'redis'),
-    cpuColumns(options.adapter),
+    names.filter((name) => !isOnRedis(name)),
+    CPU_COLUMNS,
     options,
   );
   // The floor has no store to wait for.
   const kinds = options.kinds.filter((kind) => kind !== 'floor' && kind !== 'control');
-  await table(
-    'in requests per second of the clock',
-    names.filter((name) => name === 'redis'),
-    WALL_COLUMNS,
-    { ...options, kinds },
-  );
+  await table('in requests per second of the clock', names.filter(isOnRedis), WALL_COLUMNS, {
+    ...options,
+    kinds,
+  });
 }

@@ -63,3 +63,10 @@ export function serializerOptionsOf(
   ];
   return [...new Set(options.filter(isObject).flatMap((each) => Object.keys(each)))];
 }
+
+/** The class of an interceptor, or of one that Nest makes for each request. */
+export function classOfEnhancer(enhancer: object | undefined): unknown {
+  return typeof enhancer === 'function'
+    ? enhancer
+    : (Reflect.get(enhancer ?? {}, 'metatype') ?? enhancer?.constructor);
+}

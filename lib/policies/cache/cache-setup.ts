@@ -1,8 +1,10 @@
+import type { NestInterceptor, Type } from '@nestjs/common';
 import { Keyv } from 'keyv';
 import type { Log } from '../../core/model/log.js';
 import type { Faults } from '../../core/request/faults.js';
 import type { Circuit } from '../../stores/circuit-breaker.js';
 import type { ExternalStores } from '../../stores/external-stores.js';
+import { isClass } from '../../util/classes.js';
 import type { Clock } from '../../util/clock.js';
 import {
   checkOptions,
@@ -31,6 +33,8 @@ export interface CacheModuleOptions {
   maxBytes?: Size;
   /** The cookies that identify a caller, for entries that are not shared. Default: all cookies. */
   cookies?: readonly string[];
+  /** Your interceptors that neither read nor change a response's body, such as a logger's. Behind them, a hit sends the stored text. Default: none. */
+  observers?: ReadonlyArray<Type<NestInterceptor>>;
 }
 
 /** One app's cache: the engine, on the store that the options name. */
@@ -38,6 +42,7 @@ export class CacheSetup {
   readonly engine: CacheEngine;
   readonly circuit?: Circuit;
   readonly cookies?: readonly string[];
+  readonly observers?: readonly Type[];
   private readonly memory: MemoryStore;
   private readonly hasOuterStore: boolean;
 
@@ -51,6 +56,12 @@ export class CacheSetup {
   ) {
     const kinds = {
       stores: listOf(withMethod('get', 'a Keyv store')),
+      observers: kind(
+        'a list of interceptor classes',
+        (value) =>
+          Array.isArray(value) &&
+          value.every((each) => isClass(each) && each.prototype !== undefined),
+      ),
       maxEntries: COUNT,
       maxBytes: PARSED,
       cookies: kind(
@@ -64,6 +75,7 @@ export class CacheSetup {
       maxBytes = '64mb',
     } = checkOptions('cache', options, kinds);
     this.cookies = options.cookies;
+    this.observers = options.observers;
     const bytes = parseSize(maxBytes, 'cache.maxBytes');
     const prefix = `${external.prefix}cache:`;
     this.memory = new MemoryStore(maxEntries, bytes);

@@ -60,7 +60,7 @@ export const CACHE: Policy = {
           'Remove it, or cache what the stream reads, on a provider.',
         );
       }
-      route.set(SURROUNDINGS, surroundingsOf(route));
+      route.set(SURROUNDINGS, surroundingsOf(route, route.origin.app.get(CacheSetup).observers));
       // What was stored before the route had @Returns may hold fields that must no longer leave.
       if (route.get(RESULT_IS_SHAPED)) plan.identity.distinguish('shaped');
     });

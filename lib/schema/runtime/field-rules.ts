@@ -82,10 +82,23 @@ export class FieldRules {
       if (check.appliesTo && !check.appliesTo(object, value)) continue;
       const args = this.argumentsFor(check.rule, object, value);
       const verdict = verdictOf(check, args);
-      if (verdict === true) continue;
-      if (isPromise(verdict)) this.await(verdict, check, args, walk);
-      else if (!verdict) walk.add([failureOf(check, args, walk.path)]);
+      if (verdict !== true) this.note(verdict, check, args, walk);
     }
+  }
+
+  /** Takes note of a verdict that is not simply true. */
+  note(verdict: unknown, check: Check, args: ValidationArguments, walk: Walk): void {
+    if (isPromise(verdict)) this.await(verdict, check, args, walk);
+    else if (!verdict) walk.add([failureOf(check, args, walk.path)]);
+  }
+
+  /** The checks, if each simply runs on any value that is not null. */
+  get directChecks(): readonly Check[] | undefined {
+    const isDirect =
+      !this.needsLibrary &&
+      !this.hasCustom.condition &&
+      this.checks.every(({ rule, appliesTo }) => !rule.each && !appliesTo);
+    return isDirect ? this.checks : undefined;
   }
 
   /** What the app's own messages say of a value that is of the wrong build. Empty if it wrote none. */

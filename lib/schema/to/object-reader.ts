@@ -1,7 +1,9 @@
 import type { Type } from '@nestjs/common';
 import { below, FIELD_REQUIRED } from '../../errors/input-errors.js';
+import type { Check } from '../../platform/libraries/class-validator-checks.js';
 import { lineage } from '../../util/classes.js';
 import { isObject, isRecord } from '../../util/values.js';
+import { type CheckAll, type Fill, generateCheck, generateFill } from '../generated/reading.js';
 import { isClassModel, itemOf } from '../graph.js';
 import type { ClassModel, Field, Model, Plain, UnionModel } from '../model.js';
 import { type FieldRules, isCollection } from '../runtime/field-rules.js';
@@ -20,6 +22,10 @@ interface FieldPlan {
   /** False for what is excluded, a getter or a method. A key of its name is then ignored. */
   readonly isRead: boolean;
   readonly isAlwaysBuilt: boolean;
+  /** Whether text, a number or a flag is taken as it was sent. */
+  readonly isDirect: boolean;
+  /** Set if these are all that runs on a value that is there. */
+  readonly directChecks?: readonly Check[];
   readonly build?: Build;
   readonly settle?: Build;
   readonly rules?: FieldRules;
@@ -35,6 +41,12 @@ interface Fault {
   readonly failures: Failure[];
   /** Whether it was not built, because the list is too long. */
   readonly isSkipped?: boolean;
+}
+
+/** What there is to do once an object's fields are filled. Most objects have none. */
+interface Notes {
+  hasGaps?: boolean;
+  faults?: Fault[];
 }
 
 /** The readers of the other classes, in the same view. */
@@ -58,6 +70,8 @@ export class ObjectReader {
   private undeclared?: string[];
   /** Whether an instance holds nothing but its keys, so that a copy can stand for it. */
   private isPlainData = false;
+  private fill?: Fill<Notes>;
+  private checkAll?: CheckAll;
 
   constructor(
     readonly model: ClassModel,
@@ -80,6 +94,8 @@ export class ObjectReader {
       const { name, key, alias, model, member, rules } = field;
       const item = itemOf(model);
       const nests = Boolean(field.isNested) && !item.standard;
+      const isRead = !field.isExcluded && (!member || member === 'setter');
+      const build = builderOf(field, nesting);
       return {
         field,
         name,
@@ -87,9 +103,11 @@ export class ObjectReader {
         alias,
         rules,
         nests,
-        isRead: !field.isExcluded && (!member || member === 'setter'),
+        isRead,
+        isDirect: isRead && !build && !alias,
+        directChecks: isRead && !member && !field.isNested ? rules?.directChecks : undefined,
         isAlwaysBuilt: model.kind === 'transform' && model.runsAlways,
-        build: builderOf(field, nesting),
+        build,
         settle: field.isNested ? settling(field, nesting) : undefined,
         usual: nests && isClassModel(item) ? this.readers.readerOf(item) : undefined,
       };
@@ -106,47 +124,21 @@ export class ObjectReader {
     const built: Plain = new this.type();
     const undeclared = this.undeclared ?? this.learnFrom(built);
     for (let at = 0; at < undeclared.length; at++) built[undeclared[at]] = undefined;
-    let hasGaps = undeclared.length > 0;
-    let faults: Fault[] | undefined;
-    const { fields } = this;
-    for (let at = 0; at < fields.length; at++) {
-      const plan = fields[at];
-      const { name, key } = plan;
-      const isRead = plan.isRead && !(tag?.isDropped && key === tag.key);
-      const sent = isRead
-        ? ownValue(plain, plan.alias && Object.hasOwn(plain, plan.alias) ? plan.alias : key)
-        : undefined;
-      let value = sent;
-      if (sent instanceof Unconverted) {
-        (faults ??= []).push({ plan, sent: (value = sent.sent), failures: [...sent.failures] });
-      } else if (plan.build && (sent !== undefined || (isRead && plan.isAlwaysBuilt))) {
-        const before = walk.failures.length;
-        walk.enter(key);
-        // A size rule is checked before any item is built. A transform may still shorten the list.
-        const tooLong =
-          Array.isArray(sent) &&
-          plan.field.model.kind !== 'transform' &&
-          plan.nests &&
-          plan.rules!.sizeFailure(built, sent, walk);
-        if (!tooLong) value = plan.build(sent, walk, built, plain);
-        walk.leave();
-        if (tooLong) (faults ??= []).push({ plan, sent, failures: [tooLong], isSkipped: true });
-        else if (walk.failures.length > before) {
-          (faults ??= []).push({ plan, sent, failures: walk.takeSince(before) });
-          value ??= sent;
-        }
+    const fill = (this.fill ??= this.compileFill());
+    let notes: Notes | undefined = undeclared.length > 0 ? { hasGaps: true } : undefined;
+    if (tag?.isDropped) {
+      for (const plan of this.fields) {
+        notes = this.fillField(
+          plan.key === tag.key ? { ...plan, isRead: false } : plan,
+          plain,
+          built,
+          walk,
+          notes,
+        );
       }
-      if (value !== undefined) built[name] = value;
-      else if (
-        Object.hasOwn(built, name) &&
-        (this.isPartial || sent !== undefined || built[name] === undefined)
-      ) {
-        built[name] = undefined;
-        hasGaps = true;
-      }
-    }
-    const result = hasGaps ? this.withoutGaps(built) : built;
-    if (faults) for (const fault of faults) this.record(fault, result, plain, walk);
+    } else notes = fill(plain, built, walk, notes);
+    const result = notes?.hasGaps ? this.withoutGaps(built) : built;
+    if (notes?.faults) for (const fault of notes.faults) this.record(fault, result, plain, walk);
     if (walk.keepsUnknown || this.refusesUnknown) this.takeUnknown(plain, result, walk, tag?.key);
     return result;
   }
@@ -167,31 +159,98 @@ export class ObjectReader {
 
   check(object: Plain, walk: Walk): void {
     const unbuilt = walk.unbuilt?.get(object);
-    const { checked, model } = this;
-    for (let at = 0; at < checked.length; at++) {
-      const plan = checked[at];
-      const { rules } = plan;
-      if (!rules || unbuilt?.has(plan.name) || (this.isPartial && !plan.isRead)) continue;
-      const { depth } = walk;
-      walk.enter(plan.key);
-      try {
-        const value = object[plan.name];
-        if (rules.needsLibrary && value !== undefined) {
-          checkByLibrary(object, plan.name, model.origin.view.groups, this.fieldOf, walk);
-        } else if ((value !== undefined || !this.isPartial) && rules.apply(object, value)) {
-          rules.run(object, value, walk);
-          if (plan.nests || (plan.settle && (value === undefined || value === null))) {
-            this.checkNested(plan, object, value, walk);
-          }
-        }
-      } catch (error) {
-        walk.depth = depth + 1;
-        walk.caught(error);
+    if (unbuilt) {
+      for (const plan of this.checked) {
+        if (!unbuilt.has(plan.name)) this.checkField(plan, object, walk);
       }
-      walk.leave();
-    }
-    if (model.origin.rules) checkWhole(model.origin.rules, object, walk);
+    } else (this.checkAll ??= this.compileCheck())(object, walk);
+    const { rules } = this.model.origin;
+    if (rules) checkWhole(rules, object, walk);
   }
+
+  /** At first use, so that start-up compiles nothing for a class that no request sends. */
+  private compileFill(): Fill<Notes> {
+    const { fields, fillField } = this;
+    return (
+      generateFill(fields, fillField) ??
+      ((plain, built, walk, first) =>
+        fields.reduce((notes, plan) => fillField(plan, plain, built, walk, notes), first))
+    );
+  }
+
+  private compileCheck(): CheckAll {
+    const { type, checked, checkField } = this;
+    return (
+      generateCheck(type, checked, checkField) ??
+      ((object, walk) => checked.forEach((plan) => checkField(plan, object, walk)))
+    );
+  }
+
+  private readonly fillField = (
+    plan: FieldPlan,
+    plain: Plain,
+    built: Plain,
+    walk: Walk,
+    notes?: Notes,
+  ): Notes | undefined => {
+    const { name, key, isRead } = plan;
+    const sent = isRead
+      ? ownValue(plain, plan.alias && Object.hasOwn(plain, plan.alias) ? plan.alias : key)
+      : undefined;
+    let value = sent;
+    let fault: Fault | undefined;
+    if (sent instanceof Unconverted) {
+      fault = { plan, sent: (value = sent.sent), failures: [...sent.failures] };
+    } else if (plan.build && (sent !== undefined || (isRead && plan.isAlwaysBuilt))) {
+      const before = walk.failures.length;
+      walk.enter(key);
+      // A size rule is checked before any item is built. A transform may still shorten the list.
+      const tooLong =
+        Array.isArray(sent) &&
+        plan.field.model.kind !== 'transform' &&
+        plan.nests &&
+        plan.rules!.sizeFailure(built, sent, walk);
+      if (!tooLong) value = plan.build(sent, walk, built, plain);
+      walk.leave();
+      if (tooLong) fault = { plan, sent, failures: [tooLong], isSkipped: true };
+      else if (walk.failures.length > before) {
+        fault = { plan, sent, failures: walk.takeSince(before) };
+        value ??= sent;
+      }
+    }
+    if (fault) ((notes ??= {}).faults ??= []).push(fault);
+    if (value !== undefined) built[name] = value;
+    else if (
+      Object.hasOwn(built, name) &&
+      (this.isPartial || sent !== undefined || built[name] === undefined)
+    ) {
+      built[name] = undefined;
+      (notes ??= {}).hasGaps = true;
+    }
+    return notes;
+  };
+
+  private readonly checkField = (plan: FieldPlan, object: Plain, walk: Walk): void => {
+    const { rules } = plan;
+    if (!rules || (this.isPartial && !plan.isRead)) return;
+    const { depth } = walk;
+    walk.enter(plan.key);
+    try {
+      const value = object[plan.name];
+      if (rules.needsLibrary && value !== undefined) {
+        checkByLibrary(object, plan.name, this.model.origin.view.groups, this.fieldOf, walk);
+      } else if ((value !== undefined || !this.isPartial) && rules.apply(object, value)) {
+        rules.run(object, value, walk);
+        if (plan.nests || (plan.settle && (value === undefined || value === null))) {
+          this.checkNested(plan, object, value, walk);
+        }
+      }
+    } catch (error) {
+      walk.depth = depth + 1;
+      walk.caught(error);
+    }
+    walk.leave();
+  };
 
   private readonly fieldOf = (instance: object, name: string): Field | undefined =>
     this.readers.readerOfInstance(instance)?.model.fields.find((field) => field.name === name);

@@ -4,21 +4,14 @@ import { unwrapped } from '../../platform/libraries/orm-values.js';
 import { isClass } from '../../util/classes.js';
 import { isObject, isPromise, isRecord } from '../../util/values.js';
 import { exclusionsOf } from '../from/classes.js';
+import { type CopiedField, type CopyFields, generateCopy } from '../generated/copying.js';
 import type { ObjectModel, Plain } from '../model.js';
 import { type Shape, withMethodsOf } from '../runtime/collections.js';
 import { UNAWAITED } from '../runtime/scalar-values.js';
 import { ShapeError, shapeErrorAt } from '../runtime/shape-error.js';
 
-/** Gives what leaves of a field's value. `source` is the object that holds it. */
-export type Step = (value: unknown, source: Plain) => unknown;
-
-/** The lists have an item for each field. */
 export interface CopyPlan {
-  readonly names: readonly string[];
-  readonly keys: readonly string[];
-  readonly steps: readonly Step[];
-  /** The `typeof` of the values that leave as they are. */
-  readonly bareTypes: ReadonlyArray<string | undefined>;
+  readonly fields: readonly CopiedField[];
   /** Whether a field is a getter or a method of the class. */
   readonly computes: boolean;
   /** Copies the keys that no field has. */
@@ -31,14 +24,12 @@ export function objectShape(model: ObjectModel, compile: () => CopyPlan): Shape 
   const name = type?.name ?? 'object';
   // Compiled at first use, since classes refer to each other.
   let plan: CopyPlan | undefined;
-  // Its instances are plain objects, for which the engine reserves just the room that they need.
-  const Copy = Object.assign(function () {}, {
-    prototype: Object.prototype,
-  }) as unknown as new () => Plain;
+  let generated: CopyFields | undefined;
   const open: unknown[] = [];
   let depth = 0;
   return (given) => {
-    const { names, keys, steps, bareTypes, computes, rest } = (plan ??= compile());
+    if (!plan) generated = generateCopy((plan = compile()).fields);
+    const { fields, computes, rest } = plan;
     const { constructor } = given as object;
     const isUsual = (type !== undefined && constructor === type) || constructor === Object;
     const value = isUsual || !isObject(given) ? given : unwrapped(given);
@@ -49,32 +40,41 @@ export function objectShape(model: ObjectModel, compile: () => CopyPlan): Shape 
       computes && !(value instanceof type!)
         ? withMethodsOf(type!, value as Plain)
         : (value as Plain);
-    const copy = new Copy();
-    let at = 0;
-    let isEmpty = true;
+    let copy: Plain | undefined;
     open[depth++] = value;
     try {
-      for (; at < names.length; at++) {
-        if (shows && !shows(names[at])) continue;
-        const own = source[names[at]];
-        const shaped = typeof own === bareTypes[at] ? own : steps[at](own, source);
-        if (shaped === undefined) continue;
-        copy[keys[at]] = shaped;
-        isEmpty = false;
-      }
-    } catch (error) {
-      throw shapeErrorAt(error, keys[at]);
+      copy = generated && !shows ? generated(source) : copyFields(fields, source, shows);
     } finally {
       open[--depth] = undefined;
     }
     if (rest) return { ...copy, ...rest(source) };
-    if (isEmpty && isRecordOfObjects(value as object)) {
+    if (!copy && isRecordOfObjects(value as object)) {
       throw new ShapeError(
         `has no field of ${name}. For a record of them, annotate the field as a Map`,
       );
     }
-    return copy;
+    return copy ?? {};
   };
+}
+
+/** What `generateCopy` writes out. Undefined if no field has a value. */
+function copyFields(
+  fields: readonly CopiedField[],
+  source: Plain,
+  shows?: (name: string) => boolean,
+): Plain | undefined {
+  let copy: Plain | undefined;
+  for (const { name, key, step, bareType } of fields) {
+    if (shows && !shows(name)) continue;
+    try {
+      const own = source[name];
+      const shaped = typeof own === bareType ? own : step(own, source);
+      if (shaped !== undefined) (copy ??= {})[key] = shaped;
+    } catch (error) {
+      throw shapeErrorAt(error, key);
+    }
+  }
+  return copy;
 }
 
 function notOneObject(value: unknown, name: string): ShapeError {

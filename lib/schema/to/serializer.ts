@@ -8,7 +8,8 @@ import { familyOf } from '../runtime/converters.js';
 import { bigintAsJson, castable, dayOf, scalarAsJson } from '../runtime/scalar-values.js';
 import { ShapeError, shapeErrorAt } from '../runtime/shape-error.js';
 import { Walk } from '../runtime/walk.js';
-import { type CopyPlan, objectShape, type Step } from './object-shape.js';
+import type { Step } from '../generated/copying.js';
+import { type CopyPlan, objectShape } from './object-shape.js';
 import { bySchema, nestedSchema } from './standard-output.js';
 import { type Guessing, UndeclaredValues } from './undeclared-values.js';
 import { unionShape } from './union-shape.js';
@@ -114,14 +115,12 @@ export class Serializer {
     const named = new Set(all.map(({ name }) => name));
     const other = typeof rest === 'object' ? this.shapeOf(rest, outer) : undefined;
     return {
-      names: fields.map(({ name }) => name),
-      keys: fields.map(({ key }) => key),
-      steps: fields.map((field) =>
-        this.stepOf(field, origin ? `${origin.type.name}.${field.name}` : outer),
-      ),
-      bareTypes: fields.map(({ model, cast }) =>
-        this.checks || cast ? undefined : bareTypeOf(model),
-      ),
+      fields: fields.map((field) => ({
+        name: field.name,
+        key: field.key,
+        step: this.stepOf(field, origin ? `${origin.type.name}.${field.name}` : outer),
+        bareType: this.checks || field.cast ? undefined : bareTypeOf(field.model),
+      })),
       computes: origin !== undefined && fields.some(({ member }) => member),
       rest:
         other &&

@@ -8,7 +8,11 @@ import {
   passOverShaped,
   type Serialize,
 } from '../../core/wiring/outer-interceptors.js';
-import { isStockSerializer, serializerOptionsOf } from '../../platform/nest/nest-interceptors.js';
+import {
+  classOfEnhancer,
+  isStockSerializer,
+  serializerOptionsOf,
+} from '../../platform/nest/nest-interceptors.js';
 import { reshapesResult } from '../../platform/nest/nest-metadata.js';
 
 /** What stands between a policy that stores a response and the client. */
@@ -25,9 +29,12 @@ const HIDE_IN_PLAIN_DATA = ['type', 'schema', 'excludePrefixes'];
 
 export const SURROUNDINGS = new RouteSlot<Surroundings>();
 
-export function surroundingsOf(route: Route): Surroundings {
+/** `observers` are the interceptors that the app says leave the body alone. A subclass may not. */
+export function surroundingsOf(route: Route, observers: readonly unknown[] = []): Surroundings {
   const { controller } = route.origin;
-  const outside = outerInterceptorsOf(route);
+  const outside = outerInterceptorsOf(route).filter(
+    (each) => isStockSerializer(each) || !observers.includes(classOfEnhancer(each)),
+  );
   const isShaped = route.get(RESULT_IS_SHAPED);
   // A serializer behind anything else gets what that makes of the value, so it cannot run early.
   const isHooked = Boolean(route.get(RESULT_IS_READ));

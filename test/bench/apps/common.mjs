@@ -1,4 +1,6 @@
 import { Controller, Module } from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
+import { tap } from 'rxjs';
 import { decorate } from '../../support/decorate.mjs';
 
 export function controllerOf(handler, decorators, parameters = [], types = []) {
@@ -14,3 +16,14 @@ export function moduleOf(metadata) {
   Module(metadata)(App);
   return App;
 }
+
+/** A global interceptor that only observes, as a logger's or an error tracker's does. */
+export class Observer {
+  requests = 0;
+
+  intercept(_, next) {
+    return next.handle().pipe(tap({ finalize: () => this.requests++ }));
+  }
+}
+
+export const OBSERVER = { provide: APP_INTERCEPTOR, useClass: Observer };

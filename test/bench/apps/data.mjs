@@ -19,6 +19,8 @@ export const ROWS = Array.from({ length: 100 }, (_, id) => ({
   address: { street: `${id} High Street`, city: 'Leeds', postcode: 'LS1 1AA' },
 }));
 
+export const pageOf = (all) => ({ items: all.slice(0, 20), total: all.length });
+
 export const PASSWORD_HASH = 'x'.repeat(60);
 
 export const callerOf = ({ authorization }) =>

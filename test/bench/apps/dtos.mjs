@@ -11,7 +11,7 @@ import {
   Min,
   ValidateNested,
 } from 'class-validator';
-import { HANDLERS, PASSWORD_HASH, ROWS } from './data.mjs';
+import { HANDLERS, pageOf, PASSWORD_HASH, ROWS } from './data.mjs';
 
 /** A class from `{ field: [type, ...decorators] }`. */
 export function dtoOf(fields) {
@@ -57,6 +57,17 @@ export const Member = dtoOf({
   passwordHash: [String, Exclude()],
 });
 
+export const Page = dtoOf({ items: [Array], total: [Number, IsInt()] });
+
+export const Product = dtoOf({
+  id: [Number, IsInt()],
+  name: [String, IsString()],
+  price: [Number, IsNumber()],
+  inStock: [Boolean, IsBoolean()],
+  tags: [Array, IsString({ each: true })],
+  sku: [String, IsString()],
+});
+
 function memberOf(row) {
   const member = Object.assign(new Member(), row);
   member.address = Object.assign(new Address(), row.address);
@@ -68,5 +79,6 @@ const members = ROWS.map(memberOf);
 
 export const ENTITY_HANDLERS = {
   entities: () => members,
+  page: () => pageOf(members),
   everything: (user) => memberOf(HANDLERS.everything(user)),
 };

@@ -1,8 +1,8 @@
 // What Nest itself costs: a guard, an interceptor and pipes that do next to nothing.
 import { Body, Get, Header, Param, Post, Query, UseGuards, UseInterceptors } from '@nestjs/common';
 import { of } from 'rxjs';
-import { controllerOf, moduleOf } from './common.mjs';
-import { HANDLERS, LIST, ROWS } from './data.mjs';
+import { controllerOf, moduleOf, OBSERVER } from './common.mjs';
+import { HANDLERS, LIST, pageOf, ROWS } from './data.mjs';
 
 const text = JSON.stringify(LIST);
 const guard = UseGuards({ canActivate: () => true });
@@ -29,9 +29,17 @@ const CONTROLLERS = {
     ]),
   hot: () => controllerOf(HANDLERS.bare, [Get(), guard]),
   everything: () => controllerOf(HANDLERS.everything, [Post(), guard, interceptor], [Body(same)]),
-  redis: () => CONTROLLERS.cached(),
+  page: () => controllerOf(() => pageOf(ROWS), [Get(), interceptor]),
+  observed: () => CONTROLLERS.cached(),
+  idempotent: () => controllerOf(HANDLERS.dto, [Post(), interceptor], [Body(same)]),
+  concurrency: () => controllerOf(HANDLERS.bare, [Get(), interceptor]),
 };
 
 export default function floor({ name }) {
-  return { module: moduleOf({ controllers: [CONTROLLERS[name]()] }) };
+  return {
+    module: moduleOf({
+      providers: name === 'observed' ? [OBSERVER] : [],
+      controllers: [CONTROLLERS[name]()],
+    }),
+  };
 }

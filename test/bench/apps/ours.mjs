@@ -1,8 +1,8 @@
-import { Get, Post } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
-import { controllerOf, moduleOf } from './common.mjs';
+import { Get, Body as NestBody, Post } from '@nestjs/common';
+import { APP_PIPE, NestFactory } from '@nestjs/core';
+import { controllerOf, moduleOf, Observer, OBSERVER } from './common.mjs';
 import { callerOf, HANDLERS } from './data.mjs';
-import { ENTITY_HANDLERS, Member, Order, User } from './dtos.mjs';
+import { ENTITY_HANDLERS, Member, Order, Page, Product, User } from './dtos.mjs';
 
 /** What a scenario needs that not every build has: a name that it exports, or a module option. */
 const NEEDS = {
@@ -10,9 +10,15 @@ const NEEDS = {
   entities: ['Returns'],
   'entities-zod': ['Returns'],
   everything: ['Returns', 'defaults'],
+  'dto-pipe': ['DtoPipe'],
+  page: ['GenericType'],
+  observers: ['cache'],
+  'redis-observers': ['cache'],
+  idempotent: ['Idempotent'],
+  concurrency: ['Concurrency'],
 };
 
-const OPTIONS = { telemetry: false, defaults: {} };
+const OPTIONS = { telemetry: false, defaults: {}, cache: { observers: [] } };
 
 async function has(reroute, name) {
   if (!(name in OPTIONS)) return name in reroute;
@@ -24,36 +30,42 @@ async function has(reroute, name) {
     await (await NestFactory.createApplicationContext(module, quiet)).close();
     return true;
   } catch (error) {
-    if (error.message.includes(`"${name}"`)) return false;
+    if (error.message.includes('has no option')) return false;
     throw error;
   }
 }
 
 function appsOf(reroute) {
   const { Body, Cache, Path, Query, RateLimit, Requires, Returns, RouteBase } = reroute;
-  const app = (options, ...route) => ({
+  const app = ({ global = [], ...options }, ...route) => ({
     module: moduleOf({
+      providers: global,
       imports: [reroute.RerouteModule.forRoot(options)],
       controllers: route.length > 0 ? [controllerOf(...route)] : [],
     }),
   });
-  const cached = (options) =>
+  const cached = (options, ...more) =>
     app(options, HANDLERS.cached, [
       Get(),
       RateLimit('1000/min', { perIp: true }),
       Cache({ duration: '1h', shared: true }),
+      ...more,
     ]);
+  // A cold server that shares its core can be slower than the default wait.
+  const onRedis = (redis) => ({ redis, namespace: `bench${process.pid}`, storeTimeout: '5s' });
+  const observed = { global: [OBSERVER] };
+  const declared = { ...observed, cache: { observers: [Observer] } };
   const zod = () => import('./zod.mjs');
 
   return {
     bare: () => app({}, HANDLERS.bare, [Get()]),
     file() {
-      class Page extends RouteBase {
+      class Home extends RouteBase {
         get() {
           return HANDLERS.bare();
         }
       }
-      return app({ routes: { 'page.js': { Page } } });
+      return app({ routes: { 'page.js': { Home } } });
     },
     async telemetry() {
       const { assertRecorded } = await import('./telemetry.mjs');
@@ -79,7 +91,32 @@ function appsOf(reroute) {
     entities: () => app({}, ENTITY_HANDLERS.entities, [Get(), Returns([Member])]),
     'entities-zod': async () =>
       app({}, ENTITY_HANDLERS.entities, [Get(), Returns((await zod()).members)]),
+    page: () =>
+      app({}, ENTITY_HANDLERS.page, [
+        Get(),
+        Returns(reroute.GenericType(Page, { items: [Member] })),
+      ]),
+    'dto-pipe': () =>
+      app(
+        { global: [{ provide: APP_PIPE, useValue: new reroute.DtoPipe() }] },
+        HANDLERS.dto,
+        [Post()],
+        [NestBody()],
+        [User],
+      ),
     cached: () => cached({}),
+    observed: () => cached(observed),
+    'observed-returns': () => cached(observed, Returns([Product])),
+    observers: () => cached(declared),
+    idempotent: () =>
+      app(
+        { idempotency: { maxEntries: 2_000_000, maxBytes: '2gb' } },
+        HANDLERS.dto,
+        [Post(), reroute.Idempotent()],
+        [Body()],
+        [User],
+      ),
+    concurrency: () => app({}, HANDLERS.bare, [Get(), reroute.Concurrency(100, { perIp: true })]),
     hot: () => app({}, HANDLERS.bare, [Get(), RateLimit('1000000/hour', { perIp: true })]),
     everything: () =>
       app(
@@ -97,8 +134,10 @@ function appsOf(reroute) {
         [Body()],
         [User],
       ),
-    // A cold server that shares its core can be slower than the default wait.
-    redis: (redis) => cached({ redis, namespace: `bench${process.pid}`, storeTimeout: '5s' }),
+    redis: (redis) => cached(onRedis(redis)),
+    'redis-observed': (redis) => cached({ ...onRedis(redis), ...observed }),
+    'redis-returns': (redis) => cached({ ...onRedis(redis), ...observed }, Returns([Product])),
+    'redis-observers': (redis) => cached({ ...onRedis(redis), ...declared }),
   };
 }
 

@@ -84,6 +84,7 @@ const ROUTES = {
 };
 
 export default async function plain({ name, redis, trustProxy }) {
+  if (!(name in ROUTES)) return { lacks: name };
   const app = Fastify({ trustProxy });
   await ROUTES[name](app, redis);
   await app.listen({ port: 0, host: '127.0.0.1' });

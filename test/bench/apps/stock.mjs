@@ -18,7 +18,7 @@ import { ThrottlerGuard, ThrottlerModule } from '@nestjs/throttler';
 import { Type } from 'class-transformer';
 import { IsInt, IsString, Max, MaxLength, Min } from 'class-validator';
 import { tap, timeout } from 'rxjs';
-import { controllerOf, moduleOf } from './common.mjs';
+import { controllerOf, moduleOf, OBSERVER } from './common.mjs';
 import { callerOf, HANDLERS } from './data.mjs';
 import { dtoOf, ENTITY_HANDLERS, Order, User } from './dtos.mjs';
 
@@ -61,6 +61,8 @@ const cached = (storage, cache) => ({
   controllers: [controllerOf(HANDLERS.cached, [Get(), UseInterceptors(CacheInterceptor)])],
 });
 
+const observed = (app) => ({ ...app, providers: [...app.providers, OBSERVER] });
+
 const APPS = {
   bare: () => ({ controllers: [controllerOf(HANDLERS.bare, [Get()])] }),
   params: () => ({
@@ -87,7 +89,14 @@ const APPS = {
       controllerOf(ENTITY_HANDLERS.entities, [Get(), UseInterceptors(ClassSerializerInterceptor)]),
     ],
   }),
+  page: () => ({
+    controllers: [
+      controllerOf(ENTITY_HANDLERS.page, [Get(), UseInterceptors(ClassSerializerInterceptor)]),
+    ],
+  }),
   cached: () => cached(),
+  observed: () => observed(cached()),
+  'redis-observed': async (url) => observed(await APPS.redis(url)),
   hot: () => ({
     imports: [ThrottlerModule.forRoot([{ ttl: 3_600_000, limit: 1_000_000 }])],
     providers: [guard],
@@ -121,5 +130,6 @@ const APPS = {
 };
 
 export default async function stock({ name, redis }) {
+  if (!(name in APPS)) return { lacks: name };
   return { module: moduleOf(await APPS[name](redis)) };
 }

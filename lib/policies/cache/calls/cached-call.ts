@@ -1,7 +1,6 @@
 import { watchAccessChecks } from '../../../core/model/access-checks.js';
 import type { Method, Stage } from '../../../core/model/planned-method.js';
 import { compileCallNames } from '../../../core/request/names.js';
-import { decodeValue } from '../../../stores/snapshots/decode-value.js';
 import { valueSnapshot } from '../../../stores/snapshots/snapshot.js';
 import { argumentKey } from '../../../util/argument-key.js';
 import { at, Mistake } from '../../../util/mistake.js';
@@ -75,6 +74,6 @@ export function cachedCall(
       refresh: async (begin) => (begin() ? fill() : undefined),
     };
     const { outcome, result, snapshot } = engine.hitNow(lookup) ?? (await engine.get(lookup));
-    return outcome === 'MISS' ? result : decodeValue(snapshot!);
+    return outcome === 'MISS' ? result : engine.hotValues.of(snapshot!).take();
   };
 }

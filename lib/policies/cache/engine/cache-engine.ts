@@ -6,12 +6,14 @@ import { type Claim, MAX_FILL_WAIT_MS } from './cache-store.js';
 import type { Entries, Found, Place } from './entries.js';
 import type { Failures } from './failures.js';
 import { type Fills, Miss } from './fills.js';
+import { HotValues } from './hot-values.js';
 import type { Answer, Lookup, Question } from './lookup.js';
 import { Tally } from './tally.js';
 
 /** The cache of routes and providers alike. It decides between a fresh entry, a stale one and a fill. */
 export class CacheEngine {
   readonly tally = new Tally();
+  readonly hotValues = new HotValues();
   private readonly refreshing = new Set<string>();
 
   constructor(

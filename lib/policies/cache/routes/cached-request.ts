@@ -45,6 +45,7 @@ import {
 } from '../../../stores/snapshots/surroundings.js';
 import { Mistake } from '../../../util/mistake.js';
 import { andThen, type Awaitable, dig, isPromise } from '../../../util/values.js';
+import type { HotValue } from '../engine/hot-values.js';
 import type { Answer, Filled, Lookup } from '../engine/lookup.js';
 import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
 import { CACHE_PLAN, type CachePlan } from './cache-plan.js';
@@ -253,10 +254,16 @@ export class CachedRequest {
     }
     if (!snapshot) return result;
     if (this.asValue) {
-      if (!this.hasOwnJson) onReply(exchange.app.adapter, response, (body) => this.tagged(body));
+      const hot =
+        outcome !== 'MISS' && snapshot.kind === 'value'
+          ? plan.engine.hotValues.of(snapshot)
+          : undefined;
+      if (!this.hasOwnJson) {
+        onReply(exchange.app.adapter, response, (body) => this.tagged(body, hot));
+      }
       return exchange.set(
         SHAPED_BODY,
-        outcome === 'MISS' ? result : restoreBody(snapshot, response),
+        outcome === 'MISS' ? result : hot ? hot.take() : restoreBody(snapshot, response),
       );
     }
     const etag = storedEtag(snapshot);
@@ -268,11 +275,17 @@ export class CachedRequest {
   }
 
   /** What is outside may change the body, so its ETag waits for the one that is sent. */
-  private tagged(body: unknown): unknown {
+  private tagged(body: unknown, hot?: HotValue): unknown {
     const { response } = this.exchange;
     const sent = isStream(body) || response.statusCode > 299 ? '' : sentForm(body, false);
     if (typeof sent === 'string') return body;
-    if (!response.getHeader('etag')) setHeader(response, 'etag', etagOf(sent.body));
+    if (!response.getHeader('etag')) {
+      const known =
+        hot?.sent?.body === sent.body ? hot.sent : { body: sent.body, etag: etagOf(sent.body) };
+      // What is outside may add much to a small value, and only the value's size is counted.
+      if (hot && sent.body.length <= 4 * hot.stored.body.length + 200) hot.sent = known;
+      setHeader(response, 'etag', known.etag);
+    }
     return answersNotModified(this.exchange) ? undefined : restoreBody(sent, response);
   }
 
