@@ -1,5 +1,5 @@
 import { Controller, Get, Post } from '@nestjs/common';
-import { Body, Cache, CacheEvict, CurrentUser, RateLimit, Returns, Route } from 'nestjs-reroute';
+import { Body, Cache, CacheEvict, CurrentUser, Idempotent, RateLimit, Returns, Route } from 'nestjs-reroute';
 import { NewOrder, Order } from './shop/order.dto.js';
 import { OrdersService } from './shop/orders.service.js';
 import type { User } from './users.js';
@@ -21,6 +21,7 @@ export class OrdersController {
   @Route({ summary: 'Place an order' })
   @Returns(Order, { errors: [404, 409] })
   @RateLimit('10/min', { key: ({ user }) => user?.id })
+  @Idempotent()
   @CacheEvict('orders:{user.id}', 'products')
   place(@CurrentUser() user: User, @Body() { productId, quantity }: NewOrder): Promise<Order> {
     return this.orders.place(user.id, productId, quantity);

@@ -6,7 +6,8 @@ const EXPORTS = {
     ApiException ApiExceptionOptions ApiKeyOptions Around AuthOptions Authenticator Body
     BodyOptions Cache CacheEvict CacheInfo CacheModuleOptions CacheOptions Consumes Cookie Ctx
     CurrentUser DefaultsOptions DtoOptions DtoPipe DuplicateResourceException Duration ErrorOptions FieldsOptions File FileOptions
-    Form Header HealthReport HttpRequest HttpResponse InputError Invocation LimitOptions
+    Form Header HealthReport HttpRequest HttpResponse IdempotencyModuleOptions Idempotent
+    IdempotentOptions InputError Invocation LimitOptions
     LogCalls LogCallsOptions LogRequests LogRequestsOptions Measure Memoize MemoizeInfo MemoizeOptions MemoryRateLimitStorage
     MethodMetrics ParamOptions Path PermissionDeniedException PolicyDecorator Problem Public
     Query RateLimit RateLimitExceededException RateLimitGuard RateLimitModuleOptions

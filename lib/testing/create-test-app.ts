@@ -34,7 +34,7 @@ export interface TestApp {
   readonly app: INestApplication;
   /** The global `fetch`, with paths relative to the app. */
   readonly fetch: (path: string, init?: RequestInit) => Promise<Response>;
-  /** Moves limits and cache lifetimes forward. Deadlines, pauses and `Date` keep real time. */
+  /** Moves limits, cache lifetimes and idempotency records forward. Deadlines, pauses and `Date` keep real time. */
   readonly clock: { advance(duration: Duration): void };
   readonly close: () => Promise<void>;
 }

@@ -41,6 +41,16 @@ it('takes an order, and shows it in the lists that were cached', async () => {
   expect((await get('/admin/stats', ADMIN)).body).toMatchObject({ orders: 1, revenue: 3900 });
 });
 
+it('places an order once when it is sent twice with one key', async () => {
+  const { get, post } = client(shop.port);
+  const headers = { ...CUSTOMER, 'idempotency-key': 'order-1' };
+  const place = () => post('/orders', { productId: 1, quantity: 1 }, headers);
+  const before = (await get('/orders', CUSTOMER)).body;
+  const [first, again] = [await place(), await place()];
+  expect([again.body, again.headers['idempotent-replayed']]).toEqual([first.body, 'true']);
+  expect((await get('/orders', CUSTOMER)).body).toEqual([...before, first.body]);
+});
+
 it('searches, and lets an admin add a product with an image', async () => {
   const { get, post, send } = client(shop.port);
   expect((await get('/products?categories=kitchen&inStock=false')).body).toMatchObject([

@@ -1,5 +1,6 @@
 // Filters, redirects, templates and `@Res()` each answer in a way of their own. All end in Node's response.
 import { patch } from '../use-internals.js';
+import { beforeHeaders } from './before-headers.js';
 import { type HeaderMap, type HttpResponse, rawResponse } from './http.js';
 
 export interface SentResponse {
@@ -19,10 +20,11 @@ export function whenSent(
   let chunks: Buffer[] | undefined = [];
   let size = 0;
   let headers: HeaderMap | undefined;
+  // Taken at the first chance, since compression further down changes both the headers and the bytes.
+  const keepHeaders = (): HeaderMap => (headers ??= { ...response.getHeaders() } as HeaderMap);
   const note = (isLast: boolean, chunk: unknown, encoding: unknown): void => {
     if (!chunks) return;
-    // Taken now, since compression further down changes both the headers and the bytes.
-    headers ??= { ...response.getHeaders() } as HeaderMap;
+    keepHeaders();
     if (typeof chunk === 'string' || chunk instanceof Uint8Array) {
       const bytes =
         typeof chunk === 'string'
@@ -35,7 +37,7 @@ export function whenSent(
     if (!isLast && !isTooLong) return;
     const body = isTooLong ? undefined : Buffer.concat(chunks);
     chunks = undefined;
-    callback({ status: raw.statusCode, headers, body });
+    callback({ status: raw.statusCode, headers: keepHeaders(), body });
   };
   const noting =
     <Method>(isLast: boolean) =>
@@ -44,6 +46,7 @@ export function whenSent(
         note(isLast, args[0], args[1]),
         (original as (...all: unknown[]) => unknown)(...args)
       )) as Method;
+  beforeHeaders(raw, keepHeaders);
   patch(raw, 'ServerResponse#write', noting(false));
   patch(raw, 'ServerResponse#end', noting(true));
 }
