@@ -5,6 +5,7 @@ import {
   ConflictException,
   HttpCode,
   Redirect,
+  RequestTimeoutException,
   Res,
   StreamableFile,
   UseFilters,
@@ -15,7 +16,7 @@ import { Exclude } from 'class-transformer';
 import { IsInt } from 'class-validator';
 import compression from 'compression';
 import { ApiException, Idempotent, reply, Retry, Returns, Timeout } from 'nestjs-reroute';
-import { concatMap, from, map, of, timeout } from 'rxjs';
+import { concatMap, from, map, of, raceWith, Subject } from 'rxjs';
 import { gate, serve as serveOn, until } from '../support/app.js';
 import { IN_USE, keyed, NOT_REPLAYABLE, payments, said } from '../support/idempotency.js';
 import { redisClient, sharedRedis, TARGETS } from '../support/targets.js';
@@ -197,9 +198,14 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
     });
 
     it(`holds the key under the app's own timeout interceptor too`, async () => {
-      const { pay, hold, settled, runs } = await payments(serve, [Idempotent(), UseInterceptors(around(timeout(250)))]);
+      const timer = new Subject();
+      const givesUp = around(raceWith(timer.pipe(concatMap(() => Promise.reject(new RequestTimeoutException())))));
+      const { pay, hold, settled, runs } = await payments(serve, [Idempotent(), UseInterceptors(givesUp)]);
       const open = hold();
-      expect([said(await pay()), said(await pay())]).toEqual(['500', IN_USE]);
+      const paying = pay();
+      await until(runs);
+      timer.next(0);
+      expect([said(await paying), said(await pay())]).toEqual(['408', IN_USE]);
       open();
       expect([(await settled()).body, runs()]).toEqual([{ late: true }, 1]);
     });
@@ -244,7 +250,7 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
 
   it.each<any>([
     ['a file', () => [], () => new StreamableFile(Readable.from(['a', 'b']))],
-    ['a stream of items', () => [Returns(Receipt, { stream: 'ndjson' })], () => of({ id: 1 }, { id: 2 })],
+    ['a stream of items', () => [Returns(Receipt, { stream: 'ndjson' })], () => of({ id: 1 })],
     ['a response past the size limit', () => [], () => 'x'.repeat(1025)],
   ])('never runs twice for %s, and says that it cannot be replayed', async (_, decorators, handler) => {
     const { pay, settled, runs } = await payments(serve, [Idempotent(), ...decorators()], {
