@@ -1,5 +1,14 @@
 import { Controller, Get, Post } from '@nestjs/common';
-import { Body, Cache, CacheEvict, CurrentUser, Idempotent, RateLimit, Returns, Route } from 'nestjs-reroute';
+import {
+  Body,
+  Cache,
+  CacheEvict,
+  CurrentUser,
+  Idempotent,
+  RateLimit,
+  Returns,
+  Route,
+} from 'nestjs-reroute';
 import { NewOrder, Order } from './shop/order.dto.js';
 import { OrdersService } from './shop/orders.service.js';
 import type { User } from './users.js';

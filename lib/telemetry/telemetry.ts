@@ -3,7 +3,7 @@ import type { Attributes, ObservableResult, Span } from '@opentelemetry/api';
 import type { App } from '../core/model/app.js';
 import { Exchange } from '../core/request/exchange.js';
 import { matchedPattern } from '../platform/http/adapter-routing.js';
-import { beforeHeaders } from '../platform/http/before-headers.js';
+import { beforeHeaders } from '../platform/http/sent-response.js';
 import { finalStatusOf, whenOver } from '../platform/http/connection.js';
 import { watchPipes } from '../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../platform/http/every-request.js';

@@ -21,5 +21,7 @@ it.each([
     }
   }
   const reports = (await serve('express', [], { providers: [Reports] })).app.get(Reports);
-  expect([await reports.of(make(1)), await reports.of(make(2)), await reports.of(make(1))]).toEqual([1, 2, 3]);
+  expect([await reports.of(make(1)), await reports.of(make(2)), await reports.of(make(1))]).toEqual(
+    [1, 2, 3],
+  );
 });

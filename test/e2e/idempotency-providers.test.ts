@@ -92,7 +92,10 @@ describe.each<any>(TARGETS.slice(0, 2))('@Idempotent on a provider, with %s', (_
   it('records the last attempt of @Retry', async () => {
     const { worker, work } = await start();
     work.mockRejectedValueOnce(new Error('flaky')).mockResolvedValueOnce('sent');
-    expect([await worker.flaky({ id: 1 }), await worker.flaky({ id: 1 })]).toEqual(['sent', 'sent']);
+    expect([await worker.flaky({ id: 1 }), await worker.flaky({ id: 1 })]).toEqual([
+      'sent',
+      'sent',
+    ]);
   });
 
   it('keeps scopes apart, and can require a key', async () => {
@@ -108,5 +111,7 @@ it('start-up stops if a provider does not say where its key is', async () => {
   class Keyless {
     @Idempotent() async run() {}
   }
-  expect(await refusal('express', [], { providers: [Keyless] })).toMatch(/Keyless\.run.*\{0\.id\}/s);
+  expect(await refusal('express', [], { providers: [Keyless] })).toMatch(
+    /Keyless\.run.*\{0\.id\}/s,
+  );
 });

@@ -17,8 +17,9 @@ import { IsInt } from 'class-validator';
 import compression from 'compression';
 import { ApiException, Idempotent, reply, Retry, Returns, Timeout } from 'nestjs-reroute';
 import { concatMap, from, map, of, raceWith, Subject } from 'rxjs';
-import { gate, serve as serveOn, until } from '../support/app.js';
-import { IN_USE, keyed, NOT_REPLAYABLE, payments, said } from '../support/idempotency.js';
+import { ADAPTERS, gate, serve as serveOn, until } from '../support/app.js';
+import { HOSTS, serveOn as serveOnHost } from '../support/hosts.js';
+import { IN_USE, keyed, NOT_REPLAYABLE, payments, REUSED, said } from '../support/idempotency.js';
 import { redisClient, sharedRedis, TARGETS } from '../support/targets.js';
 
 class Receipt {
@@ -88,7 +89,10 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
       const app = await payments(serve, [Idempotent(), Redirect('/none', 303)], {
         handler: () => ({ url: '/receipts/1' }),
       });
-      expect(await replayed(app)).toMatchObject({ status: 303, headers: { location: '/receipts/1' } });
+      expect(await replayed(app)).toMatchObject({
+        status: 303,
+        headers: { location: '/receipts/1' },
+      });
     });
 
     it.each<any>([
@@ -96,7 +100,8 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
       [
         'after it has returned',
         {},
-        (sent) => void setImmediate(() => sent.status(202).header('Location', '/1').send({ id: 1 })),
+        (sent) =>
+          void setImmediate(() => sent.status(202).header('Location', '/1').send({ id: 1 })),
       ],
       [
         `on Node's response`,
@@ -139,14 +144,23 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
     ['@Returns', () => [Returns(Receipt)], () => [], { id: 1 }],
     ['@Returns under a wrapper', () => [Returns(Receipt)], wrapping, { data: { id: 1 } }],
     ['a serializer', () => [], serializing, { id: 1 }],
-    ['a serializer around a wrapper', () => [], () => [...serializing(), ...wrapping()], { data: { id: 1 } }],
+    [
+      'a serializer around a wrapper',
+      () => [],
+      () => [...serializing(), ...wrapping()],
+      { data: { id: 1 } },
+    ],
   ])('stores no field that %s hides, in time or late', async (_, decorators, providers, body) => {
     const namespace = crypto.randomUUID();
-    const { pay, hold, settled } = await payments(serve, [Idempotent(), Timeout('100ms'), ...decorators()], {
-      providers: providers(),
-      options: { namespace },
-      handler: () => new Account(),
-    });
+    const { pay, hold, settled } = await payments(
+      serve,
+      [Idempotent(), Timeout('100ms'), ...decorators()],
+      {
+        providers: providers(),
+        options: { namespace },
+        handler: () => new Account(),
+      },
+    );
     const open = hold(() => new Account());
     expect((await pay()).status).toBe(408);
     open();
@@ -169,13 +183,21 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
       expect([said(await pay()), said(await pay())]).toEqual(['408', IN_USE]);
       open();
       const late = await settled();
-      expect([said(late), late.body, late.headers.location, runs()]).toEqual(['202 replayed', { id: 1 }, '/1', 1]);
+      expect([said(late), late.body, late.headers.location, runs()]).toEqual([
+        '202 replayed',
+        { id: 1 },
+        '/1',
+        1,
+      ]);
       expect(late.headers).not.toHaveProperty('set-cookie');
       expect(late.headers).not.toHaveProperty('x-error-code');
     });
 
     it('records a late 4xx, and frees the key after a late fault', async () => {
-      const { pay, hold, settled } = await payments(serve, [Idempotent(), Timeout('20ms', { status: 504 })]);
+      const { pay, hold, settled } = await payments(serve, [
+        Idempotent(),
+        Timeout('20ms', { status: 504 }),
+      ]);
       for (const error of [new Error('down'), new ApiException(402, 'No', { code: 'DECLINED' })]) {
         const open = hold(() => Promise.reject(error));
         expect(said(await settled())).toBe('504');
@@ -188,9 +210,13 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
 
     it('follows an observable to its end', async () => {
       const { open, opened } = gate();
-      const { pay, settled, runs } = await payments(serve, [Idempotent(), deadline(), HttpCode(200)], {
-        handler: () => from(opened),
-      });
+      const { pay, settled, runs } = await payments(
+        serve,
+        [Idempotent(), deadline(), HttpCode(200)],
+        {
+          handler: () => from(opened),
+        },
+      );
       expect([said(await pay()), said(await pay())]).toEqual(['408', IN_USE]);
       open({ id: 1 });
       const late = await settled();
@@ -199,8 +225,13 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
 
     it(`holds the key under the app's own timeout interceptor too`, async () => {
       const timer = new Subject();
-      const givesUp = around(raceWith(timer.pipe(concatMap(() => Promise.reject(new RequestTimeoutException())))));
-      const { pay, hold, settled, runs } = await payments(serve, [Idempotent(), UseInterceptors(givesUp)]);
+      const givesUp = around(
+        raceWith(timer.pipe(concatMap(() => Promise.reject(new RequestTimeoutException())))),
+      );
+      const { pay, hold, settled, runs } = await payments(serve, [
+        Idempotent(),
+        UseInterceptors(givesUp),
+      ]);
       const open = hold();
       const paying = pay();
       await until(runs);
@@ -226,9 +257,13 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
     ['with @Timeout', () => [Timeout('1m')]],
     ['with @Retry', () => [Retry({ unsafe: true, attempts: 2 })]],
   ])('records the result for a client that has left, %s', async (_, decorators) => {
-    const { pay, hold, leave, settled, runs } = await payments(serve, [Idempotent(), ...decorators()], {
-      providers: wrapping(),
-    });
+    const { pay, hold, leave, settled, runs } = await payments(
+      serve,
+      [Idempotent(), ...decorators()],
+      {
+        providers: wrapping(),
+      },
+    );
     const open = hold();
     await leave();
     expect(said(await pay())).toBe(IN_USE);
@@ -238,7 +273,10 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
   });
 
   it('holds the key across the attempts of @Retry', async () => {
-    const { pay, work, hold, runs } = await payments(serve, [Idempotent(), Retry({ unsafe: true, attempts: 2, delay: '1ms' })]);
+    const { pay, work, hold, runs } = await payments(serve, [
+      Idempotent(),
+      Retry({ unsafe: true, attempts: 2, delay: '1ms' }),
+    ]);
     work.mockRejectedValueOnce(new Error('flaky'));
     const open = hold();
     const paying = pay();
@@ -252,22 +290,33 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
     ['a file', () => [], () => new StreamableFile(Readable.from(['a', 'b']))],
     ['a stream of items', () => [Returns(Receipt, { stream: 'ndjson' })], () => of({ id: 1 })],
     ['a response past the size limit', () => [], () => 'x'.repeat(1025)],
-  ])('never runs twice for %s, and says that it cannot be replayed', async (_, decorators, handler) => {
-    const { pay, settled, runs } = await payments(serve, [Idempotent(), ...decorators()], {
-      options: { idempotency: { maxResponseSize: '1kb' } },
-      handler,
-    });
-    expect([said(await pay()), said(await settled()), runs()]).toEqual(['201', NOT_REPLAYABLE, 1]);
-  });
+  ])(
+    'never runs twice for %s, and says that it cannot be replayed',
+    async (_, decorators, handler) => {
+      const { pay, settled, runs } = await payments(serve, [Idempotent(), ...decorators()], {
+        options: { idempotency: { maxResponseSize: '1kb' } },
+        handler,
+      });
+      expect([said(await pay()), said(await settled()), runs()]).toEqual([
+        '201',
+        NOT_REPLAYABLE,
+        1,
+      ]);
+    },
+  );
 
   it('never runs a stream twice for a client that has left it', async () => {
     const { open, opened } = gate();
-    const { pay, leave, settled, runs } = await payments(serve, [Idempotent(), Returns(Receipt, { stream: 'ndjson' })], {
-      async *handler() {
-        yield { id: 1 };
-        await opened;
+    const { pay, leave, settled, runs } = await payments(
+      serve,
+      [Idempotent(), Returns(Receipt, { stream: 'ndjson' })],
+      {
+        async *handler() {
+          yield { id: 1 };
+          await opened;
+        },
       },
-    });
+    );
     await leave();
     expect([IN_USE, NOT_REPLAYABLE]).toContain(said(await pay()));
     open();
@@ -282,16 +331,38 @@ it.each<any>([
     [Res()],
     (sent) => void sent.writeHead(201, { 'Content-Type': 'text/plain' }).end('x'.repeat(5000)),
   ],
-])('what a handler %s is compressed for each client as that client asks', async (_, parameters, handler) => {
-  const { port } = await payments((...args: [any, any]) => serveOn('express', ...args), [Idempotent()], {
-    configure: (app) => app.use(compression()),
-    parameters,
-    handler,
-  });
-  for (const encoding of ['gzip', 'identity', 'gzip']) {
-    const headers = keyed('k', { 'accept-encoding': encoding });
-    const answer = await fetch(`http://127.0.0.1:${port}/pay`, { method: 'POST', headers });
-    expect(answer.headers.get('content-encoding') ?? 'identity').toBe(encoding);
-    expect(await answer.text()).toBe('x'.repeat(5000));
-  }
-});
+])(
+  'what a handler %s is compressed for each client as that client asks',
+  async (_, parameters, handler) => {
+    const { port } = await payments(
+      (...args: [any, any]) => serveOn('express', ...args),
+      [Idempotent()],
+      {
+        configure: (app) => app.use(compression()),
+        parameters,
+        handler,
+      },
+    );
+    for (const encoding of ['gzip', 'identity', 'gzip']) {
+      const headers = keyed('k', { 'accept-encoding': encoding });
+      const answer = await fetch(`http://127.0.0.1:${port}/pay`, { method: 'POST', headers });
+      expect(answer.headers.get('content-encoding') ?? 'identity').toBe(encoding);
+      expect(await answer.text()).toBe('x'.repeat(5000));
+    }
+  },
+);
+
+it.each(HOSTS.filter((host) => !ADAPTERS.includes(host)))(
+  'a response is replayed on %s',
+  async (host) => {
+    const app = await payments(
+      (...args: [any, any]) => serveOnHost(host, ...args),
+      [Idempotent()],
+      {
+        handler: () => reply({ id: 1 }, 202, { Location: '/1' }),
+      },
+    );
+    expect(await replayed(app)).toMatchObject({ status: 202, body: { id: 1 } });
+    expect(said(await app.pay(keyed(), { amount: 6 }))).toBe(REUSED);
+  },
+);

@@ -121,9 +121,12 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
       handler: (doc) => ({ size: doc.size }),
     });
     const send = async (...args: [any, any?]) => said(await pay(keyed(), form(...args)));
-    expect([await send('one'), await send('one'), await send('two'), await send('one', 'b')]).toEqual(
-      ['201', '201 replayed', REUSED, REUSED],
-    );
+    expect([
+      await send('one'),
+      await send('one'),
+      await send('two'),
+      await send('one', 'b'),
+    ]).toEqual(['201', '201 replayed', REUSED, REUSED]);
   });
 
   it(`keeps keys by the user's id, and checks access on each replay`, async () => {
@@ -173,7 +176,11 @@ describe.each<any>(TARGETS)('@Idempotent on %s', (name, serve) => {
     const limit = RateLimit('1/min', { key: ({ headers }) => headers['x-plan'] });
     const { pay } = await payments(serve, [Idempotent(), limit]);
     const send = async (key, plan) => said(await pay(keyed(key, { 'x-plan': plan })));
-    expect([await send('a', '1'), await send('b', '1'), await send('b', '2')]).toEqual(['201', '429', '201']);
+    expect([await send('a', '1'), await send('b', '1'), await send('b', '2')]).toEqual([
+      '201',
+      '429',
+      '201',
+    ]);
   });
 
   it('keeps a record for 24 hours, or for its duration', async () => {
@@ -235,7 +242,11 @@ describe('whose key it is', () => {
     }
     const { post, get } = await inMemory(Hooks, {});
     const send = async (path, body = {}) => said(await post(path, body, keyed()));
-    expect([await send('/a'), await send('/b'), await send('/off')]).toEqual(['201', REUSED, '201']);
+    expect([await send('/a'), await send('/b'), await send('/off')]).toEqual([
+      '201',
+      REUSED,
+      '201',
+    ]);
     expect(said(await get('/a', keyed()))).toBe('200');
     expect([
       await send('/mail', { id: 1, try: 1 }),
@@ -289,21 +300,28 @@ describe('the memory store', () => {
   });
 });
 
-it.each(ADAPTERS)('a handler that reads the body as a stream finds it unread on %s', async (adapter) => {
-  const { pay } = await payments((...args: [any, any]) => serveOn(adapter, ...args), [Idempotent()], {
-    parameters: [Req()],
-    handler: async (request) => (await (request.raw ?? request).toArray()).join(''),
-    configure: (app) =>
-      adapter === 'fastify' &&
-      app
-        .getHttpAdapter()
-        .getInstance()
-        .addContentTypeParser('image/png', (_request, _body, done) => done(null)),
-  });
-  const send = (bytes) => pay(keyed('k', { 'content-type': 'image/png' }), Buffer.from(bytes));
-  expect((await send('one')).text).toBe('one');
-  expect([said(await send('one')), said(await send('longer'))]).toEqual(['201 replayed', REUSED]);
-});
+it.each(ADAPTERS)(
+  'a handler that reads the body as a stream finds it unread on %s',
+  async (adapter) => {
+    const { pay } = await payments(
+      (...args: [any, any]) => serveOn(adapter, ...args),
+      [Idempotent()],
+      {
+        parameters: [Req()],
+        handler: async (request) => (await (request.raw ?? request).toArray()).join(''),
+        configure: (app) =>
+          adapter === 'fastify' &&
+          app
+            .getHttpAdapter()
+            .getInstance()
+            .addContentTypeParser('image/png', (_request, _body, done) => done(null)),
+      },
+    );
+    const send = (bytes) => pay(keyed('k', { 'content-type': 'image/png' }), Buffer.from(bytes));
+    expect((await send('one')).text).toBe('one');
+    expect([said(await send('one')), said(await send('longer'))]).toEqual(['201 replayed', REUSED]);
+  },
+);
 
 it.each<any>([
   [Get(), {}, /Wrong\.run.*on a GET handler/s],

@@ -7,7 +7,7 @@ import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { offeredRequestId, sentRequestId } from '../../core/request/request-id.js';
-import { beforeHeaders } from '../../platform/http/before-headers.js';
+import { beforeHeaders } from '../../platform/http/sent-response.js';
 import { finalStatusOf, whenOver } from '../../platform/http/connection.js';
 import { watchPipes } from '../../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../../platform/http/every-request.js';

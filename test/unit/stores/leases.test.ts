@@ -9,12 +9,15 @@ import { redisClient, sharedRedis } from '../../support/targets.js';
 const MINUTE = 60_000;
 const inMemory = () => new MemoryLeaseStore({ now: () => Date.now() } as any, 100, 100_000);
 const STORES: any = { memory: inMemory };
-if (hasRedis) STORES.Redis = async () => new RedisLeaseStore(redisClient((await sharedRedis()).url));
+if (hasRedis) {
+  STORES.Redis = async () => new RedisLeaseStore(redisClient((await sharedRedis()).url));
+}
 
 describe.each(Object.keys(STORES))('a lease store in %s', (name) => {
   let store;
   let key;
-  const take = (value, life = MINUTE, maxLife = 10 * MINUTE) => store.take(key, value, life, maxLife);
+  const take = (value, life = MINUTE, maxLife = 10 * MINUTE) =>
+    store.take(key, value, life, maxLife);
   beforeEach(async () => void ([store, key] = [await STORES[name](), randomUUID()]));
 
   it('gives a key to one of many, and tells the rest who has it', async () => {
@@ -26,7 +29,10 @@ describe.each(Object.keys(STORES))('a lease store in %s', (name) => {
     expect(await store.replace(key, 'a', 'record', MINUTE)).toBe(false);
     await take('a');
     for (const life of [0, MINUTE]) expect(await store.replace(key, 'b', 'b', life)).toBe(false);
-    expect([await store.replace(key, 'a', 'récord', MINUTE), await take('b')]).toEqual([true, 'récord']);
+    expect([await store.replace(key, 'a', 'récord', MINUTE), await take('b')]).toEqual([
+      true,
+      'récord',
+    ]);
     expect(await store.replace(key, 'a', 'a', 0)).toBe(false);
     expect([await store.replace(key, 'récord', '', 0), await take('b')]).toEqual([true, undefined]);
   });

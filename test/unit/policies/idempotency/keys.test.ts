@@ -46,7 +46,9 @@ describe('the hash of a payload', () => {
     });
     holds(fc.array(small, { minLength: 30 }), (values) => {
       const byHash = new Map(values.map((value) => [hashOf(value), value]));
-      expect(values.filter((each) => !isDeepStrictEqual(byHash.get(hashOf(each)), each))).toEqual([]);
+      expect(values.filter((each) => !isDeepStrictEqual(byHash.get(hashOf(each)), each))).toEqual(
+        [],
+      );
     });
   });
 
