@@ -13,8 +13,8 @@ const FRAMEWORK = [
 
 /** What an app on Nest 11 has beside the framework. */
 const BESIDE_11 = {
-  ...nest('^11', 'jwt', 'passport', 'platform-ws'),
-  ...nest('^13', 'apollo', 'graphql'),
+  ...nest('^11', 'jwt', 'passport', 'platform-ws', 'platform-socket.io'),
+  ...nest('^13', 'apollo', 'graphql', 'mercurius'),
   ...nest('^3', 'cache-manager'),
   ...nest('^2', 'mapped-types'),
 };
@@ -61,7 +61,10 @@ export const SETS = {
   },
   // Core 12.0.0 asks for common 11, so npm refuses to install it with its own.
   'lowest-12': {
-    packages: { ...nest('12.0.1', ...FRAMEWORK, 'platform-ws'), ...nest('12.0.0', 'swagger') },
+    packages: {
+      ...nest('12.0.1', ...FRAMEWORK, 'platform-ws', 'platform-socket.io'),
+      ...nest('12.0.0', 'swagger'),
+    },
     without: ['@nestjs/platform-node'],
     files: SHORT_RUN,
     isLowest: true,
