@@ -135,8 +135,8 @@ export function returnedBy(route: Route, components: Components): Schema | undef
 function isInferred(route: Route): boolean {
   const type = dig(apiResponsesOn(route.handler), [String(stockStatusOf(route)), 'type']);
   const usual = usualOf(route);
-  if (!isClass(type)) return false;
-  if (!usual) return type === Object || type === String;
+  if (!isClass(type)) return type === Object;
+  if (!usual) return type === String;
   const written = route.origin.app.get(Models).ofClass(type, { direction: 'out' });
   if (!isClassModel(written)) return false;
   const { fields, isCompiled } = written.origin.knownToSwagger();

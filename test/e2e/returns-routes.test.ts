@@ -90,7 +90,6 @@ describe.each(ADAPTERS)('routes with @Returns on %s', (adapter) => {
   });
 
   it.each([
-    ['events', Sse()],
     ['a redirect', Redirect('/there')],
     ['@Res()', (target, key) => Res()(target, key, 0)],
   ])('stop start-up on %s, or warn where it is inherited', async (_, decorator) => {
@@ -98,6 +97,13 @@ describe.each(ADAPTERS)('routes with @Returns on %s', (adapter) => {
       /Users\.find.*@Returns/s,
     );
     const Users = controller(row, decorator);
+    Returns(User)(Users);
+    const { logger } = await serve(adapter, Users);
+    expect(complaints(logger, 'Users.find')).toEqual([expect.stringContaining('@Returns')]);
+  });
+
+  it('warn on events, where it is inherited', async () => {
+    const Users = controller(row, Sse());
     Returns(User)(Users);
     const { logger } = await serve(adapter, Users);
     expect(complaints(logger, 'Users.find')).toEqual([expect.stringContaining('@Returns')]);

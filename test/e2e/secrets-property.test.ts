@@ -1,19 +1,45 @@
-import { Returns } from 'nestjs-reroute';
+import { IsInt } from 'class-validator';
+import { GenericType, Returns } from 'nestjs-reroute';
 import { isDeepStrictEqual } from 'node:util';
 import { serve } from '../support/app.js';
 import { failuresOf, show } from '../support/cases.js';
 import { controller, SECRET } from '../support/returns.js';
-import { generatedResponse } from '../support/type-generator.js';
+import { generatedClass, generatedResponse } from '../support/type-generator.js';
 
 const RESULTS = 5;
+
+class Page<Item> {
+  items: Item[];
+  @IsInt() total: number;
+}
+class Envelope<Data> {
+  data: Data;
+}
+
+function generatedPage(dice) {
+  const { type, source, sample } = generatedClass(dice, 'response');
+  return {
+    type: GenericType(Envelope, { data: GenericType(Page, { items: [type] }) }),
+    source: `${source}\n// The route returns a page of these, in an envelope.`,
+    sample() {
+      const [value, sent] = sample();
+      return [
+        { data: { items: [value], total: 1, cursor: SECRET }, token: SECRET },
+        { data: { items: [sent], total: 1 } },
+      ];
+    },
+  };
+}
 
 describe('@Returns, given a secret in every undeclared place', () => {
   it.each([
     ['class', 80],
     ['schema', 30],
+    ['page', 15],
   ] as const)('sends the declared values of a generated %s, and no secret', async (sort, count) => {
     const failures = await failuresOf(count, async (dice, note) => {
-      const { type, source, sample } = generatedResponse(dice, sort);
+      const { type, source, sample } =
+        sort === 'page' ? generatedPage(dice) : generatedResponse(dice, sort);
       note('Declared', source);
       let value, sent;
       const Users = controller(() => value, Returns(type));

@@ -23,6 +23,9 @@ import { schemaNameOf } from './classes.js';
 
 type Class<Instance = unknown> = abstract new (...args: never[]) => Instance;
 
+type InstanceOf<Base> = Base extends Class<infer Instance> ? Instance : never;
+type ArgumentsOf<Base> = Base extends abstract new (...args: infer Args) => unknown ? Args : never;
+
 /** A class, or a list of one. */
 type TypeArgument = Class | readonly [Class];
 
@@ -70,13 +73,12 @@ const made = new WeakMap<object, Array<{ args: readonly Argument[]; type: Type }
  * @example @Returns(GenericType(Page, { items: [User] }))
  */
 export function GenericType<
-  Args extends unknown[],
-  Instance extends object,
-  const Fields extends { readonly [Key in keyof Instance]?: TypeArgument },
+  Base extends Class<object>,
+  const Fields extends { readonly [Key in keyof InstanceOf<Base>]?: TypeArgument },
 >(
-  base: abstract new (...args: Args) => Instance,
-  fields: Fields & Record<Exclude<keyof Fields, keyof Instance>, never>,
-): new (...args: Args) => Filled<Instance, Fields> {
+  base: Base,
+  fields: Fields & Record<Exclude<keyof Fields, keyof InstanceOf<Base>>, never>,
+): new (...args: ArgumentsOf<Base>) => Filled<InstanceOf<Base>, Fields> {
   if (!isClass(base)) {
     throw new Mistake(
       `GenericType() got ${show(base)} as its class.`,
@@ -93,7 +95,8 @@ export function GenericType<
     );
   let type = known.find((each) => isSame(each.args))?.type;
   if (!type) {
-    type = subclassOf(base, args);
+    const taken = known.map((each) => each.type.name);
+    type = subclassOf(base, args, nameFor(base, args, taken));
     made.set(base, [...known, { args, type }]);
   }
   return type as never;
@@ -119,15 +122,20 @@ function argumentsIn(fields: unknown, owner: string): Argument[] {
     });
 }
 
-function subclassOf(base: Type, args: readonly Argument[]): Type {
-  const names = args.map(({ field, item, isList }) => {
-    const isAlwaysList =
-      Reflect.getMetadata('design:type', base.prototype, field)?.name === 'Array';
-    return schemaNameOf(item) + (isList && !isAlwaysList ? 'List' : '');
+/** Swagger knows a class by its name alone, so one item and a list of it must not share a name. */
+function nameFor(base: Type, args: readonly Argument[], taken: readonly string[]): string {
+  const join = (suffixOf: (argument: Argument) => string): string =>
+    args.map((each) => schemaNameOf(each.item) + suffixOf(each)).join('') + schemaNameOf(base);
+  const name = join(({ field, isList }) => {
+    // A field with no decorator has no annotation, and may well be a list, as a page's is.
+    const annotation = Reflect.getMetadata('design:type', base.prototype, field)?.name ?? 'Array';
+    return isList && annotation !== 'Array' ? 'List' : '';
   });
-  const type = Object.defineProperty(class extends base {}, 'name', {
-    value: names.join('') + schemaNameOf(base),
-  });
+  return taken.includes(name) ? join(({ isList }) => (isList ? 'List' : 'Item')) : name;
+}
+
+function subclassOf(base: Type, args: readonly Argument[], name: string): Type {
+  const type = Object.defineProperty(class extends base {}, 'name', { value: name });
   if (excludesAll(base)) Exclude()(type);
   for (const argument of args) declareField(type, argument);
   return type;

@@ -28,16 +28,26 @@ export function pulledFrom(
     Symbol.asyncIterator in items ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
   // A generator goes on in the context of whoever asks it, and must keep that of its request.
   const scope = new AsyncResource('RerouteStream');
+  let isCutShort = false;
   return {
     next: () =>
       scope.runInAsyncScope(async () => {
-        const { done, value } = await iterator.next();
-        return done ? undefined : encode(await value);
+        try {
+          const { done, value } = await iterator.next();
+          return done ? undefined : encode(await value);
+        } catch (error) {
+          // A Node stream takes its own destruction for a failure.
+          if (isCutShort) return undefined;
+          throw error;
+        }
       }),
     close: () =>
       scope.runInAsyncScope(async () => {
         // The iterator of a Node stream would first wait for one more chunk.
-        if (items instanceof Readable) items.destroy();
+        if (items instanceof Readable) {
+          isCutShort = true;
+          items.destroy();
+        }
         await iterator.return?.();
       }),
   };
@@ -104,5 +114,5 @@ export class Backlog implements ItemSource {
 }
 
 function sizeOf(text: Awaitable<string>): number {
-  return typeof text === 'string' ? text.length : UNSHAPED_ITEM_BYTES;
+  return typeof text === 'string' ? Buffer.byteLength(text) : UNSHAPED_ITEM_BYTES;
 }
