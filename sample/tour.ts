@@ -13,6 +13,9 @@ A 401, then the same with a key:
 A search, then a 422 that lists every failure:
   curl -s '${url}/products?categories=kitchen&inStock=false'
   curl -s '${url}/products?page=0&inStock=maybe'
+A page, then a stream with one product in each event:
+  curl -s '${url}/catalog?limit=2'
+  curl -sN ${url}/catalog/export
 A flaky supplier, retried and then cached:
   curl -s ${url}/products/1/delivery
 A form:

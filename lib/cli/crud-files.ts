@@ -40,8 +40,8 @@ let lastId = 0;
 
 /** One list in memory${taken.length > 0 ? ', whatever the parent in the URL' : ''}. For a database, make this a provider and inject it into the pages. */
 export const store = {
-  list(offset: number, limit: number): Stored${name}[] {
-    return [...items.values()].slice(offset, offset + limit);
+  list(offset: number, limit: number): { page: Stored${name}[]; total: number } {
+    return { page: [...items.values()].slice(offset, offset + limit), total: items.size };
   },
 
   find(id: number): Stored${name} {
@@ -70,17 +70,24 @@ export const store = {
   },
 };
 `,
-    [`${folder}/page.ts`]: `import { Body, Query, Returns, RouteBase } from 'nestjs-reroute';
+    [`${folder}/page.ts`]: `import { Body, Query, reply, Returns, RouteBase } from 'nestjs-reroute';
 import { Create${name}, Shown${name} } from './_parts/dto.js';
 import { store } from './_parts/store.js';
 
 export class ${name}ListRoutes extends RouteBase {
-  @Returns([Shown${name}])
+  @Returns([Shown${name}], {
+    description: 'One page. X-Total-Count counts all items, and Link leads to the next page.',
+  })
   get(
     @Query('offset', { type: 'int', default: 0, ge: 0 }) offset: number,
     @Query('limit', { type: 'int', default: 20, ge: 1, le: 100 }) limit: number,
   ) {
-    return store.list(offset, limit);
+    const { page, total } = store.list(offset, limit);
+    const next = offset + limit;
+    return reply(page, 200, {
+      'X-Total-Count': String(total),
+      ...(next < total && { Link: \`<?offset=\${next}&limit=\${limit}>; rel="next"\` }),
+    });
   }
 
   @Returns(Shown${name})
@@ -136,6 +143,16 @@ it('creates, lists, changes and removes', async () => {
   expect(await (await fetch(\`\${URL}/\${id}\`)).json()).toEqual({ id, name: 'Second' });
   expect((await fetch(\`\${URL}/\${id}\`, { method: 'DELETE' })).status).toBe(204);
   expect((await fetch(\`\${URL}/\${id}\`)).status).toBe(404);
+});
+
+it('lists in pages', async () => {
+  for (const name of ['A', 'B', 'C']) await send('POST', URL, { name });
+  const first = await fetch(\`\${URL}?limit=2\`);
+  expect(await first.json()).toMatchObject([{ name: 'A' }, { name: 'B' }]);
+  expect(first.headers.get('X-Total-Count')).toBe('3');
+  expect(first.headers.get('Link')).toBe('<?offset=2&limit=2>; rel="next"');
+  const last = await fetch(\`\${URL}?offset=2&limit=2\`);
+  expect([await last.json(), last.headers.get('Link')]).toMatchObject([[{ name: 'C' }], null]);
 });
 
 it('refuses one with no name', async () => {

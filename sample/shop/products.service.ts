@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { DuplicateResourceException, ResourceNotFoundException, type Upload } from 'nestjs-reroute';
 import { Database } from './database.js';
+import type { Page } from './page.dto.js';
 import type { NewProduct, Product, ProductChanges, ProductFilter } from './product.dto.js';
 
 export interface Image {
@@ -28,6 +29,25 @@ export class ProductsService {
       maxPrice,
       (page - 1) * PAGE_SIZE,
     );
+  }
+
+  async page(offset: number, limit: number): Promise<Page<Product>> {
+    const sql = 'select * from products order by id limit $1 offset $2';
+    const items = await this.database.query<Product>(sql, limit, offset);
+    const [{ total }] = await this.database.query<{ total: number }>(
+      'select count(*)::int as total from products',
+    );
+    return { items, total };
+  }
+
+  /** Reads the next rows only when the last ones have been taken. */
+  async *all(): AsyncGenerator<Product> {
+    const sql = `select * from products where id > $1 order by id limit ${PAGE_SIZE}`;
+    let rows = await this.database.query<Product>(sql, 0);
+    while (rows.length > 0) {
+      yield* rows;
+      rows = await this.database.query<Product>(sql, rows.at(-1)!.id);
+    }
   }
 
   async find(id: number): Promise<Product> {

@@ -8,6 +8,7 @@ import { multipart } from '../support/handler.js';
 import { ownRedis } from '../support/instances.js';
 import { launch } from '../support/process.js';
 import { hasRedis } from '../support/redis.mjs';
+import { itemsIn } from '../support/streams.js';
 
 const CUSTOMER = { 'x-api-key': 'customer-key' };
 const ADMIN = { 'x-api-key': 'admin-key' };
@@ -92,6 +93,31 @@ it('has a valid document, from which a typed client compiles and calls it', asyn
   ).toBe('');
   const output = execSync(`node ${folder}/client.mjs http://127.0.0.1:${shop.port}`).toString();
   expect(JSON.parse(output)).toEqual([200, 201, 422, 'price']);
+}, 60_000);
+
+it('has a page and two statuses that a typed client tells apart, and a stream', async () => {
+  const url = `http://127.0.0.1:${shop.port}`;
+  const document = (await client(shop.port).get('/openapi.json')).body;
+  const folder = mkdtempSync('node_modules/.client-');
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(`${folder}/api.d.mts`, astToString(await openapiTS(document)));
+  copyFileSync('test/fixtures/pages-client.mts', `${folder}/client.mts`);
+  const options = '--ignoreConfig --strict --skipLibCheck --module nodenext --types node';
+  expect(
+    spawnSync(`npx tsc ${options} ${folder}/client.mts`, { shell: true, encoding: 'utf8' }).stdout,
+  ).toBe('');
+  const { names, total, answers } = JSON.parse(
+    execSync(`node ${folder}/client.mjs ${url}`).toString(),
+  );
+  expect([names, answers]).toEqual([
+    ['Teapot', 'Desk lamp'],
+    [
+      [200, 'Notebook'],
+      [202, 860],
+    ],
+  ]);
+  const products = itemsIn('sse', (await client(shop.port).get('/catalog/export')).text);
+  expect([products.length, products[0].name]).toEqual([total, 'Kettle']);
 }, 60_000);
 
 it('takes a contact form', async () => {
