@@ -358,7 +358,11 @@ describe.each(SOCKET_HOSTS)('a stream on %s', (host) => {
     const { read } = await start(
       controller(() => sources.shift(), EVENTS, Retry({ attempts: 3, delay: '1ms' })),
     );
+    const warn = vi.spyOn(process, 'emitWarning');
+    onTestFinished(() => warn.mockRestore());
     expect(itemsIn('sse', (await read()).text)).toMatchObject([{ name: 'red' }, { status: 500 }]);
+    // Node warns of more than ten listeners on a response.
+    expect(warn).not.toHaveBeenCalled();
     expect(sources).toHaveLength(1);
   });
 

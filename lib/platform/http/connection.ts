@@ -10,6 +10,9 @@ import { type HttpRequest, type HttpResponse, rawRequest, rawResponse } from './
 /** One listener for each connection, however many responses wait on it. */
 const waiting = new WeakMap<Socket, Set<() => void>>();
 
+/** One listener for each response too. Piping a stream adds many, and Node warns of more than ten. */
+const endings = hiddenField<Array<() => void>>();
+
 const breaks = hiddenField<{ error: unknown }>();
 
 function streamOf(raw: object): Http2Stream | undefined {
@@ -52,9 +55,18 @@ export function whenOver(response: HttpResponse, callback: () => void): void {
     if (raw.writableEnded) callback();
     else queueMicrotask(callback);
   };
-  // A wrapper's response never closes, and one whose client left never finishes.
-  raw.on('finish', end).on('close', end);
+  endingsOf(raw).push(end);
   others?.add(end);
+}
+
+function endingsOf(raw: ServerResponse): Array<() => void> {
+  const known = endings.get(raw);
+  if (known) return known;
+  const listeners = endings.set(raw, []);
+  const tell = (): void => listeners.splice(0).forEach((listener) => listener());
+  // A wrapper's response never closes, and one whose client left never finishes.
+  raw.on('finish', tell).on('close', tell);
+  return listeners;
 }
 
 function listenersOf(socket: Socket): Set<() => void> {
