@@ -12,7 +12,7 @@ import { Exchange } from '../../../core/request/exchange.js';
 import { Faults } from '../../../core/request/faults.js';
 import { onReply } from '../../../platform/http/adapter-replies.js';
 import { whenOver } from '../../../platform/http/connection.js';
-import { setHeader } from '../../../platform/http/http.js';
+import { rawResponse, setHeader } from '../../../platform/http/http.js';
 import type { Model } from '../../../schema/model.js';
 import { andThen, type Awaitable, isObject } from '../../../util/values.js';
 import { RETURNS_PLAN, type ReturnsPlan, typesFor } from '../returns-plan.js';
@@ -149,6 +149,9 @@ class StreamOpening {
       ? itemStream(() => this.next(), this.first, isIdle, format, exchange)
       : Readable.from([]);
     whenOver(response, () => stream.destroy());
+    // Fastify alone adds nearly all the listeners that Node allows without a warning.
+    const raw = rawResponse(response);
+    if (raw.getMaxListeners() > 0) raw.setMaxListeners(raw.getMaxListeners() + 10);
     const file = new StreamableFile(stream);
     // An interceptor that wraps every result, such as in `{ data }`, cannot wrap a stream.
     onReply(app.adapter, response, (body) => {
