@@ -129,6 +129,10 @@ export const SYMBOLS = {
     why: '@fastify/cookie keeps cookies aside until the response leaves, and such a response must not be cached.',
     ifGone: 'No route is cached, and a warning says why.',
   },
+  'FastifyReply#fastify.reply.headers': {
+    why: 'The request log adds its headers to those that Fastify is about to write, without moving them all.',
+    ifGone: 'A logged request is a little slower.',
+  },
   'FastifyReply#fastify.reply.serializer': {
     why: `The cache must not write JSON in place of the app's serializer.`,
     ifGone: 'The cache keeps values, and Fastify writes the JSON each time.',

@@ -39,11 +39,16 @@ export function patch<Target extends object, Name extends keyof typeof PATCHED>(
 
 /** The value under one of Fastify's symbols, or undefined if there is no such symbol. An unset one is null. */
 export function underSymbol(target: object, name: keyof typeof SYMBOLS): unknown {
+  const symbol = symbolOf(target, name);
+  return symbol && (Reflect.get(target, symbol) ?? null);
+}
+
+export function symbolOf(target: object, name: keyof typeof SYMBOLS): symbol | undefined {
   const description = memberOf(name);
   // The instance of a plugin inherits from its parent.
   for (let each = target; each; each = Object.getPrototypeOf(each)) {
     const symbol = Object.getOwnPropertySymbols(each).find((s) => s.description === description);
-    if (symbol) return Reflect.get(target, symbol) ?? null;
+    if (symbol) return symbol;
   }
   return undefined;
 }

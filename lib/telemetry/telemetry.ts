@@ -3,11 +3,11 @@ import type { Attributes, ObservableResult, Span } from '@opentelemetry/api';
 import type { App } from '../core/model/app.js';
 import { Exchange } from '../core/request/exchange.js';
 import { matchedPattern } from '../platform/http/adapter-routing.js';
-import { beforeHeaders } from '../platform/http/sent-response.js';
 import { finalStatusOf, whenOver } from '../platform/http/connection.js';
 import { watchPipes } from '../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../platform/http/every-request.js';
-import { type HttpRequest, type HttpResponse, rawResponse } from '../platform/http/http.js';
+import type { HttpRequest, HttpResponse } from '../platform/http/http.js';
+import { beforeHeaders } from '../platform/http/sent-response.js';
 import { loadOpenTelemetry } from '../util/optional-peer.js';
 import { dig } from '../util/values.js';
 import { Instruments } from './instruments.js';
@@ -65,7 +65,7 @@ export class Telemetry {
     const { SERVER } = this.api.SpanKind;
     const isServers = (dig(span, ['kind']) ?? SERVER) === SERVER;
     const firstName = dig(span, ['name']);
-    beforeHeaders(rawResponse(response), () => {
+    beforeHeaders(response, () => {
       const route = patternOfRequest(request);
       if (!route) return;
       span.setAttribute('http.route', route);

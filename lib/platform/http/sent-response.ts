@@ -1,8 +1,14 @@
 // Filters, redirects, templates and `@Res()` each answer in a way of their own. All end in Node's response.
 import type { ServerResponse } from 'node:http';
 import { isObject } from '../../util/values.js';
-import { patch } from '../use-internals.js';
-import { type HeaderMap, type HeaderValue, type HttpResponse, rawResponse } from './http.js';
+import { patch, symbolOf } from '../use-internals.js';
+import {
+  type HeaderMap,
+  type HeaderValue,
+  type HttpResponse,
+  rawResponse,
+  setHeader,
+} from './http.js';
 
 export interface SentResponse {
   readonly status: number;
@@ -47,7 +53,7 @@ export function whenSent(
         note(isLast, args[0], args[1]),
         (original as (...all: unknown[]) => unknown)(...args)
       )) as Method;
-  beforeHeaders(raw, keepHeaders);
+  beforeHeaders(response, keepHeaders);
   patch(raw, 'ServerResponse#write', noting(false));
   patch(raw, 'ServerResponse#end', noting(true));
 }
@@ -55,28 +61,46 @@ export function whenSent(
 type Pair = [name: string, value: HeaderValue];
 
 /**
- * Calls `listener` when every header is set on `raw`, and more can still be set. Node has no event for
+ * Calls `listener` when every header is set on `response`, and more can still be set. Node has no event for
  * that moment. `on-headers` loses some of those given to `writeHead()`: a name that a list of pairs
  * repeats, and all after an undefined status text.
  */
-export function beforeHeaders(raw: ServerResponse, listener: () => void): void {
+export function beforeHeaders(
+  response: HttpResponse,
+  listener: (set: (name: string, value: string) => void) => void,
+): void {
+  const raw = rawResponse(response);
   patch(
     raw,
     'ServerResponse#writeHead',
     (writeHead) =>
       (status: number, reason?: unknown, headers?: unknown): ServerResponse => {
         const hasReason = typeof reason === 'string';
-        const pairs = pairsOf(hasReason ? headers : (headers ?? reason));
+        const given = hasReason ? headers : (headers ?? reason);
+        if (!raw.headersSent && isOwnHeaders(given, response)) {
+          listener((name, value) => setHeader(response, name, value));
+          return Reflect.apply(writeHead, raw, [status, reason, headers]);
+        }
+        const pairs = pairsOf(given);
         // Node says what is wrong with such a call.
         if (!pairs || raw.headersSent) {
           return Reflect.apply(writeHead, raw, [status, reason, headers]);
         }
         setAll(raw, pairs);
-        listener();
+        listener((name, value) => raw.setHeader(name, value));
         return Reflect.apply(writeHead, raw, hasReason ? [status, reason] : [status]);
       },
   );
 }
+
+/** Whether Fastify passes the very object that its reply keeps its headers in. To move those to Node's response is slow. */
+function isOwnHeaders(given: unknown, response: HttpResponse): boolean {
+  if (!response.raw || !isObject(given)) return false;
+  headersKey ??= symbolOf(response, 'FastifyReply#fastify.reply.headers');
+  return headersKey !== undefined && given === Reflect.get(response, headersKey);
+}
+
+let headersKey: symbol | undefined;
 
 /** Node takes an object, a list of pairs, or a flat list. Undefined for a flat list of odd length. */
 function pairsOf(headers: unknown): Pair[] | undefined {

@@ -38,11 +38,22 @@ function hasMarks(value: object, marks: readonly string[]): boolean {
   return prototype !== null && marks.every((mark) => mark in prototype);
 }
 
+/** By prototype, since every nested entity of a response is asked. */
+const openers = new WeakMap<object, ((wrapper: Marked) => unknown) | null>();
+
 /** The value that a reference, a collection or an id stands for. Any other value is returned as it is. */
 export function unwrapped(value: object): unknown {
   if (value.constructor === Object || value.constructor === Array) return value;
-  for (const [marks, open] of WRAPPERS) if (hasMarks(value, marks)) return open(value as Marked);
-  return value;
+  const prototype: object | null = Object.getPrototypeOf(value);
+  if (!prototype) return value;
+  let open = openers.get(prototype);
+  if (open === undefined) {
+    openers.set(
+      prototype,
+      (open = WRAPPERS.find(([marks]) => hasMarks(value, marks))?.[1] ?? null),
+    );
+  }
+  return open ? open(value as Marked) : value;
 }
 
 export function isEntity(value: object): boolean {

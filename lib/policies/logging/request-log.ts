@@ -1,5 +1,5 @@
-import type { HttpServer, LoggerService } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
+import type { HttpServer, LoggerService } from '@nestjs/common';
 import type { App } from '../../core/model/app.js';
 import { Log, millisecondsSince } from '../../core/model/log.js';
 import { CACHE_OUTCOME, REFUSED_BY, REQUEST_ID } from '../../core/model/seams.js';
@@ -7,11 +7,10 @@ import { WorkSlot } from '../../core/model/slots.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { offeredRequestId, sentRequestId } from '../../core/request/request-id.js';
-import { beforeHeaders } from '../../platform/http/sent-response.js';
 import { finalStatusOf, whenOver } from '../../platform/http/connection.js';
 import { watchPipes } from '../../platform/http/downloads.js';
 import { aheadOfMiddleware } from '../../platform/http/every-request.js';
-import { rawResponse } from '../../platform/http/http.js';
+import { beforeHeaders } from '../../platform/http/sent-response.js';
 import { logText } from '../../util/text.js';
 
 /** A trusted proxy may pass on any text. */
@@ -47,14 +46,13 @@ export function logRequest(exchange: Exchange, logger?: RequestLogger, onlyFailu
   const started = performance.now();
   // A socket that has closed no longer knows the address, and a refresh replaces the response.
   const { ip, response } = exchange;
-  const raw = rawResponse(response);
   let ownId: string | undefined;
   const currentId = (): string =>
     sentRequestId(response) ?? offeredRequestId(exchange.headers) ?? (ownId ??= randomUUID());
   exchange.set(REQUEST_ID, currentId);
-  beforeHeaders(raw, () => {
-    if (!raw.getHeader('x-request-id')) raw.setHeader('X-Request-Id', currentId());
-    raw.setHeader('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
+  beforeHeaders(response, (set) => {
+    if (!response.getHeader('x-request-id')) set('X-Request-Id', currentId());
+    set('X-Process-Time', (millisecondsSince(started) / 1000).toFixed(6));
   });
   watchPipes(response);
   whenOver(response, () => {

@@ -6,15 +6,18 @@ import { attempt } from '../../../util/attempt.js';
 import { isObject } from '../../../util/values.js';
 import type { Entry } from './entry.js';
 
-/** An upper bound of what a decoded value, its copiers and its sent text take, for each character of the stored text. */
+/** An upper bound of what a decoded value, its template and its sent text take, for each character of the stored text. */
 const BYTES_PER_CHARACTER = 16;
 const MAX_BYTES = 16 * 1024 * 1024;
 
+/** A response's body as text. */
+export type SentText = Pick<Snapshot, 'kind' | 'body'> & { readonly etag: string };
+
 /** What is known of an entry that is hit again and again. */
 export class HotValue {
-  /** The text that was last sent for it, and its ETag. */
-  sent?: { readonly body: string; readonly etag: string };
-  private copy?: () => unknown;
+  /** What the value was sent as, when nothing had changed it. */
+  sent?: SentText;
+  private template?: Template;
   private uses = 0;
 
   constructor(readonly stored: Snapshot) {}
@@ -22,9 +25,14 @@ export class HotValue {
   /** A value of the caller's own. To copy is several times faster than to decode. */
   take(): unknown {
     if (++this.uses === 2) {
-      this.copy = attempt(() => copierOf(decodeValue(this.stored), new Set()), undefined);
+      this.template = attempt(() => templateOf(decodeValue(this.stored), new Set()), undefined);
     }
-    return this.copy ? this.copy() : decodeValue(this.stored);
+    return this.template ? this.template.copy() : decodeValue(this.stored);
+  }
+
+  /** Whether `value` would be written as the stored value is. To compare is several times faster than to write. */
+  isUnchanged(value: unknown): boolean {
+    return this.template?.matches(value) ?? false;
   }
 }
 
@@ -46,32 +54,95 @@ export class HotValues {
   }
 }
 
+interface Template {
+  copy(): unknown;
+  matches(other: unknown): boolean;
+}
+
 /** It throws for anything but a tree of lists, dates and objects with plain fields. */
-function copierOf(value: unknown, seen: Set<unknown>): () => unknown {
-  if (typeof value !== 'object' || value === null) return () => value;
+function templateOf(value: unknown, seen: Set<unknown>): Template {
+  if (!isObject(value)) return { copy: () => value, matches: (other) => other === value };
   if (seen.has(value)) throw new UnkeepableError();
   seen.add(value);
   const prototype: unknown = Object.getPrototypeOf(value);
   const keys = Object.keys(value);
-  const isList = prototype === Array.prototype && keys.length === (value as unknown[]).length;
+  const isList =
+    Array.isArray(value) &&
+    prototype === Array.prototype &&
+    keys.length === value.length &&
+    keys.every((key, at) => key === String(at));
   if (
     Reflect.ownKeys(value).length !== keys.length + Number(isList) ||
     keys.includes('__proto__')
   ) {
     throw new UnkeepableError();
   }
-  if (prototype === Date.prototype && keys.length === 0) return () => new Date(value as Date);
-  if (isList) {
-    const items = (value as unknown[]).map((item) => copierOf(item, seen));
-    return () => items.map((item) => item());
+  if (value instanceof Date && prototype === Date.prototype && keys.length === 0) {
+    return dateTemplate(value);
   }
-  if (prototype !== Object.prototype) throw new UnkeepableError();
-  const nested = Object.entries(value).flatMap(([key, each]) =>
-    isObject(each) ? { key, copy: copierOf(each, seen) } : [],
-  );
-  return () => {
-    const made: Record<string, unknown> = { ...value };
-    for (const { key, copy } of nested) made[key] = copy();
-    return made;
+  if (!isList && prototype !== Object.prototype) throw new UnkeepableError();
+  const values = Object.values(value);
+  const nested = values.map((each) => (isObject(each) ? templateOf(each, seen) : undefined));
+  return isList ? listTemplate(values, nested) : objectTemplate(value, keys, values, nested);
+}
+
+function dateTemplate(date: Date): Template {
+  return {
+    copy: () => new Date(date),
+    matches: (other) =>
+      other instanceof Date && other.toJSON === date.toJSON && other.getTime() === date.getTime(),
+  };
+}
+
+function listTemplate(
+  values: readonly unknown[],
+  nested: ReadonlyArray<Template | undefined>,
+): Template {
+  const isFlat = nested.every((each) => !each);
+  return {
+    copy: () =>
+      isFlat ? values.slice() : nested.map((each, at) => (each ? each.copy() : values[at])),
+    matches(other) {
+      if (!Array.isArray(other) || other.length !== values.length || 'toJSON' in other) {
+        return false;
+      }
+      for (let at = 0; at < values.length; at++) {
+        if (!(nested[at]?.matches(other[at]) ?? other[at] === values[at])) return false;
+      }
+      return true;
+    },
+  };
+}
+
+function objectTemplate(
+  object: object,
+  keys: readonly string[],
+  values: readonly unknown[],
+  nested: ReadonlyArray<Template | undefined>,
+): Template {
+  const places = keys.flatMap((_, at) => (nested[at] ? at : []));
+  return {
+    copy() {
+      const made: Record<string, unknown> = { ...object };
+      for (const at of places) made[keys[at]] = nested[at]!.copy();
+      return made;
+    },
+    matches(other) {
+      if (
+        !isObject(other) ||
+        Object.getPrototypeOf(other) !== Object.prototype ||
+        other.toJSON !== undefined
+      ) {
+        return false;
+      }
+      let at = 0;
+      for (const key in other) {
+        if (key !== keys[at] || !(nested[at]?.matches(other[key]) ?? other[key] === values[at])) {
+          return false;
+        }
+        at++;
+      }
+      return at === keys.length;
+    },
   };
 }

@@ -277,15 +277,16 @@ export class CachedRequest {
   /** What is outside may change the body, so its ETag waits for the one that is sent. */
   private tagged(body: unknown, hot?: HotValue): unknown {
     const { response } = this.exchange;
-    const sent = isStream(body) || response.statusCode > 299 ? '' : sentForm(body, false);
-    if (typeof sent === 'string') return body;
-    if (!response.getHeader('etag')) {
-      const known =
-        hot?.sent?.body === sent.body ? hot.sent : { body: sent.body, etag: etagOf(sent.body) };
-      // What is outside may add much to a small value, and only the value's size is counted.
-      if (hot && sent.body.length <= 4 * hot.stored.body.length + 200) hot.sent = known;
-      setHeader(response, 'etag', known.etag);
+    if (isStream(body) || response.statusCode > 299) return body;
+    const isUnchanged = hot?.isUnchanged(body);
+    let sent = isUnchanged ? hot!.sent : undefined;
+    if (!sent) {
+      const form = sentForm(body, false);
+      if (typeof form === 'string') return body;
+      sent = { ...form, etag: etagOf(form.body) };
+      if (isUnchanged) hot!.sent = sent;
     }
+    if (!response.getHeader('etag')) setHeader(response, 'etag', sent.etag);
     return answersNotModified(this.exchange) ? undefined : restoreBody(sent, response);
   }
 
