@@ -54,7 +54,7 @@ export const PATCHED = {
     ifGone: 'The request fails, with an error that names the method.',
   },
   'ServerResponse#write': {
-    why: '@Idempotent records the bytes that were sent, and Node has no event for them.',
+    why: '@Idempotent records the bytes that were sent and sends them again, and Node has no hook for them.',
     ifGone: 'The request fails, with an error that names the method.',
   },
   'ServerResponse#end': {

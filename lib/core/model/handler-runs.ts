@@ -1,4 +1,4 @@
-import { isObservable, Observable } from 'rxjs';
+import { EMPTY, isObservable, Observable } from 'rxjs';
 import { isPromise } from '../../util/values.js';
 import { WorkSlot } from './slots.js';
 import type { Work } from './work.js';
@@ -20,6 +20,8 @@ export class HandlerRuns {
   hasStarted = false;
   /** Whether an observable is followed to its end when nobody listens, since to unsubscribe may not stop its work. */
   followsObservables = false;
+  /** Whether an observable that comes when nobody listens is still started. Nest drops it, with the work half done. */
+  startsLateObservables = false;
   private running = 0;
   /** How many policies still wait for the handler's answer. While one does, another attempt may start. */
   private waiting = 0;
@@ -56,9 +58,11 @@ export class HandlerRuns {
     this.outcome = undefined;
     const end = this.hold();
     const succeed = (result: unknown): unknown => {
-      if (isObservable(result)) return (end(), this.observed(result));
-      this.outcome = { result };
-      return (end(), result);
+      if (!isObservable(result)) return ((this.outcome = { result }), end(), result);
+      const observed = this.observed(result);
+      if (this.waiting > 0 || !this.startsLateObservables) return (end(), observed);
+      observed.subscribe({ error: () => {} }).unsubscribe();
+      return (end(), EMPTY);
     };
     const fail = (error: unknown): never => {
       this.outcome = { error };

@@ -58,6 +58,41 @@ export function whenSent(
   patch(raw, 'ServerResponse#end', noting(true));
 }
 
+/** These describe the body that is dropped. */
+const OF_BODY = /^(content-(type|length|encoding|disposition)|transfer-encoding|etag|location)$/;
+
+/** Has `sent` leave in place of whatever is written to the response. Other headers, such as those of CORS, stay. */
+export function sendInstead(response: HttpResponse, sent: Required<SentResponse>): void {
+  const raw = rawResponse(response);
+  const { status, headers, body } = sent;
+  let isEnding = false;
+  const setHead = (): void => {
+    raw.statusCode = status;
+    for (const name of raw.getHeaderNames()) if (OF_BODY.test(name)) raw.removeHeader(name);
+    setAll(raw, Object.entries(headers));
+    if (status !== 204 && status !== 304) raw.setHeader('content-length', body.length);
+  };
+  patch(raw, 'ServerResponse#writeHead', (writeHead) => () => writeHead(status));
+  beforeHeaders(raw, setHead);
+  patch(raw, 'ServerResponse#write', (write) => (...args: unknown[]): boolean => {
+    // On HTTP/2, `end()` writes its bytes through here.
+    if (isEnding) return Reflect.apply(write, raw, args);
+    const callback = args.find(isCallback);
+    if (callback) process.nextTick(callback);
+    return true;
+  });
+  patch(raw, 'ServerResponse#end', (end) => (...args: unknown[]): ServerResponse => {
+    if (isEnding) return end(args.find(isCallback));
+    isEnding = true;
+    if (!raw.headersSent) setHead();
+    return end(body, args.find(isCallback));
+  });
+}
+
+function isCallback(value: unknown): value is () => void {
+  return typeof value === 'function';
+}
+
 type Pair = [name: string, value: HeaderValue];
 
 /**

@@ -7,7 +7,7 @@ import type { Exchange } from '../../core/request/exchange.js';
 import { unpack } from '../../core/request/reply.js';
 import { isDeadline } from '../../errors/status.js';
 import { detachedResponse } from '../../platform/http/adapter-responses.js';
-import { whenOver } from '../../platform/http/connection.js';
+import { hasBegun, whenOver } from '../../platform/http/connection.js';
 import { type SentResponse, whenSent } from '../../platform/http/sent-response.js';
 import { isStream } from '../../platform/nest/nest-streams.js';
 import {
@@ -21,10 +21,12 @@ import { type Snapshot, valueSnapshot } from '../../stores/snapshots/snapshot.js
 import { serialize, SURROUNDINGS } from '../../stores/snapshots/surroundings.js';
 import { andThen, type Awaitable, dig } from '../../util/values.js';
 import { type Finish, Idempotency } from './idempotency.js';
-import { replayedHeaders, type Result, resultOfError } from './records.js';
+import { isKeyInUse, replayedHeaders, type Result, resultOfError } from './records.js';
 
 /** How long the interceptors outside may take to answer a client that has left. */
 const MAX_ANSWER_WAIT_MS = 30_000;
+/** The same for a handler with `@Res()`, which may work on after it has returned. */
+const MAX_OWN_ANSWER_WAIT_MS = 300_000;
 
 /** Follows the request that holds a key, and decides what is recorded when its handler has really ended. */
 export class FirstRequest {
@@ -36,6 +38,8 @@ export class FirstRequest {
   private head?: Head;
   private value?: Snapshot;
   private sent?: SentResponse;
+  /** Whether something outside Nest, such as a timeout in middleware, answered while the handler ran. */
+  private isOvertaken = false;
   private ending?: { outcome?: Outcome };
   private isDecided = false;
   private timer?: NodeJS.Timeout;
@@ -47,18 +51,26 @@ export class FirstRequest {
   ) {
     this.runs = HandlerRuns.of(exchange);
     this.before = headOf(exchange.response);
+    this.runs.followsObservables ||= !this.streams;
+    this.runs.startsLateObservables = !this.streams;
+    const maxBytes = exchange.app.get(Idempotency).maxResponseBytes;
+    whenSent(
+      exchange.response,
+      () => (this.streams || this.isFile ? -1 : maxBytes),
+      (sent) => this.noteSent(sent),
+    );
+  }
+
+  /** Whether an interceptor outside may try again under this key: the last attempt has ended, and nothing is recorded. */
+  get mayRunAgain(): boolean {
+    return !!this.ending && !this.isDecided;
   }
 
   run(handler: Observable<unknown>): Observable<unknown> {
     const { exchange, runs } = this;
     const { response, route } = exchange;
-    runs.followsObservables ||= !this.streams;
-    const maxBytes = exchange.app.get(Idempotency).maxResponseBytes;
-    whenSent(
-      response,
-      () => (this.streams || this.isFile ? -1 : maxBytes),
-      (sent) => ((this.sent = sent), this.decide()),
-    );
+    clearTimeout(this.timer);
+    this.answer = this.head = this.value = this.ending = this.timer = undefined;
     const stopWaiting = runs.whenEnded((outcome) => ((this.ending = { outcome }), this.decide()));
     let last: unknown;
     return handler.pipe(
@@ -95,6 +107,15 @@ export class FirstRequest {
     return !!this.answer && 'result' in this.answer && isStream(this.answer.result);
   }
 
+  private noteSent(sent: SentResponse): void {
+    this.sent = sent;
+    if (!this.head && this.exchange.route!.returnsBody && (sent.status >= 500 || sent.status === 408)) {
+      this.isOvertaken = true;
+      this.head = { status: this.before.status, headers: {} };
+    }
+    this.decide();
+  }
+
   private keepHead(): void {
     const { response } = this.exchange;
     this.head ??= {
@@ -107,14 +128,19 @@ export class FirstRequest {
     const { answer, sent, ending, exchange } = this;
     if (!ending || this.isDecided) return;
     if (!this.runs.hasStarted) return this.settle(undefined);
-    if (!answer) return this.settleLate(ending.outcome);
+    if (!answer || this.isOvertaken) return this.settleLate(ending.outcome);
     if (sent) return this.settle(this.resultOfSent(sent, answer));
     whenOver(exchange.response, () => {
-      // A handler with `@Res()` may answer at any time, and its lease bounds the wait.
-      if (this.isDecided || (!exchange.route!.returnsBody && !this.streams)) return;
-      const wait = this.streams || this.isFile ? 0 : MAX_ANSWER_WAIT_MS;
-      this.timer ??= setTimeout(() => this.settleLate(ending.outcome), wait).unref();
+      if (this.isDecided || this.ending !== ending) return;
+      this.timer ??= setTimeout(() => this.settleLate(ending.outcome), this.answerWait).unref();
     });
+  }
+
+  /** How long to wait for the end of a response whose client has left. What is piped to it never ends. */
+  private get answerWait(): number {
+    const { route, response } = this.exchange;
+    if (this.streams || this.isFile || hasBegun(response)) return 0;
+    return route!.returnsBody ? MAX_ANSWER_WAIT_MS : MAX_OWN_ANSWER_WAIT_MS;
   }
 
   private settle(result: Awaitable<Result | undefined>): void {
@@ -138,9 +164,8 @@ export class FirstRequest {
       status >= 400 &&
       status !== this.head!.status &&
       this.exchange.route!.returnsBody;
-    if (status >= 500 || hasFailedOutside || ('error' in answer && isDeadline(answer.error))) {
-      return undefined;
-    }
+    const isUnfinished = 'error' in answer && (isDeadline(answer.error) || isKeyInUse(answer.error));
+    if (status >= 500 || hasFailedOutside || isUnfinished) return undefined;
     if (!body) return {};
     const isText = isUtf8(body);
     const own = Object.entries(headers).filter(
@@ -153,7 +178,7 @@ export class FirstRequest {
       status,
       headers: replayedHeaders(Object.fromEntries(own)),
     };
-    return { sent, value: this.value };
+    return 'error' in answer ? { sent, threw: true } : { sent, value: this.value };
   }
 
   /** No interceptor outside has seen this result, so it is kept as they would get it. */
@@ -168,6 +193,8 @@ export class FirstRequest {
     }
     if (this.streams || !route.returnsBody) return {};
     if (!outcome) return undefined;
+    // The handler may have sent that failure itself, so no success is made up for it.
+    if (this.isOvertaken && outcome.result === undefined) return {};
     const response = detachedResponse(exchange.request, exchange.response);
     resetHead(response, this.head!);
     const body = unpack(outcome.result, response);

@@ -16,7 +16,7 @@ import { checkOptions, COUNT, PARSED } from '../../util/option-kinds.js';
 import { digest } from '../../util/text.js';
 import { parseSize, type Size } from '../../util/units.js';
 import { within } from '../../util/within.js';
-import { parseStored, type Result, type Stored } from './records.js';
+import { KEY_IN_USE, parseStored, type Result, type Stored } from './records.js';
 
 export interface IdempotencyModuleOptions {
   /** The largest response that can be replayed. Default: `'1mb'`. */
@@ -138,7 +138,7 @@ export class Idempotency {
     if (stored?.holder) {
       throw refusal(
         409,
-        'IDEMPOTENCY_KEY_IN_USE',
+        KEY_IN_USE,
         'The first request with this idempotency key is still running',
         { 'Retry-After': '1' },
       );

@@ -45,12 +45,14 @@ async function runFirst(
   next: () => Promise<unknown>,
   finish: Finish,
 ): Promise<unknown> {
+  const runs = HandlerRuns.of(call);
   let finishing: Promise<void> | undefined;
   // After a deadline the method goes on, and its late result is recorded.
-  const stopWaiting = HandlerRuns.of(call).whenEnded((outcome) => {
-    finishing = finish(
-      outcome && ('error' in outcome ? resultOfError(outcome.error) : resultOf(outcome.result)),
-    );
+  const stopWaiting = runs.whenEnded((outcome) => {
+    // A method that gives an observable has run, and has no outcome yet.
+    if (!outcome) finishing = finish(runs.hasStarted ? {} : undefined);
+    else if ('error' in outcome) finishing = finish(resultOfError(outcome.error));
+    else finishing = finish(resultOf(outcome.result));
   });
   try {
     return await next();

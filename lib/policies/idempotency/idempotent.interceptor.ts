@@ -1,17 +1,20 @@
 import {
   type CallHandler,
   type ExecutionContext,
+  HttpException,
   type NestInterceptor,
   StreamableFile,
 } from '@nestjs/common';
 import { Observable, of } from 'rxjs';
 import { SHAPED_BODY } from '../../core/model/seams.js';
-import { RouteSlot } from '../../core/model/slots.js';
+import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { onReply, replyInstead } from '../../platform/http/adapter-replies.js';
 import { setHeader } from '../../platform/http/http.js';
+import { sendInstead } from '../../platform/http/sent-response.js';
 import { decodeValue } from '../../stores/snapshots/decode-value.js';
 import { applyHead, restoreBody } from '../../stores/snapshots/response-snapshot.js';
+import type { Snapshot } from '../../stores/snapshots/snapshot.js';
 import { attempt } from '../../util/attempt.js';
 import { fingerprintOf } from './fingerprint.js';
 import { FirstRequest } from './first-request.js';
@@ -26,19 +29,23 @@ export const READS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
 export const IDEMPOTENT_PLAN = new RouteSlot<Options & { keyOf: KeyFinder<Exchange> }>();
 
+const FIRST_REQUEST = new WorkSlot<FirstRequest>();
+
 export class IdempotentInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = Exchange.of(context);
     const handler = next.handle();
     if (READS.has(exchange.method)) return handler;
     return new Observable((subscriber) => {
+      const first = exchange.get(FIRST_REQUEST);
+      if (first?.mayRunAgain) return void first.run(handler).subscribe(subscriber);
       const proceed = (turn: Finish | Result | undefined): void => {
         // What is outside has given up while the store was asked.
         if (subscriber.closed) return void (typeof turn === 'function' && turn(undefined));
         const answer = !turn
           ? handler
           : typeof turn === 'function'
-            ? new FirstRequest(context, exchange, turn).run(handler)
+            ? exchange.set(FIRST_REQUEST, new FirstRequest(context, exchange, turn)).run(handler)
             : of(replay(turn, exchange));
         answer.subscribe(subscriber);
       };
@@ -58,7 +65,7 @@ export class IdempotentInterceptor implements NestInterceptor {
 }
 
 /** Gives what the interceptors outside get. Whatever they make of it, a response that was sent is sent again as it was. */
-function replay({ sent, value, error }: Result, exchange: Exchange): unknown {
+function replay({ sent, threw, value, error }: Result, exchange: Exchange): unknown {
   const { response, app, route } = exchange;
   setHeader(response, REPLAYED_HEADER, 'true');
   if (error) throw errorOf(error);
@@ -66,6 +73,7 @@ function replay({ sent, value, error }: Result, exchange: Exchange): unknown {
     applyHead(response, value!);
     return exchange.set(SHAPED_BODY, restoreBody(value!, response));
   }
+  if (threw) throw replayError(sent, exchange);
   // Express would send bytes as JSON.
   const body =
     sent.kind === 'bytes'
@@ -79,4 +87,11 @@ function replay({ sent, value, error }: Result, exchange: Exchange): unknown {
     SHAPED_BODY,
     value ? decodeValue(value) : attempt(() => JSON.parse(sent.body), undefined),
   );
+}
+
+/** The first error is not stored, since it may hold what a filter hides. This one is made from what was sent. */
+function replayError({ kind, body, status, headers }: Snapshot, { response }: Exchange): Error {
+  const bytes = Buffer.from(body, kind === 'bytes' ? 'base64' : 'utf8');
+  sendInstead(response, { status, headers, body: bytes });
+  return new HttpException(attempt(() => JSON.parse(body), undefined) ?? body, status);
 }

@@ -21,6 +21,8 @@ interface ThrownError {
 export interface Result {
   /** The response as it was sent. */
   readonly sent?: Snapshot;
+  /** Set if `sent` was the answer to an error that the handler threw. */
+  readonly threw?: true;
   /** The handler's result, for the interceptors outside or for the caller of a method. */
   readonly value?: Snapshot;
   readonly error?: ThrownError;
@@ -45,9 +47,16 @@ export function parseStored(text: string): Stored | undefined {
   return isWhole ? (stored as unknown as Stored) : undefined;
 }
 
+export const KEY_IN_USE = 'IDEMPOTENCY_KEY_IN_USE';
+
+/** From an idempotent provider. It tells the client to try again, so as a record it would do that for ever. */
+export function isKeyInUse(error: unknown): boolean {
+  return error instanceof ApiException && error.code === KEY_IN_USE;
+}
+
 /** A 4xx is an answer, and is kept. Undefined for any other error, which frees the key. */
 export function resultOfError(error: unknown): Result | undefined {
-  if (!isCallersFault(error)) return undefined;
+  if (!isCallersFault(error) || isKeyInUse(error)) return undefined;
   const status = statusOf(error);
   if (!(error instanceof HttpException)) return { error: { status, response: messageOf(error) } };
   if (!(error instanceof ApiException)) return { error: { status, response: error.getResponse() } };
