@@ -11,7 +11,7 @@ import {
 } from '@nestjs/common';
 import compression from 'compression';
 import { ApiException, Idempotent, Timeout } from 'nestjs-reroute';
-import { catchError, concatMap, defer, map, of, retry, tap } from 'rxjs';
+import { catchError, concatMap, defer, map, of, retry, take, tap } from 'rxjs';
 import { ADAPTERS, gate, serve, until } from '../support/app.js';
 import { HOSTS, serveOn } from '../support/hosts.js';
 import { IN_USE, keyed, NOT_REPLAYABLE, payments, said } from '../support/idempotency.js';
@@ -84,6 +84,20 @@ describe.each(ADAPTERS)('@Idempotent on %s', (adapter) => {
     const { pay, runs } = await start(decorators(), { handler: declined, parameters });
     const [first, again] = [await pay(), await pay()];
     expect([said(again), seen(again), runs()]).toEqual([`${first.status} replayed`, seen(first), 1]);
+  });
+
+  it('records no success when an interceptor outside throws at once', async () => {
+    const commit = vi.fn().mockImplementationOnce(() => {
+      throw new Error('conflict');
+    });
+    const { pay } = await start([around(tap(commit))]);
+    expect([said(await pay()), said(await pay()), said(await pay())]).toEqual(['500', '201', '201 replayed']);
+  });
+
+  it('records what was sent when an interceptor outside takes only the first value', async () => {
+    const stamp = vi.fn(() => ({ stamp: stamp.mock.calls.length }));
+    const { pay } = await start([around(take(1), map(stamp))]);
+    expect([(await pay()).body, (await pay()).body]).toEqual([{ stamp: 1 }, { stamp: 1 }]);
   });
 
   it('records the last attempt of an interceptor outside that retries', async () => {

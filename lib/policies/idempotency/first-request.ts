@@ -68,34 +68,44 @@ export class FirstRequest {
 
   run(handler: Observable<unknown>): Observable<unknown> {
     const { exchange, runs } = this;
-    const { response, route } = exchange;
     clearTimeout(this.timer);
     this.answer = this.head = this.value = this.ending = this.timer = undefined;
     const stopWaiting = runs.whenEnded((outcome) => ((this.ending = { outcome }), this.decide()));
     let last: unknown;
+    let isDelivering = false;
     return handler.pipe(
       tap({
-        next: (result) => (last = result),
+        next: (result) => {
+          last = result;
+          if (isDelivering || this.streams) return;
+          isDelivering = true;
+          queueMicrotask(() => (isDelivering = false));
+        },
         error: (error: unknown) => {
           if (!exchange.timedOut) this.answer = { error };
           this.keepHead();
         },
-        complete: () => {
-          this.answer = { result: last };
-          // Only what `@Returns` has shaped is known to hold no hidden field. What is outside may yet change it.
-          if (
-            route!.get(RESULT_IS_SHAPED) &&
-            exchange.plan(SURROUNDINGS).readsBody &&
-            response.statusCode < 300 &&
-            !this.isFile
-          ) {
-            this.value = portable(last, { status: 0, headers: {} });
-          }
-          this.keepHead();
-        },
+        complete: () => this.keepResult(last),
+        // An interceptor outside that throws on the result, or takes only one, leaves before the end.
+        unsubscribe: () => void (isDelivering && this.keepResult(last)),
       }),
       finalize(() => (this.keepHead(), stopWaiting())),
     );
+  }
+
+  private keepResult(result: unknown): void {
+    const { exchange } = this;
+    this.answer = { result };
+    // Only what `@Returns` has shaped is known to hold no hidden field. What is outside may yet change it.
+    if (
+      exchange.route!.get(RESULT_IS_SHAPED) &&
+      exchange.plan(SURROUNDINGS).readsBody &&
+      exchange.response.statusCode < 300 &&
+      !this.isFile
+    ) {
+      this.value = portable(result, { status: 0, headers: {} });
+    }
+    this.keepHead();
   }
 
   private get streams(): boolean {
