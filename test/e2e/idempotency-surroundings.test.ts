@@ -22,24 +22,27 @@ const declined = () =>
   Promise.reject(new ApiException(402, 'Déclined', { code: 'DECLINED', headers: { Link: '/1' } }));
 const seen = ({ status, text, headers }) => [status, text, headers['content-type'], headers.link];
 
-it.each(HOSTS)('a thrown 4xx is replayed as an error, with its first bytes, on %s', async (host) => {
-  const transaction = { next: vi.fn(), error: vi.fn() };
-  const { pay, runs } = await payments(
-    (...args: [any, any]) => serveOn(host, ...args),
-    [
-      Idempotent(),
-      around(
-        tap(transaction),
-        map((result: any) => result.items.map(String)),
-      ),
-    ],
-    { handler: declined },
-  );
-  const [first, again] = [await pay(), await pay()];
-  expect([said(again), seen(again), runs()]).toEqual(['402 replayed', seen(first), 1]);
-  expect(transaction.next).not.toHaveBeenCalled();
-  expect(transaction.error.mock.calls.map(([error]) => error.getStatus())).toEqual([402, 402]);
-});
+it.each(HOSTS)(
+  'a thrown 4xx is replayed as an error, with its first bytes, on %s',
+  async (host) => {
+    const transaction = { next: vi.fn(), error: vi.fn() };
+    const { pay, runs } = await payments(
+      (...args: [any, any]) => serveOn(host, ...args),
+      [
+        Idempotent(),
+        around(
+          tap(transaction),
+          map((result: any) => result.items.map(String)),
+        ),
+      ],
+      { handler: declined },
+    );
+    const [first, again] = [await pay(), await pay()];
+    expect([said(again), seen(again), runs()]).toEqual(['402 replayed', seen(first), 1]);
+    expect(transaction.next).not.toHaveBeenCalled();
+    expect(transaction.error.mock.calls.map(([error]) => error.getStatus())).toEqual([402, 402]);
+  },
+);
 
 it('a replayed error is compressed for each client as that client asks', async () => {
   const { port } = await payments(
@@ -60,7 +63,11 @@ it('a replayed error is compressed for each client as that client asks', async (
 
 describe.each(ADAPTERS)('@Idempotent on %s', (adapter) => {
   const start = (decorators, setup?) =>
-    payments((...args: [any, any]) => serve(adapter, ...args), [Idempotent(), ...decorators], setup);
+    payments(
+      (...args: [any, any]) => serve(adapter, ...args),
+      [Idempotent(), ...decorators],
+      setup,
+    );
 
   @Catch(HttpException)
   class Stamps {
@@ -83,7 +90,11 @@ describe.each(ADAPTERS)('@Idempotent on %s', (adapter) => {
   ])('replays the first answer to an error when %s', async (_, decorators, parameters) => {
     const { pay, runs } = await start(decorators(), { handler: declined, parameters });
     const [first, again] = [await pay(), await pay()];
-    expect([said(again), seen(again), runs()]).toEqual([`${first.status} replayed`, seen(first), 1]);
+    expect([said(again), seen(again), runs()]).toEqual([
+      `${first.status} replayed`,
+      seen(first),
+      1,
+    ]);
   });
 
   it('records no success when an interceptor outside throws at once', async () => {
@@ -91,7 +102,11 @@ describe.each(ADAPTERS)('@Idempotent on %s', (adapter) => {
       throw new Error('conflict');
     });
     const { pay } = await start([around(tap(commit))]);
-    expect([said(await pay()), said(await pay()), said(await pay())]).toEqual(['500', '201', '201 replayed']);
+    expect([said(await pay()), said(await pay()), said(await pay())]).toEqual([
+      '500',
+      '201',
+      '201 replayed',
+    ]);
   });
 
   it('records what was sent when an interceptor outside takes only the first value', async () => {

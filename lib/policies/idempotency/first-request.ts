@@ -119,7 +119,11 @@ export class FirstRequest {
 
   private noteSent(sent: SentResponse): void {
     this.sent = sent;
-    if (!this.head && this.exchange.route!.returnsBody && (sent.status >= 500 || sent.status === 408)) {
+    if (
+      !this.head &&
+      this.exchange.route!.returnsBody &&
+      (sent.status >= 500 || sent.status === 408)
+    ) {
       this.isOvertaken = true;
       this.head = { status: this.before.status, headers: {} };
     }
@@ -174,7 +178,8 @@ export class FirstRequest {
       status >= 400 &&
       status !== this.head!.status &&
       this.exchange.route!.returnsBody;
-    const isUnfinished = 'error' in answer && (isDeadline(answer.error) || isKeyInUse(answer.error));
+    const isUnfinished =
+      'error' in answer && (isDeadline(answer.error) || isKeyInUse(answer.error));
     if (status >= 500 || hasFailedOutside || isUnfinished) return undefined;
     if (!body) return {};
     const isText = isUtf8(body);
