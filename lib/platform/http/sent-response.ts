@@ -73,7 +73,7 @@ export function sendInstead(response: HttpResponse, sent: Required<SentResponse>
     if (status !== 204 && status !== 304) raw.setHeader('content-length', body.length);
   };
   patch(raw, 'ServerResponse#writeHead', (writeHead) => () => writeHead(status));
-  beforeHeaders(raw, setHead);
+  beforeHeaders(response, setHead);
   patch(raw, 'ServerResponse#write', (write) => (...args: unknown[]): boolean => {
     // On HTTP/2, `end()` writes its bytes through here.
     if (isEnding) return Reflect.apply(write, raw, args);
