@@ -247,12 +247,12 @@ describe('no way of ending leaks a slot', () => {
     @Get('manual') manual(@Res() response) {
       setImmediate(() => (response.raw ?? response).end());
     }
-    @Get('stream') @Returns(z.number(), { stream: 'ndjson' }) async *stream() {
+    @Get('stream') @Returns(z.number(), { stream: 'sse' }) async *stream() {
       yield 1;
       await stragglers.opened;
       yield 2;
     }
-    @Get('broken') @Returns(z.number(), { stream: 'ndjson' }) async *broken() {
+    @Get('broken') @Returns(z.number(), { stream: 'sse' }) async *broken() {
       yield 1;
       throw new Error('broken');
     }

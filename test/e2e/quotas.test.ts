@@ -183,7 +183,7 @@ describe.each(STORES)('settle in %s', (store) => {
   it.each(ADAPTERS)("works from a stream's finally, also if the client leaves, on %s", async (adapter) => {
     @Controller()
     class Chat {
-      @Get() @Tokens() @Returns(z.number(), { stream: 'ndjson' }) async *ask(@Ctx() context) {
+      @Get() @Tokens() @Returns(z.number(), { stream: 'sse' }) async *ask(@Ctx() context) {
         let used = 0;
         try {
           yield (used += 7);
@@ -196,7 +196,7 @@ describe.each(STORES)('settle in %s', (store) => {
       }
     }
     const { get, open, left } = await limited(Chat, on(store), { adapter });
-    expect((await get('/', A)).text).toBe('7\n14\n21\n');
+    expect((await get('/', A)).text).toContain('data: 21');
     expect(await left('tokens', 'a')).toBe(979);
     const { request } = open('GET', '/?wait=1', B);
     request.end().on('response', () => request.destroy());

@@ -17,6 +17,7 @@ export class Payment {
   private readonly parts: Array<{ readonly receipt: Pick<Receipt, 'refund'>; amount: number }>;
   /** The last change, if that is still under way. */
   private changing?: Promise<unknown>;
+  private isRefunded = false;
 
   constructor(
     readonly charge: Charge,
@@ -30,6 +31,8 @@ export class Payment {
 
   /** Makes the charge `amount`. It never fails. In memory, a refund is done when this returns. */
   settle(amount: number): Awaitable<unknown> {
+    // A handler may settle after its request has failed, as it does past a deadline.
+    if (this.isRefunded) return this.changing;
     const change = this.changing
       ? this.changing.then(() => this.changeTo(amount))
       : this.changeTo(amount);
@@ -38,7 +41,9 @@ export class Payment {
   }
 
   refund(): Awaitable<void> {
-    return andThen(this.settle(0), () => this.close(true));
+    const refunding = this.settle(0);
+    this.isRefunded = true;
+    return andThen(refunding, () => this.close(true));
   }
 
   close(isFreed: boolean): void {

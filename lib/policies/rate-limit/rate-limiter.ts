@@ -41,6 +41,8 @@ export interface RateLimitModuleOptions {
 export interface SharedCounter {
   readonly storage: ThrottlerStorage;
   readonly circuit: Circuit;
+  /** False while a command would be refused before it leaves this process. */
+  isConnected?(): boolean;
 }
 
 const MAX_OWED_CHANGES = 10_000;
@@ -95,6 +97,7 @@ export class RateLimiter {
     if (limit.name && typeof limit.rate === 'function') this.named.noteRate(limit.name, rate);
     if (!this.shared) return this.chargeLocally(budget, rate, cost);
     if (!this.ledger && rate.window === CALENDAR_MONTH) {
+      if (limit.shadow) return undefined;
       throw needsOwnStorage('A limit for a calendar month needs');
     }
     const key = this.keyOf(budget);
@@ -178,7 +181,12 @@ export class RateLimiter {
   /** A change that was never sent waits for the store to recover. One that was sent is not repeated. */
   private async sendChange(key: string, change: () => Promise<unknown>): Promise<void> {
     let isSent = false;
-    await this.shared!.circuit.run(() => ((isSent = true), change()), key).catch(() => {});
+    const shared = this.shared!;
+    const send = (): Promise<unknown> => {
+      isSent = shared.isConnected?.() ?? true;
+      return change();
+    };
+    await shared.circuit.run(send, key).catch(() => {});
     if (!isSent && this.owed.length < MAX_OWED_CHANGES) this.owed.push([key, change]);
   }
 
