@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { apiKey, RerouteModule } from 'nestjs-reroute';
 import { OrdersController } from './orders.controller.js';
 import { ShopModule } from './shop/shop.module.js';
+import { UsageController } from './usage.controller.js';
 import { USERS } from './users.js';
 
 @Module({
@@ -18,6 +19,6 @@ import { USERS } from './users.js';
       defaults: { auth: true, rateLimit: { limit: '300/min', perIp: true } },
     }),
   ],
-  controllers: [OrdersController],
+  controllers: [OrdersController, UsageController],
 })
 export class AppModule {}

@@ -31,6 +31,7 @@ export class OrdersController {
   @Returns(Order, { errors: [404, 409] })
   @RateLimit('10/min', { key: ({ user }) => user?.id })
   @Idempotent()
+  @RateLimit('1000/month', { name: 'orders', perUser: true, count: 'successes' })
   @CacheEvict('orders:{user.id}', 'products')
   place(@CurrentUser() user: User, @Body() { productId, quantity }: NewOrder): Promise<Order> {
     return this.orders.place(user.id, productId, quantity);

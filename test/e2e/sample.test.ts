@@ -120,6 +120,16 @@ it('has a page and two statuses that a typed client tells apart, and a stream', 
   expect([products.length, products[0].name]).toEqual([total, 'Kettle']);
 }, 60_000);
 
+it('shows the monthly quota, which only orders that succeed use up', async () => {
+  const { get, post } = client(shop.port);
+  const before = (await get('/usage', CUSTOMER)).body;
+  expect(before).toMatchObject({ rate: '1000/month', limit: 1000 });
+  await post('/orders', { productId: 999, quantity: 1 }, CUSTOMER);
+  await post('/orders', { productId: 1, quantity: 1 }, CUSTOMER);
+  expect((await get('/usage', CUSTOMER)).body.remaining).toBe(before.remaining - 1);
+  expect((await get('/usage')).status).toBe(401);
+});
+
 it('takes a contact form', async () => {
   const { get, post } = client(shop.port);
   const message = { email: 'a@example.com', text: 'Grüße' };
