@@ -65,7 +65,11 @@ export class RedisStores implements OnApplicationShutdown {
       : this.whole;
     this.leases = new Leases(new RedisLeaseStore(unqueued), circuit);
     this.slots = (cap) => new Leases(new RedisSlotStore(unqueued, cap), circuit);
-    this.counter = { storage: new RedisRateLimitStorage(unqueued, { clock }), circuit, isConnected: () => this.isUsable() };
+    this.counter = {
+      storage: new RedisRateLimitStorage(unqueued, { clock }),
+      circuit,
+      isConnected: () => this.isUsable(),
+    };
     this.cache = new RedisCacheStore(
       unqueued,
       circuit,

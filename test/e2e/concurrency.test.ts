@@ -1,6 +1,26 @@
-import { Controller, Get, Inject, Injectable, Post, Res, Sse, StreamableFile } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Inject,
+  Injectable,
+  Post,
+  Res,
+  Sse,
+  StreamableFile,
+} from '@nestjs/common';
 import fc from 'fast-check';
-import { Concurrency, Ctx, Form, Query, RerouteAuth, RerouteHealth, Retry, Returns, Route, Timeout } from 'nestjs-reroute';
+import {
+  Concurrency,
+  Ctx,
+  Form,
+  Query,
+  RerouteAuth,
+  RerouteHealth,
+  Retry,
+  Returns,
+  Route,
+  Timeout,
+} from 'nestjs-reroute';
 import { PassThrough } from 'node:stream';
 import { concat, NEVER, of } from 'rxjs';
 import { z } from 'zod';
@@ -37,19 +57,33 @@ function jobs(decorator, work) {
   return Jobs;
 }
 
-const admits = (server, path, headers?) => until(async () => (await server.get(path, headers)).status === 200);
+const admits = (server, path, headers?) =>
+  until(async () => (await server.get(path, headers)).status === 200);
 
 describe.each(STORES)('in %s', (store) => {
   it.each([
     ['perUser', Concurrency(2, { perUser: true }), A, B],
-    ['perUser with no user', Concurrency(2, { perUser: true }), { ip: '192.0.2.1' }, { ip: '192.0.2.2' }],
+    [
+      'perUser with no user',
+      Concurrency(2, { perUser: true }),
+      { ip: '192.0.2.1' },
+      { ip: '192.0.2.2' },
+    ],
     ['perIp', Concurrency(2, { perIp: true }), { ip: '2001:db8::1' }, { ip: '192.0.2.2' }],
-    ['key', Concurrency(2, { key: async ({ headers }) => headers.team }), { team: 'x' }, { team: 'y' }],
+    [
+      'key',
+      Concurrency(2, { key: async ({ headers }) => headers.team }),
+      { team: 'x' },
+      { team: 'y' },
+    ],
     ['@Route', Route({ concurrency: { limit: 2, perUser: true } }), A, B],
   ])('past a cap by %s, only that caller gets 429', async (_, decorator, one, other) => {
     const work = waiting();
     const rateLimit = { address: ({ headers }) => headers.ip };
-    const { get, statuses, advance } = await limited(jobs(decorator, work), { ...on(store), rateLimit });
+    const { get, statuses, advance } = await limited(jobs(decorator, work), {
+      ...on(store),
+      rateLimit,
+    });
     const held = times(2, () => get('/?hold=1', one));
     await work.reaches(2);
     advance(3_600_000);
@@ -67,14 +101,21 @@ describe.each(STORES)('in %s', (store) => {
   it('past a shared cap the answer is 503, measured each time and logged once', async () => {
     const { series } = await prometheus();
     const work = waiting();
-    const { get, logger } = await limited(jobs(Route({ concurrency: 1 }), work), { ...on(store), telemetry: true });
+    const { get, logger } = await limited(jobs(Route({ concurrency: 1 }), work), {
+      ...on(store),
+      telemetry: true,
+    });
     const held = get('/?hold=1', A);
     await work.reaches(1);
     for (const response of await times(3, () => get('/', B))) {
       expect(response).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
     }
-    expect(await series('reroute_refusals_total')).toEqual({ 'http_route=/ policy=@Concurrency': 3 });
-    expect([...logger.at('warn'), ...logger.at('error')]).toEqual([expect.stringContaining('slots of @Concurrency')]);
+    expect(await series('reroute_refusals_total')).toEqual({
+      'http_route=/ policy=@Concurrency': 3,
+    });
+    expect([...logger.at('warn'), ...logger.at('error')]).toEqual([
+      expect.stringContaining('slots of @Concurrency'),
+    ]);
     work.open();
     await held;
   });
@@ -151,16 +192,27 @@ describe.each(STORES)('in %s', (store) => {
     }
     const { app, get } = await limited(Pages, on(store), { providers: [Reports] });
     const reports = app.get(Reports);
-    const statusOf = (call) => call.then(() => 200, (error) => error.getStatus());
-    const held = [reports.build('x', true), app.get(RerouteAuth).runAs({ id: 'a' }, () => reports.mine(true))];
+    const statusOf = (call) =>
+      call.then(
+        () => 200,
+        (error) => error.getStatus(),
+      );
+    const held = [
+      reports.build('x', true),
+      app.get(RerouteAuth).runAs({ id: 'a' }, () => reports.mine(true)),
+    ];
     await expect(reports.slow(true)).rejects.toThrow(/30 ?ms|time/i);
     await work.reaches(3);
-    expect(await Promise.all([reports.build('x'), reports.build('y'), reports.slow()].map(statusOf))).toEqual([429, 200, 503]);
+    expect(
+      await Promise.all([reports.build('x'), reports.build('y'), reports.slow()].map(statusOf)),
+    ).toEqual([429, 200, 503]);
     expect(await get('/', A)).toMatchObject({ status: 429, headers: { 'retry-after': '1' } });
     expect((await get('/', B)).status).toBe(200);
     work.open();
     await Promise.all(held);
-    expect(await Promise.all([reports.build('x'), reports.slow()].map(statusOf))).toEqual([200, 200]);
+    expect(await Promise.all([reports.build('x'), reports.slow()].map(statusOf))).toEqual([
+      200, 200,
+    ]);
   });
 });
 
@@ -182,14 +234,19 @@ describe.runIf(hasRedis)('on Redis', () => {
     const work = waiting();
     const child = await launch(['test/fixtures/slots-server.mjs', JSON.stringify(options)]);
     onTestFinished(() => void child.stop());
-    const [a, b] = await times(2, () => limited(jobs(Concurrency(2, { name: 'jobs' }), work), options));
+    const [a, b] = await times(2, () =>
+      limited(jobs(Concurrency(2, { name: 'jobs' }), work), options),
+    );
     const held = [a.get('/?hold=1')];
     await work.reaches(1);
     client(child.port).open('GET', '/').request.end();
     await until(() => child.output().includes('holding'));
     await child.stop();
     expect(await b.statuses('/')).toEqual([503]);
-    await vi.waitUntil(async () => (await b.get('/')).status === 200, { timeout: 10_000, interval: 100 });
+    await vi.waitUntil(async () => (await b.get('/')).status === 200, {
+      timeout: 10_000,
+      interval: 100,
+    });
     // The first slot is older than the one that has lapsed.
     held.push(b.get('/?hold=1'));
     await work.reaches(2);
@@ -202,18 +259,21 @@ describe.runIf(hasRedis)('on Redis', () => {
     ['local', 429],
     ['allow', 200],
     ['deny', 503],
-  ])('in an outage, onStoreError: %s answers a second request with %i', async (onStoreError: any, status) => {
-    const redis = await ownRedis();
-    const work = waiting();
-    const cap = Concurrency(1, { perUser: true, onStoreError });
-    const { get, statuses } = await limited(jobs(cap, work), { redis: redis.url });
-    const held = get('/?hold=1', A);
-    await work.reaches(1);
-    await redis.stop();
-    expect(await statuses(['/', onStoreError === 'deny' ? B : A])).toEqual([status]);
-    work.open();
-    expect((await held).status).toBe(200);
-  });
+  ])(
+    'in an outage, onStoreError: %s answers a second request with %i',
+    async (onStoreError: any, status) => {
+      const redis = await ownRedis();
+      const work = waiting();
+      const cap = Concurrency(1, { perUser: true, onStoreError });
+      const { get, statuses } = await limited(jobs(cap, work), { redis: redis.url });
+      const held = get('/?hold=1', A);
+      await work.reaches(1);
+      await redis.stop();
+      expect(await statuses(['/', onStoreError === 'deny' ? B : A])).toEqual([status]);
+      work.open();
+      expect((await held).status).toBe(200);
+    },
+  );
 });
 
 describe('no way of ending leaks a slot', () => {
@@ -287,7 +347,15 @@ describe('no way of ending leaks a slot', () => {
     await response.catch(() => {});
   }
 
-  const places = [...ADAPTERS.map((adapter) => [adapter, 'memory']), ...(hasRedis ? [['express', 'Redis'], ['fastify', 'Redis']] : [])];
+  const places = [
+    ...ADAPTERS.map((adapter) => [adapter, 'memory']),
+    ...(hasRedis
+      ? [
+          ['express', 'Redis'],
+          ['fastify', 'Redis'],
+        ]
+      : []),
+  ];
   it.each(places)('on %s, in %s', async (adapter, store) => {
     const redis = store === 'Redis' ? await ownRedis() : undefined;
     const inspector = redis && redisAt(redis.url);
@@ -317,12 +385,19 @@ describe('no way of ending leaks a slot', () => {
     };
     const each = [...ENDS, ...GOES_ON, 'slow', 'upload'].map((path) => [path, 'leaves']);
     await fc.assert(
-      fc.asyncProperty(fc.array(visits, { minLength: 1, maxLength: 6 }), fc.nat(9).map((n) => n === 5), leaksNothing),
+      fc.asyncProperty(
+        fc.array(visits, { minLength: 1, maxLength: 6 }),
+        fc.nat(9).map((n) => n === 5),
+        leaksNothing,
+      ),
       {
         seed: 7376,
         numRuns: 30,
         endOnFailure: true,
-        examples: [[each.slice(-5, -1), true], [[each.at(-1), ['ok', 'stays']], true]] as any,
+        examples: [
+          [each.slice(-5, -1), true],
+          [[each.at(-1), ['ok', 'stays']], true],
+        ] as any,
       },
     );
   });

@@ -71,7 +71,10 @@ describe.each(STORES)('RerouteLimits in %s', (store) => {
     expect(usage.resetAt.getTime() - Date.now()).toBeCloseTo(86_400_000, -4);
     expect([await left('api', 'a'), await left('api', 'b')]).toEqual([2, 3]);
     advance(61_000);
-    expect((await limits.peek('api', 'a')).windows).toMatchObject([{ remaining: 5 }, { remaining: 2 }]);
+    expect((await limits.peek('api', 'a')).windows).toMatchObject([
+      { remaining: 5 },
+      { remaining: 2 },
+    ]);
   });
 
   it.each([
@@ -102,7 +105,10 @@ describe.each(STORES)('RerouteLimits in %s', (store) => {
     expect(await limits.consume('api', 'a', 2)).toMatchObject({ remaining: 1 });
     const refusal = await limits.consume('api', 'a', 2).catch((error) => error);
     expect(refusal.getStatus()).toBe(429);
-    expect((await limits.peek('api', 'a')).windows).toMatchObject([{ remaining: 3 }, { remaining: 1 }]);
+    expect((await limits.peek('api', 'a')).windows).toMatchObject([
+      { remaining: 3 },
+      { remaining: 1 },
+    ]);
     expect(await statuses(['/api', A], ['/api', A])).toEqual([200, 429]);
   });
 
@@ -150,7 +156,10 @@ describe.each(STORES)('settle in %s', (store) => {
   it('charges past the limit, and never shows less than zero', async () => {
     const { get, left, advance } = await limited(chat(), on(store));
     await get('/?used=5000', A);
-    expect(await get('/', A)).toMatchObject({ status: 429, headers: { 'x-ratelimit-remaining': '0' } });
+    expect(await get('/', A)).toMatchObject({
+      status: 429,
+      headers: { 'x-ratelimit-remaining': '0' },
+    });
     expect(await left('tokens', 'a')).toBe(0);
     advance(86_401_000);
     expect(await left('tokens', 'a')).toBe(1000);
@@ -158,7 +167,10 @@ describe.each(STORES)('settle in %s', (store) => {
 
   it('parallel requests cannot overshoot the reserve', async () => {
     const { open, opened } = gate();
-    const { get, left } = await limited(chat(() => opened), on(store));
+    const { get, left } = await limited(
+      chat(() => opened),
+      on(store),
+    );
     let refused = 0;
     const all = await times(25, () => get('/?used=1', A).finally(() => ++refused === 15 && open()));
     expect([tally(all), await left('tokens', 'a')]).toEqual([{ 200: 10, 429: 15 }, 990]);
@@ -180,28 +192,31 @@ describe.each(STORES)('settle in %s', (store) => {
     expect(await left('tokens', 'a')).toBe(700);
   });
 
-  it.each(ADAPTERS)("works from a stream's finally, also if the client leaves, on %s", async (adapter) => {
-    @Controller()
-    class Chat {
-      @Get() @Tokens() @Returns(z.number(), { stream: 'sse' }) async *ask(@Ctx() context) {
-        let used = 0;
-        try {
-          yield (used += 7);
-          if (context.query.wait) await until(() => context.signal.aborted);
-          yield (used += 7);
-          yield (used += 7);
-        } finally {
-          await context.settle('tokens', used);
+  it.each(ADAPTERS)(
+    "works from a stream's finally, also if the client leaves, on %s",
+    async (adapter) => {
+      @Controller()
+      class Chat {
+        @Get() @Tokens() @Returns(z.number(), { stream: 'sse' }) async *ask(@Ctx() context) {
+          let used = 0;
+          try {
+            yield (used += 7);
+            if (context.query.wait) await until(() => context.signal.aborted);
+            yield (used += 7);
+            yield (used += 7);
+          } finally {
+            await context.settle('tokens', used);
+          }
         }
       }
-    }
-    const { get, open, left } = await limited(Chat, on(store), { adapter });
-    expect((await get('/', A)).text).toContain('data: 21');
-    expect(await left('tokens', 'a')).toBe(979);
-    const { request } = open('GET', '/?wait=1', B);
-    request.end().on('response', () => request.destroy());
-    await expect.poll(() => left('tokens', 'b'), { interval: 5, timeout: 5000 }).toBe(986);
-  });
+      const { get, open, left } = await limited(Chat, on(store), { adapter });
+      expect((await get('/', A)).text).toContain('data: 21');
+      expect(await left('tokens', 'a')).toBe(979);
+      const { request } = open('GET', '/?wait=1', B);
+      request.end().on('response', () => request.destroy());
+      await expect.poll(() => left('tokens', 'b'), { interval: 5, timeout: 5000 }).toBe(986);
+    },
+  );
 
   it("does not charge again what count: 'successes' has given back", async () => {
     const [late, settled] = [gate(), gate()];
@@ -262,7 +277,10 @@ describe.runIf(hasRedis)('on Redis', () => {
     const redis = await ownRedis();
     const { open, opened } = gate();
     const client = redisAt(redis.url);
-    const { app, get, left, limits } = await limited(chat(() => opened), { redis: client });
+    const { app, get, left, limits } = await limited(
+      chat(() => opened),
+      { redis: client },
+    );
     const asking = get(`/?used=${used}`, A);
     await until(async () => (await left('tokens', 'a')) === 900);
     client.disconnect();
@@ -279,7 +297,10 @@ describe.runIf(hasRedis)('on Redis', () => {
 
   it('an overrun that is settled while Redis is frozen counts once', async () => {
     const redis = await ownRedis();
-    const { app, get, left } = await limited(chat(() => redis.signal('SIGSTOP')), { redis: redis.url });
+    const { app, get, left } = await limited(
+      chat(() => redis.signal('SIGSTOP')),
+      { redis: redis.url },
+    );
     expect((await get('/?used=250', A)).status).toBe(200);
     redis.signal('SIGCONT');
     await until(async () => (await app.get(RerouteHealth).check()).status === 'healthy');
@@ -314,18 +335,25 @@ describe.runIf(hasRedis)('on Redis', () => {
       }
     }
     const controllers = [Api, Slow, chat(() => opened)];
-    const both = await times(2, () => limited(controllers, { redis: connect(), storeTimeout: '5s' }));
+    const both = await times(2, () =>
+      limited(controllers, { redis: connect(), storeTimeout: '5s' }),
+    );
     let refused = 0;
     const burst = (path) =>
       times(20, (n) => both[n % 2].get(path, A).finally(() => ++refused === 27 && open()));
     const [asked, slow] = await Promise.all([burst('/?used=10'), burst('/slow')]);
-    expect([tally(asked), tally(slow)]).toEqual([{ 200: 10, 429: 10 }, { 200: 3, 503: 17 }]);
+    expect([tally(asked), tally(slow)]).toEqual([
+      { 200: 10, 429: 10 },
+      { 200: 3, 503: 17 },
+    ]);
     const [a, b] = both;
     expect(await a.left('tokens', 'a')).toBe(900);
     await times(20, (n) => a.limits.consume('api', `user ${n}`, 2));
     for (const shard of shards) expect(await shard.dbsize()).toBeGreaterThan(2);
     await times(10, (n) => b.limits.reset('api', `user ${n}`));
-    expect((await times(20, (n) => a.left('api', `user ${n}`))).join('')).toBe('33333333331111111111');
+    expect((await times(20, (n) => a.left('api', `user ${n}`))).join('')).toBe(
+      '33333333331111111111',
+    );
     for (const shard of shards) await until(async () => (await shard.keys('*slots*')).length === 0);
   });
 });

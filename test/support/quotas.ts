@@ -19,7 +19,11 @@ export function sharedRedis() {
 }
 
 /** An app that knows the test users, with its `RerouteLimits`. */
-export async function limited(controllers, options = {}, { adapter = 'fastify', ...setup }: any = {}) {
+export async function limited(
+  controllers,
+  options = {},
+  { adapter = 'fastify', ...setup }: any = {},
+) {
   const server = await serve(adapter, controllers, { ...setup, options: { auth, ...options } });
   const limits = server.app.get(RerouteLimits);
   return {
@@ -42,7 +46,11 @@ export async function ownCluster() {
   const nodes = [await ownRedis({ cluster: true }), await ownRedis({ cluster: true })];
   const shards = nodes.map(({ url }) => redisAt(url));
   for (const [at, shard] of shards.entries()) {
-    await shard.call('cluster', 'addslots', ...Array.from({ length: 8192 }, (_, n) => at * 8192 + n));
+    await shard.call(
+      'cluster',
+      'addslots',
+      ...Array.from({ length: 8192 }, (_, n) => at * 8192 + n),
+    );
   }
   await shards[0].call('cluster', 'meet', '127.0.0.1', nodes[1].port, nodes[1].busPort);
   for (const shard of shards) {
