@@ -145,6 +145,10 @@ export const SYMBOLS = {
     why: `The same, for a route's preSerialization hooks.`,
     ifGone: 'The cache keeps values, and Fastify writes the JSON each time.',
   },
+  'Fastify#fastify.Request': {
+    why: `A socket's handshake passes no router, and only Fastify's own request applies trustProxy.`,
+    ifGone: `A socket's address is that of the proxy, and a warning says so.`,
+  },
   'Fastify#fastify.hooks': {
     why: `Our onRequest hook must run ahead of the app's middleware, and Fastify adds hooks only at the end.`,
     ifGone: 'A request that middleware answers is not logged or timed.',

@@ -3,6 +3,7 @@
 import type { Type } from '@nestjs/common';
 import { setGuards } from '../../platform/nest/nest-enhancers.js';
 import { handlesMessages, resolvesFields } from '../../platform/nest/nest-metadata.js';
+import { isGatewayHook } from '../../platform/transports/gateways.js';
 import { defineMethod, ownWork } from '../../util/classes.js';
 import { at } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
@@ -43,7 +44,8 @@ export function coverClass(type: Type): Coverage {
   for (const target of resolvers.length > 0 ? [type, ...resolvers] : []) {
     setGuards(target, appGuardsOn(target));
   }
-  coverage = { covered, uncovered: methods.filter((key) => !covered.includes(key)) };
+  const uncovered = methods.filter((key) => !covered.includes(key) && !isGatewayHook(type, key));
+  coverage = { covered, uncovered };
   coverages.set(type, coverage);
   return coverage;
 }

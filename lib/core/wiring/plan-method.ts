@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { handlesMessages, isEntryPoint } from '../../platform/nest/nest-metadata.js';
+import { isGatewayHook } from '../../platform/transports/gateways.js';
 import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { isAsync, overrides } from '../../util/wrappers.js';
 import { policiesOf } from '../model/declaration-registry.js';
@@ -36,6 +37,10 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
   const isSync = !isField && !isAsync(prototype, key);
   return mapAll(policiesOf(type, key), ([policy, declared]) => {
     if (declared.length === 0 || (isField && !policy.isGate)) return [];
+    // A refusal there would end the process.
+    if (policy.isGate && isGatewayHook(type, key) && !declared.some(({ onMethod }) => onMethod)) {
+      return [];
+    }
     if (!policy.onCall) {
       throw new Mistake(
         `${policy.name} needs a request, and this is a provider.`,

@@ -3,13 +3,29 @@ import type { IncomingMessage } from 'node:http';
 import type { ExceptionFilter, Type } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import type { ApplicationConfig } from '@nestjs/core';
+import { methodNames } from '../../util/classes.js';
 import { dig, isObject } from '../../util/values.js';
-import { listUnder } from '../nest/nest-metadata.js';
+import { handlesSocketMessages, listUnder } from '../nest/nest-metadata.js';
 import { patch } from '../use-internals.js';
 import type { Handshake } from './handshake.js';
 
 /** A `ws` client does not keep the request that opened it. */
 const upgrades = new WeakMap<object, IncomingMessage>();
+
+const HOOKS = ['afterInit', 'handleConnection', 'handleDisconnect'];
+
+export function isGateway(type: unknown): type is Type {
+  const prototype = typeof type === 'function' && type.prototype;
+  return (
+    Boolean(prototype) &&
+    methodNames(prototype).some((key) => handlesSocketMessages(prototype[key]))
+  );
+}
+
+/** Nest calls these outside any message, and does not catch what they throw. */
+export function isGatewayHook(type: Type, key: string): boolean {
+  return HOOKS.includes(key) && isGateway(type) && !handlesSocketMessages(type.prototype[key]);
+}
 
 export function handshakeOf(client: object): Handshake {
   const request = upgrades.get(client) ?? (dig(client, ['request']) as IncomingMessage | undefined);

@@ -9,7 +9,8 @@ import type { Handshake } from './handshake.js';
 /** One call of a resolver. */
 export interface ResolverCall {
   readonly context: object;
-  readonly info: object;
+  /** The same object for all the root fields of one operation. */
+  readonly execution: unknown;
   /** Whether it is a field of the operation itself, and not of a result. */
   readonly isRoot: boolean;
   /** The HTTP requests in its context. */
@@ -27,27 +28,31 @@ const REQUEST_PATHS = [
 ];
 const CREDENTIAL_PATHS = [['connectionParams'], ['req', 'connectionParams'], ['_connectionInit']];
 
+/** The `info` that GraphQL passes last, if these are a resolver's arguments. */
+export function infoIn(args: readonly unknown[]): object | undefined {
+  const info = args.at(-1);
+  return isObject(info) && 'parentType' in info ? info : undefined;
+}
+
 /** Undefined if these are not a resolver's arguments. A federation's reference resolver has three. */
 export function resolverCallOf(args: readonly unknown[]): ResolverCall | undefined {
-  const [context, info] = args.slice(-2);
-  if (args.length < 3 || !isObject(context) || !isObject(info) || !('parentType' in info)) {
-    return undefined;
-  }
+  const [context, info] = [args.at(-2), infoIn(args)];
+  if (args.length < 3 || !isObject(context) || !info) return undefined;
   const requests = REQUEST_PATHS.map((path) => dig(context, path)).filter(
     (each): each is HttpRequest => isObject(dig(each, ['headers'])),
   );
   const upgraded = requests.find(({ headers }) => headers.upgrade?.toLowerCase() === 'websocket');
-  const credentials = CREDENTIAL_PATHS.map((path) => dig(context, path)).find(isObject);
-  // A subscription's events run in the context of whoever published them, who is not its caller.
+  const sent = CREDENTIAL_PATHS.map((path) => dig(context, path)).find(isObject);
+  const isSubscription = dig(info, ['operation', 'operation']) === 'subscription';
+  // For the sake of its guards, an app may make up a request from the connection parameters.
   const isOnSocket =
-    upgraded ??
-    credentials ??
-    (requests.length === 0 && dig(info, ['operation', 'operation']) === 'subscription');
+    upgraded ?? sent ?? (isSubscription && !requests.some((each) => rawRequest(each).socket));
+  const credentials = sent ?? (upgraded ? undefined : requests[0]?.headers);
   const request = (upgraded && rawRequest(upgraded)) as IncomingMessage | undefined;
   const holders = [context, context.req, context.extra, dig(context, ['req', 'extra']), upgraded];
   return {
     context,
-    info,
+    execution: dig(info, ['variableValues']),
     requests,
     isRoot: !dig(info, ['path', 'prev']),
     handshake: isOnSocket ? { request, credentials, holders } : undefined,

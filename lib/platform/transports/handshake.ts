@@ -1,10 +1,11 @@
 // A caller who has no HTTP request of its own, in the shape of one, so that policies need not know the transport.
 import { type IncomingHttpHeaders, type IncomingMessage, ServerResponse } from 'node:http';
 import { parse } from 'node:querystring';
-import type { HttpServer } from '@nestjs/common';
+import type { HttpServer, Type } from '@nestjs/common';
 import { attempt } from '../../util/attempt.js';
 import { dig, isRecord } from '../../util/values.js';
 import { type HttpRequest, type HttpResponse, queryStringOf } from '../http/http.js';
+import { underSymbol } from '../use-internals.js';
 
 /** How a socket was opened. */
 export interface Handshake {
@@ -26,6 +27,8 @@ export function requestFrom(
   adapter?: HttpServer,
 ): HttpRequest {
   const url = request?.url ?? '/';
+  // An app may copy all that the client sent into a holder.
+  const claimed = dig(credentials, ['user']);
   let user: unknown;
   return {
     method: 'GET',
@@ -37,7 +40,7 @@ export function requestFrom(
     body: credentials,
     // The app's guards run after this is made.
     get user() {
-      return user ?? holders.map((each) => dig(each, ['user'])).find(Boolean);
+      return user ?? holders.map((each) => dig(each, ['user'])).find((each) => each && each !== claimed);
     },
     set user(found) {
       user = found;
@@ -62,17 +65,27 @@ function headersIn(credentials: unknown, names: readonly string[]): IncomingHttp
   return headers;
 }
 
-/** An upgrade passes no router, so Express is asked here to apply its trust-proxy setting. */
 function addressIn(request: IncomingMessage, adapter?: HttpServer): string | undefined {
-  const own = dig(request, ['ip']);
-  if (typeof own === 'string') return own;
-  const prototype =
-    adapter?.getType() === 'express' ? Reflect.get(adapter.getInstance(), 'request') : undefined;
+  const ip = attempt(() => dig(request, ['ip']) ?? dig(asRouted(request, adapter), ['ip']), null);
+  return typeof ip === 'string' ? ip : request.socket?.remoteAddress;
+}
+
+/** An upgrade passes no router, so it lacks the `ip` that applies the adapter's trust-proxy setting. */
+function asRouted(request: IncomingMessage, adapter?: HttpServer): object | undefined {
   const { headers, socket } = request;
-  const asExpress =
-    prototype &&
-    Object.create(prototype, { headers: { value: headers }, socket: { value: socket } });
-  return attempt(() => asExpress?.ip, undefined) ?? socket?.remoteAddress;
+  switch (adapter?.getType()) {
+    case 'express':
+      return Object.create(Reflect.get(adapter.getInstance(), 'request'), {
+        headers: { value: headers },
+        socket: { value: socket },
+      });
+    case 'fastify': {
+      const type = underSymbol(adapter.getInstance(), 'Fastify#fastify.Request') as Type | undefined;
+      return type && Object.create(type.prototype, { raw: { value: request } });
+    }
+    default:
+      return undefined;
+  }
 }
 
 /** A response that goes nowhere. */

@@ -4,7 +4,6 @@ import {
   type ExceptionFilter,
   type ExecutionContext,
   Injectable,
-  type Type,
 } from '@nestjs/common';
 import {
   ApplicationConfig,
@@ -12,28 +11,29 @@ import {
   HttpAdapterHost,
   ModulesContainer,
 } from '@nestjs/core';
+import { isObservable, Observable } from 'rxjs';
 import { App } from '../../core/model/app.js';
 import { Auth } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { Faults } from '../../core/request/faults.js';
 import { ApiException } from '../../errors/api.exception.js';
 import { isInjected, providersOf } from '../../platform/nest/nest-container.js';
-import { handlesSocketMessages } from '../../platform/nest/nest-metadata.js';
 import {
   addLastGatewayFilter,
   aroundMessages,
   handshakeOf,
+  isGateway,
   sendException,
 } from '../../platform/transports/gateways.js';
 import {
   aroundResolvers,
+  infoIn,
   type ResolverCall,
   resolverCallOf,
 } from '../../platform/transports/graphql.js';
 import { type Handshake, requestFrom } from '../../platform/transports/handshake.js';
 import { attempt } from '../../util/attempt.js';
-import { methodNames } from '../../util/classes.js';
-import { isObject, isPromise } from '../../util/values.js';
+import { andThen, isPromise } from '../../util/values.js';
 import { CurrentRequest } from './current-request.js';
 import { RerouteAuth } from './reroute-auth.js';
 
@@ -44,8 +44,8 @@ const apps = new WeakMap<object, App>();
 @Injectable()
 export class OtherTransports {
   private injectsAuth?: boolean;
-  /** By a subscription's context. */
-  private readonly subscribers = new WeakMap<object, Exchange>();
+  /** By the context of an operation that came over a socket. */
+  private readonly onSockets = new WeakMap<object, { caller: Exchange; execution: unknown }>();
   private readonly entered = new WeakSet<object>();
 
   constructor(
@@ -58,12 +58,7 @@ export class OtherTransports {
   ) {
     app.enterResolver = (args, call) => this.runResolver(args, call);
     aroundResolvers(creator, app.enterResolver);
-    aroundMessages(config, (client, handle) => {
-      apps.set(client, app);
-      return this.followsCallers
-        ? current.run(this.callerFrom(handshakeOf(client)), handle)
-        : handle();
-    });
+    aroundMessages(config, (client, handle) => this.runMessage(client, handle));
     for (const { metatype, token } of providersOf(modules)) {
       for (const type of new Set([metatype, token])) {
         if (isGateway(type)) addLastGatewayFilter(type, GATEWAY_FILTER);
@@ -76,10 +71,25 @@ export class OtherTransports {
     return this.app.followsCallers || (this.injectsAuth ??= isInjected(this.modules, RerouteAuth));
   }
 
+  private runMessage(client: object, handle: () => unknown): unknown {
+    apps.set(client, this.app);
+    if (!this.followsCallers) return handle();
+    const caller = this.callerFrom(handshakeOf(client));
+    // Nest subscribes to a handler's observable after the handler has returned.
+    return andThen(this.current.run(caller, handle), (result) =>
+      isObservable(result)
+        ? new Observable((observer) => this.current.run(caller, () => result.subscribe(observer)))
+        : result,
+    );
+  }
+
   private runResolver(args: unknown[], resolve: () => unknown): unknown {
-    const info = args.at(-1);
-    if (!isObject(info) || !('parentType' in info) || this.entered.has(info)) return resolve();
-    this.entered.add(info);
+    // A method with a policy comes here twice: from Nest, and from its own wrapper.
+    if (this.app.hasMethodPolicies) {
+      const info = infoIn(args);
+      if (!info || this.entered.has(info)) return resolve();
+      this.entered.add(info);
+    }
     const call = this.followsCallers ? resolverCallOf(args) : undefined;
     const caller = call && this.callerOf(call);
     const result = caller ? this.current.run(caller, resolve) : resolve();
@@ -87,14 +97,16 @@ export class OtherTransports {
   }
 
   /** Undefined if its context shows no request. The HTTP request around the call is then the caller. */
-  private callerOf({ context, requests, handshake, isRoot }: ResolverCall): Exchange | undefined {
+  private callerOf(call: ResolverCall): Exchange | undefined {
+    const { context, requests, handshake, isRoot, execution } = call;
     apps.set(context, this.app);
     if (!handshake) return requests.map((request) => Exchange.ofRequest(request)).find(Boolean);
     // A socket may keep one context for all its operations, and each is checked afresh.
-    if (isRoot || !this.subscribers.has(context)) {
-      this.subscribers.set(context, this.callerFrom(handshake));
-    }
-    return this.subscribers.get(context);
+    const known = this.onSockets.get(context);
+    if (known && (!isRoot || (execution && known.execution === execution))) return known.caller;
+    const caller = this.callerFrom(handshake);
+    this.onSockets.set(context, { caller, execution });
+    return caller;
   }
 
   private callerFrom(handshake: Handshake): Exchange {
@@ -112,14 +124,6 @@ export class OtherTransports {
 export function callerIn(context: ExecutionContext): Exchange | undefined {
   const args = context.getArgs();
   return apps.get(context.getType() === 'ws' ? args[0] : args.at(-2))?.get(CurrentRequest).exchange;
-}
-
-function isGateway(type: unknown): type is Type {
-  const prototype = typeof type === 'function' && type.prototype;
-  return (
-    Boolean(prototype) &&
-    methodNames(prototype).some((key) => handlesSocketMessages(prototype[key]))
-  );
 }
 
 function retryAfterOf({ headers }: ApiException): number | undefined {
