@@ -29,7 +29,6 @@ import { joinParsers } from './platform/parsers/body-parsers.js';
 import { admitUnparsedBodies } from './platform/parsers/fastify-parsers.js';
 import { isInjected, onAdapter } from './platform/nest/nest-container.js';
 import { checkAdapter, checkNestKeys } from './platform/use-internals.js';
-import { CurrentRequest } from './policies/auth/current-request.js';
 import { OtherTransports } from './policies/auth/other-transports.js';
 import { logEveryRequest } from './policies/logging/request-log.js';
 import { warnOfSharedBudgets } from './policies/rate-limit/rate-limit.decorator.js';
@@ -165,9 +164,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     }
     warnOfSharedBudgets(routes, app.get(Log));
     if (this.bodies) admitUnparsedBodies(host.httpAdapter, this.bodies);
-    if (app.get(OtherTransports).followsCallers) {
-      app.get(CurrentRequest).track(host.httpAdapter);
-    }
+    app.get(OtherTransports).prepare();
     const { errors = true } = options;
     if (errors) installFilter(app, errors === true ? {} : errors);
   }

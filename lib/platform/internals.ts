@@ -89,6 +89,10 @@ export const PATCHED = {
     why: `A resolver must run as its caller, and GraphQL's field resolvers get no interceptor that could see to it.`,
     ifGone: STOPS,
   },
+  'ResolversExplorerService#canUseFastFieldResolver': {
+    why: 'GraphQL calls a field resolver that has no decorated parameter directly, and not through the method above.',
+    ifGone: `Rules still run. Such a resolver has no caller on a socket, and its refusal has no code.`,
+  },
   'ApplicationConfig#getIoAdapter': {
     why: 'It is the one place where the adapter of the gateways can be found, whoever has set it.',
     ifGone: STOPS,
@@ -254,6 +258,10 @@ export const MEMBERS = {
   'NodeRouter#hasMiddleware': {
     why: `It shows the app's own parsers on platform-node.`,
     ifGone: `We add a parser behind the app's, which gets only what that one leaves.`,
+  },
+  'MercuriusContext#_connectionInit': {
+    why: `It holds a socket's connection parameters.`,
+    ifGone: 'Only the headers of the handshake name the caller.',
   },
   'Busboy#_parser': {
     why: `Only its inner parser tells a part's headers, and the bytes that it drops.`,

@@ -117,7 +117,8 @@ async function start(library, adapter = 'express', { options, ...setup }: any = 
   const server = await serve(adapter, [], {
     options: { auth, ...options },
     providers: [Admin, Chat, Plain, Accounts],
-    configure: (app) => app.useWebSocketAdapter(new (library === 'ws' ? WsAdapter : IoAdapter)(app)),
+    configure: (app) =>
+      app.useWebSocketAdapter(new (library === 'ws' ? WsAdapter : IoAdapter)(app)),
     ...setup,
   });
   return { ...server, ...users, connect: (...args) => CLIENTS[library](server.port, ...args) };
@@ -141,7 +142,9 @@ const from = (address) => ({ 'x-forwarded-for': address });
 describe.each(Object.keys(CLIENTS))('a gateway on %s', (library) => {
   it('applies a rule to its handlers, async or not, and keeps the socket open', async () => {
     const { connect, logger } = await start(library);
-    const [ann, bob, anonymous] = await Promise.all(['ann', 'bob', ''].map((name) => connect(as(name))));
+    const [ann, bob, anonymous] = await Promise.all(
+      ['ann', 'bob', ''].map((name) => connect(as(name))),
+    );
     for (const event of ['sync', 'async']) {
       expect(await ann(event)).toBe('ok');
       expect(await bob(event)).toMatchObject({ code: 'FORBIDDEN', statusCode: 403 });
@@ -153,7 +156,9 @@ describe.each(Object.keys(CLIENTS))('a gateway on %s', (library) => {
 
   it(`keeps a class's rule off its connection hooks`, async () => {
     const { app, connect, logger } = await start(library);
-    await (await connect())('open');
+    await (
+      await connect()
+    )('open');
     expect(app.get(Admin).connections).toBe(1);
     expect(logger.at('warn')).toEqual([]);
   });
@@ -171,7 +176,11 @@ describe.each(Object.keys(CLIENTS))('a gateway on %s', (library) => {
     const { connect } = await start(library, 'express', { providers: [Plain, Accounts] });
     const callers = await Promise.all(['ann', 'bob', ''].map((name) => connect(as(name))));
     for (const event of ['service', 'stream', 'intercepted']) {
-      expect(await Promise.all(callers.map((ask) => ask(event)))).toEqual(['ann', 'bob', UNAUTHORIZED]);
+      expect(await Promise.all(callers.map((ask) => ask(event)))).toEqual([
+        'ann',
+        'bob',
+        UNAUTHORIZED,
+      ]);
     }
   });
 
@@ -180,14 +189,25 @@ describe.each(Object.keys(CLIENTS))('a gateway on %s', (library) => {
     const first = await connect({ ...as('ann'), ...from('203.0.113.1') });
     const second = await connect({ ...as('ann'), ...from('203.0.113.2') });
     const bob = await connect(as('bob'));
-    expect([await first('byUser'), await second('byUser'), await bob('byUser')]).toEqual(['ok', LIMITED, 'ok']);
+    expect([await first('byUser'), await second('byUser'), await bob('byUser')]).toEqual([
+      'ok',
+      LIMITED,
+      'ok',
+    ]);
     expect([await first('byIp'), await second('byIp')]).toEqual(['ok', LIMITED]);
   });
 
   it.each(ADAPTERS)('follows the trust-proxy setting of %s', async (adapter) => {
     const { connect } = await start(library, adapter, { trustProxy: true });
-    const [first, second] = [await connect(from('203.0.113.1')), await connect(from('203.0.113.2'))];
-    expect([await first('byIp'), await first('byIp'), await second('byIp')]).toEqual(['ok', LIMITED, 'ok']);
+    const [first, second] = [
+      await connect(from('203.0.113.1')),
+      await connect(from('203.0.113.2')),
+    ];
+    expect([await first('byIp'), await first('byIp'), await second('byIp')]).toEqual([
+      'ok',
+      LIMITED,
+      'ok',
+    ]);
   });
 
   it(`works with the app's own guards and filters`, async () => {
@@ -207,7 +227,13 @@ describe('socket.io', () => {
   it.each(['websocket', 'polling'])(`reads the handshake's auth over %s`, async (transport) => {
     const { connect } = await start('socket.io');
     const who = async (auth) => (await connect({}, { auth, transports: [transport] }))('me');
-    const sent = [{ token: 'ann' }, as('bob'), { 'X-API-Key': 'ops' }, { token: 1 }, { user: { id: 'ann' } }];
+    const sent = [
+      { token: 'ann' },
+      as('bob'),
+      { 'X-API-Key': 'ops' },
+      { token: 1 },
+      { user: { id: 'ann' } },
+    ];
     expect(await Promise.all(sent.map(who))).toEqual(['ann', 'bob', 'ops', 'nobody', 'nobody']);
   });
 

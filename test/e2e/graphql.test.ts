@@ -14,7 +14,14 @@ import { MercuriusDriver } from '@nestjs/mercurius';
 import { createClient } from 'graphql-ws';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter, on } from 'node:events';
-import { Ctx, CurrentUser, Public, Query as QueryParameter, RateLimit, Requires } from 'nestjs-reroute';
+import {
+  Ctx,
+  CurrentUser,
+  Public,
+  Query as QueryParameter,
+  RateLimit,
+  Requires,
+} from 'nestjs-reroute';
 import { WebSocket } from 'ws';
 import { refusal, serve, until } from '../support/app.js';
 import { Accounts, as, sessions } from '../support/callers.js';
@@ -27,7 +34,7 @@ const typeDefs = `
     scoped: String, missing: String
   }
   type Mutation { remove: String, publish: String }
-  type Subscription { notes: Note, openNotes: Note }
+  type Subscription { notes: Note, openNotes: Note, mapped: String }
 `;
 
 const events = new EventEmitter();
@@ -104,10 +111,20 @@ class Notes {
     events.emit('note');
     return 'ok';
   }
+  @Subscription('mapped', {
+    filter: () => true,
+    resolve(this: Notes) {
+      return this.accounts.close().catch(() => 'denied');
+    },
+  })
+  mapped() {
+    return on(events, 'note');
+  }
   @Subscription('notes', { resolve: () => ({}) }) @Requires() notes() {
     return on(events, 'note');
   }
-  @Subscription('openNotes', { resolve: () => ({}) }) @RateLimit('1/min', { perIp: true })
+  @Subscription('openNotes', { resolve: () => ({}) })
+  @RateLimit('1/min', { perIp: true })
   openNotes() {
     return on(events, 'note');
   }
@@ -216,15 +233,35 @@ describe.each([
   it('counts each alias, by address, by user or by the arguments', async () => {
     const { ask } = await start({ trustProxy: true });
     const refused = async (query, headers?) =>
-      Object.values(await ask(query, headers)).filter((each) => each === 'RATE_LIMIT_EXCEEDED').length;
+      Object.values(await ask(query, headers)).filter((each) => each === 'RATE_LIMIT_EXCEEDED')
+        .length;
     expect(await refused('{ a: byIp b: byIp c: byIp }')).toBe(1);
     expect(await refused('{ byIp }', { 'x-forwarded-for': '203.0.113.1' })).toBe(0);
     expect(await refused('{ note { a: limited b: limited } }')).toBe(1);
     expect(await refused('{ a: byUser b: byUser }', as('ann'))).toBe(1);
     expect(await refused('{ byUser }', as('bob'))).toBe(0);
     expect(
-      await refused('{ a: byArgument(name: "x") b: byArgument(name: "x") c: byArgument(name: "y") }'),
+      await refused(
+        '{ a: byArgument(name: "x") b: byArgument(name: "x") c: byArgument(name: "y") }',
+      ),
     ).toBe(1);
+  });
+
+  it('gives a refusal its code in an app that never asks who is calling', async () => {
+    @Resolver('Note')
+    class Shared {
+      @Query('note') note() {
+        return {};
+      }
+      @ResolveField('bare') @RateLimit('1/min') bare() {
+        return 'ok';
+      }
+    }
+    const { ask } = await start({ providers: [Shared] });
+    expect(await ask('{ note { a: bare b: bare } }')).toEqual({
+      a: 'ok',
+      b: 'RATE_LIMIT_EXCEEDED',
+    });
   });
 
   it('checks a subscription when it starts, and not for each event', async () => {
@@ -232,11 +269,19 @@ describe.each([
     const query = 'subscription { notes { reader } }';
     expect(await connect()(query)).toEqual({ notes: 'UNAUTHORIZED' });
     const bob = connect(as('bob'));
-    const first = [bob(query), connect({}, as('ann'))(query), connect({ 'X-API-Key': 'ops' })(query)];
+    const first = [
+      bob(query),
+      connect({}, as('ann'))(query),
+      connect({ 'X-API-Key': 'ops' })(query),
+    ];
     await until(() => events.listenerCount('note') === 3);
     expire('bob');
     await publishTo(3);
-    expect(await Promise.all(first)).toEqual([{ reader: 'bob' }, { reader: 'ann' }, { reader: 'ops' }]);
+    expect(await Promise.all(first)).toEqual([
+      { reader: 'bob' },
+      { reader: 'ann' },
+      { reader: 'ops' },
+    ]);
     expect(await bob(query)).toEqual({ notes: 'UNAUTHORIZED' });
   });
 
@@ -245,32 +290,39 @@ describe.each([
     const fields = '{ reader secret viaService bare }';
     const bob = connect({ token: 'bob' })(`subscription { notes ${fields} }`);
     const anonymous = connect()(`subscription { openNotes ${fields} }`);
-    await publishTo(2);
-    const denied = expect.stringMatching(/^(FORBIDDEN|UNAUTHORIZED)$/);
+    const mapped = connect()('subscription { mapped }');
+    await publishTo(3);
+    expect(await mapped).toEqual({ mapped: 'denied' });
     expect(await bob).toEqual({
       reader: 'bob',
       secret: 'FORBIDDEN',
       viaService: 'bob',
-      bare: expect.stringMatching(/^(bob|FORBIDDEN)$/),
+      bare: 'bob',
     });
     expect(await anonymous).toEqual({
       reader: 'nobody',
       secret: 'UNAUTHORIZED',
       viaService: 'UNAUTHORIZED',
-      bare: denied,
+      bare: 'UNAUTHORIZED',
     });
   });
 
   it('checks each query on a socket once, and counts by its trusted address', async () => {
     const { connect, verify, expire } = await start({ trustProxy: true });
     const ann = connect(as('ann'), { 'x-forwarded-for': '203.0.113.1' });
-    expect(await ann('{ sync me note { reader } }')).toEqual({ sync: 'ok', me: 'ann', reader: 'ann' });
+    expect(await ann('{ sync me note { reader } }')).toEqual({
+      sync: 'ok',
+      me: 'ann',
+      reader: 'ann',
+    });
     expect(verify).toHaveBeenCalledOnce();
     expire('ann');
     expect(await ann('{ sync }')).toEqual({ sync: 'UNAUTHORIZED' });
     await ann('{ a: byIp b: byIp }');
     expect(await ann('{ byIp }')).toEqual({ byIp: 'RATE_LIMIT_EXCEEDED' });
-    expect(await connect({}, { 'x-forwarded-for': '203.0.113.2' })('{ byIp }')).toEqual({ byIp: 'ok' });
+    expect(await connect({}, { 'x-forwarded-for': '203.0.113.2' })('{ byIp }')).toEqual({
+      byIp: 'ok',
+    });
   });
 
   it('takes a user from a context of the app, but none from the connection parameters', async () => {
@@ -285,13 +337,18 @@ describe.each([
     expect(await connect({ user: { id: 'ann' } })('{ me }')).toEqual({ me: 'nobody' });
   });
 
-  it.runIf(driver === APOLLO)('reads a request that the app makes up for a subscription', async () => {
-    const context = ({ req, connectionParams }) => ({ req: req ?? { headers: connectionParams } });
-    const { connect, publishTo } = await start({ graphql: { context } });
-    const first = connect(as('bob'))('subscription { notes { reader } }');
-    await publishTo(1);
-    expect(await first).toEqual({ reader: 'bob' });
-  });
+  it.runIf(driver === APOLLO)(
+    'reads a request that the app makes up for a subscription',
+    async () => {
+      const context = ({ req, connectionParams }) => ({
+        req: req ?? { headers: connectionParams },
+      });
+      const { connect, publishTo } = await start({ graphql: { context } });
+      const first = connect(as('bob'))('subscription { notes { reader } }');
+      await publishTo(1);
+      expect(await first).toEqual({ reader: 'bob' });
+    },
+  );
 
   it('leaves an app without our decorators as it is, even under defaults', async () => {
     @Resolver()

@@ -29,8 +29,15 @@ import { uploadsOf } from '../support/uploads.js';
 
 const ownerOf = (name) => name.split('#')[0];
 
-/** Only their own tests make these: returns-orms and swagger-plugin. */
-const TESTED_ELSEWHERE = ['MikroEntity', 'MongooseDocument', 'ObjectId', 'SwaggerPlugin'];
+/** Only their own tests make these: graphql, returns-orms and swagger-plugin. */
+const TESTED_ELSEWHERE = [
+  'MercuriusContext',
+  'ResolversExplorerService',
+  'MikroEntity',
+  'MongooseDocument',
+  'ObjectId',
+  'SwaggerPlugin',
+];
 
 @common.Catch()
 class Filter extends core.BaseExceptionFilter {}

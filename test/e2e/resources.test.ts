@@ -17,8 +17,13 @@ let runs = 0;
 
 @Controller('posts')
 class Posts {
-  @Put(':id') @Requires(owned)
-  update(@Path('id', { type: 'int' }) _id: number, @Resource() post, @Body() changes) {
+  @Put(':id')
+  @Requires(owned)
+  update(
+    @Path('id', { type: 'int' }) _id: number,
+    @Resource() post,
+    @Body({ type: 'object' }) changes,
+  ) {
     return { ...post, ...changes };
   }
   @Get(':id') @Route({ auth: owned }) one(@Resource() post) {
@@ -99,7 +104,9 @@ it('stops start-up for a @Resource() that nothing loads', async () => {
   class Wrong {
     @Get() @Requires() get(@Resource() _post) {}
   }
-  expect(await refusal('express', Wrong)).toMatch(/Wrong\.get.*@Resource\(\) has nothing to inject/s);
+  expect(await refusal('express', Wrong)).toMatch(
+    /Wrong\.get.*@Resource\(\) has nothing to inject/s,
+  );
 });
 
 it(`types check by load's result`, () => {
@@ -112,5 +119,7 @@ it(`types check by load's result`, () => {
     skipLibCheck: true,
   });
   const errors = program.getSemanticDiagnostics(program.getSourceFile(path));
-  expect(errors.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'))).toEqual([]);
+  expect(
+    errors.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n')),
+  ).toEqual([]);
 });

@@ -9,7 +9,11 @@ import { Accounts, as, sessions } from '../support/callers.js';
 import { TRANSPORTS } from '../support/transports.js';
 
 const [ann, bob] = [{ id: 'ann', roles: ['admin'] }, { id: 'bob' }];
-const statusOf = (call) => call.then(() => 200, (error) => error.getStatus());
+const statusOf = (call) =>
+  call.then(
+    () => 200,
+    (error) => error.getStatus(),
+  );
 
 @Injectable()
 class Exports {
@@ -75,7 +79,10 @@ it.each(ADAPTERS)('a request on %s keeps its own caller around runAs', async (ad
       ];
     }
   }
-  const { get } = await serve(adapter, Jobs, { providers: [Accounts], options: { auth: sessions().auth } });
+  const { get } = await serve(adapter, Jobs, {
+    providers: [Accounts],
+    options: { auth: sessions().auth },
+  });
   expect((await get('/', as('bob'))).body).toEqual(['ann', 401, 'bob']);
 });
 
@@ -107,7 +114,9 @@ describe(`a microservice's handler`, () => {
         return this.auth.runAs(bob, () => seen(this.auth.currentUser()));
       }
     }
-    await (await start(Orders))();
+    await (
+      await start(Orders)
+    )();
     expect(seen.mock.calls).toEqual([[bob]]);
   });
 });

@@ -22,10 +22,6 @@ export class App implements OnModuleDestroy, OnApplicationShutdown {
   currentRequest?: () => object | undefined;
   /** Set by a provider's policy that asks who is calling. */
   followsCallers = false;
-  /** Whether any provider has a policy. */
-  hasMethodPolicies = false;
-  /** Runs a call that GraphQL makes straight into a field resolver, as the call of its caller. */
-  enterResolver?: (args: unknown[], call: () => unknown) => unknown;
   /** While it is `closing`, the requests under way are still answered, and no background work starts. */
   state: 'running' | 'closing' | 'closed' = 'running';
   private readonly found = new Map<Token, unknown>();

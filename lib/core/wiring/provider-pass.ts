@@ -164,7 +164,6 @@ export class ProviderPass implements Owner, OnModuleInit {
         (method) => handlesMessages(method) || resolvesFields(method),
       );
     }
-    this.app.hasMethodPolicies = true;
     mapAll(coverClass(type).covered, (key) => stagesOf(type, key, this.hostFor(wrapper)));
     // The empty name stands for what is in a field.
     this.app.followsCallers ||= ['', ...coverClass(type).covered].some((key) =>

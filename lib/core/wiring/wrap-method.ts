@@ -93,8 +93,5 @@ function run(
   };
   const from = async (index: number): Promise<unknown> =>
     index < stages.length ? stages[index](call, () => from(index + 1)) : runMethod();
-  // GraphQL calls a field resolver that has no decorated parameter directly.
-  return args.length === 4 && host?.app.enterResolver
-    ? host.app.enterResolver(args, () => from(0))
-    : from(0);
+  return from(0);
 }

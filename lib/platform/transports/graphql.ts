@@ -1,8 +1,10 @@
 // Where Apollo and Mercurius keep a request in a resolver's context. No GraphQL package is imported.
 import type { IncomingMessage } from 'node:http';
-import type { ExternalContextCreator } from '@nestjs/core';
+import type { Type } from '@nestjs/common';
+import type { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import { dig, isObject } from '../../util/values.js';
 import { type HttpRequest, rawRequest } from '../http/http.js';
+import { providersOf } from '../nest/nest-container.js';
 import { patch } from '../use-internals.js';
 import type { Handshake } from './handshake.js';
 
@@ -28,16 +30,12 @@ const REQUEST_PATHS = [
 ];
 const CREDENTIAL_PATHS = [['connectionParams'], ['req', 'connectionParams'], ['_connectionInit']];
 
-/** The `info` that GraphQL passes last, if these are a resolver's arguments. */
-export function infoIn(args: readonly unknown[]): object | undefined {
-  const info = args.at(-1);
-  return isObject(info) && 'parentType' in info ? info : undefined;
-}
-
 /** Undefined if these are not a resolver's arguments. A federation's reference resolver has three. */
 export function resolverCallOf(args: readonly unknown[]): ResolverCall | undefined {
-  const [context, info] = [args.at(-2), infoIn(args)];
-  if (args.length < 3 || !isObject(context) || !info) return undefined;
+  const [context, info] = args.slice(-2);
+  if (args.length < 3 || !isObject(context) || !isObject(info) || !('parentType' in info)) {
+    return undefined;
+  }
   const requests = REQUEST_PATHS.map((path) => dig(context, path)).filter(
     (each): each is HttpRequest => isObject(dig(each, ['headers'])),
   );
@@ -75,4 +73,26 @@ export function aroundResolvers(
           : resolve;
       }) as typeof create,
   );
+}
+
+interface Explorer {
+  canUseFastFieldResolver?(instance: object, key: string, ...rest: unknown[]): boolean;
+}
+
+/** Has Nest bind the field resolvers that `needs` names, which GraphQL might otherwise call directly. */
+export function bindFieldResolvers(
+  modules: ModulesContainer,
+  needs: (type: Type, key: string) => boolean,
+): void {
+  for (const { name, instance } of providersOf(modules)) {
+    if (name !== 'ResolversExplorerService') continue;
+    patch(
+      instance as Explorer,
+      'ResolversExplorerService#canUseFastFieldResolver',
+      (canSkip) =>
+        (resolver, key, ...rest) =>
+          !needs(resolver.constructor as Type, key) && canSkip(resolver, key, ...rest),
+      () => false,
+    );
+  }
 }

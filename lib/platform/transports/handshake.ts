@@ -40,7 +40,9 @@ export function requestFrom(
     body: credentials,
     // The app's guards run after this is made.
     get user() {
-      return user ?? holders.map((each) => dig(each, ['user'])).find((each) => each && each !== claimed);
+      return (
+        user ?? holders.map((each) => dig(each, ['user'])).find((each) => each && each !== claimed)
+      );
     },
     set user(found) {
       user = found;
@@ -80,7 +82,8 @@ function asRouted(request: IncomingMessage, adapter?: HttpServer): object | unde
         socket: { value: socket },
       });
     case 'fastify': {
-      const type = underSymbol(adapter.getInstance(), 'Fastify#fastify.Request') as Type | undefined;
+      const type = underSymbol(adapter.getInstance(), 'Fastify#fastify.Request') as
+        Type | undefined;
       return type && Object.create(type.prototype, { raw: { value: request } });
     }
     default:

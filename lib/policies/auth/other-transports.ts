@@ -13,6 +13,7 @@ import {
 } from '@nestjs/core';
 import { isObservable, Observable } from 'rxjs';
 import { App } from '../../core/model/app.js';
+import { activePolicies } from '../../core/model/declaration-registry.js';
 import { Auth } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { Faults } from '../../core/request/faults.js';
@@ -27,7 +28,7 @@ import {
 } from '../../platform/transports/gateways.js';
 import {
   aroundResolvers,
-  infoIn,
+  bindFieldResolvers,
   type ResolverCall,
   resolverCallOf,
 } from '../../platform/transports/graphql.js';
@@ -46,7 +47,6 @@ export class OtherTransports {
   private injectsAuth?: boolean;
   /** By the context of an operation that came over a socket. */
   private readonly onSockets = new WeakMap<object, { caller: Exchange; execution: unknown }>();
-  private readonly entered = new WeakSet<object>();
 
   constructor(
     private readonly app: App,
@@ -56,8 +56,7 @@ export class OtherTransports {
     config: ApplicationConfig,
     creator: ExternalContextCreator,
   ) {
-    app.enterResolver = (args, call) => this.runResolver(args, call);
-    aroundResolvers(creator, app.enterResolver);
+    aroundResolvers(creator, (args, resolve) => this.runResolver(args, resolve));
     aroundMessages(config, (client, handle) => this.runMessage(client, handle));
     for (const { metatype, token } of providersOf(modules)) {
       for (const type of new Set([metatype, token])) {
@@ -66,8 +65,17 @@ export class OtherTransports {
     }
   }
 
+  /** Call it once the passes have run, and before routes and resolvers are bound. */
+  prepare(): void {
+    if (this.followsCallers) this.current.track(this.host.httpAdapter);
+    bindFieldResolvers(
+      this.modules,
+      (type, key) => this.followsCallers || activePolicies(type, key).length > 0,
+    );
+  }
+
   /** Whether anything in the app asks who is calling. */
-  get followsCallers(): boolean {
+  private get followsCallers(): boolean {
     return this.app.followsCallers || (this.injectsAuth ??= isInjected(this.modules, RerouteAuth));
   }
 
@@ -84,12 +92,6 @@ export class OtherTransports {
   }
 
   private runResolver(args: unknown[], resolve: () => unknown): unknown {
-    // A method with a policy comes here twice: from Nest, and from its own wrapper.
-    if (this.app.hasMethodPolicies) {
-      const info = infoIn(args);
-      if (!info || this.entered.has(info)) return resolve();
-      this.entered.add(info);
-    }
     const call = this.followsCallers ? resolverCallOf(args) : undefined;
     const caller = call && this.callerOf(call);
     const result = caller ? this.current.run(caller, resolve) : resolve();
