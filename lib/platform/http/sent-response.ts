@@ -72,8 +72,17 @@ export function sendInstead(response: HttpResponse, sent: Required<SentResponse>
     setAll(raw, Object.entries(headers));
     if (status !== 204 && status !== 304) raw.setHeader('content-length', body.length);
   };
-  patch(raw, 'ServerResponse#writeHead', (writeHead) => () => writeHead(status));
-  beforeHeaders(response, setHead);
+  patch(
+    raw,
+    'ServerResponse#writeHead',
+    (writeHead) => (_status: number, reason?: unknown, given?: unknown) => {
+      if (!raw.headersSent) {
+        setAll(raw, pairsOf(typeof reason === 'string' ? given : (given ?? reason)) ?? []);
+        setHead();
+      }
+      return writeHead(status);
+    },
+  );
   patch(raw, 'ServerResponse#write', (write) => (...args: unknown[]): boolean => {
     // On HTTP/2, `end()` writes its bytes through here.
     if (isEnding) return Reflect.apply(write, raw, args);
