@@ -23,7 +23,7 @@ export const ENVELOPE = kind(
   (value) => isRecord(value) && isClass(value.type) && TEXT.accepts(value.field),
 );
 
-/** Gives the function that puts the envelope around the JSON of a success. */
+/** Gives the function that puts the envelope around the JSON of a response. */
 export function wrapperFor(
   { type, field }: EnvelopeOptions,
   schemas: Record<string, Schema>,
@@ -52,8 +52,8 @@ export function wrapperFor(
     );
   };
 
-  return (success) => {
-    for (const [mediaType, media] of Object.entries((success.content ??= { [JSON_TYPE]: {} }))) {
+  return (response) => {
+    for (const [mediaType, media] of Object.entries((response.content ??= { [JSON_TYPE]: {} }))) {
       if (!/[/+]json(;|$)/.test(mediaType) || isEnvelope(media.schema ?? {})) continue;
       const outer = dialect(definitionOf(bare, components.referToResponse));
       media.schema = {

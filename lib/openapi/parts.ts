@@ -28,8 +28,8 @@ export interface DocumentParts {
   readonly schemesFor: (operation: Operation) => object;
   /** Whether the document asks for credentials wherever an operation says nothing. */
   readonly isSecured: boolean;
-  /** Puts the app's envelope around a success, if it has one. */
-  readonly wrap?: (success: Response) => void;
+  /** Puts the app's envelope around a handler's result, if it has one. */
+  readonly wrap?: (response: Response) => void;
   /** Gives the content of an error response, if it is known. */
   readonly errorContent: () => Response['content'];
 }

@@ -64,10 +64,11 @@ export function describeResponses(
     ) {
       continue;
     }
+    // An interceptor wraps a `reply()` of any status. What the app wrote of an error may be of a thrown one.
+    const isResult = own < 300 || !response.content;
+    const isItems = route.get(SENDS_ITEMS) && types === plan?.usual;
     if (types.length > 0) describeContent(response, types, route, parts);
-    if (own < 300 && route.returnsBody && !route.redirects && !route.get(SENDS_ITEMS)) {
-      parts.wrap?.(response);
-    }
+    if (isResult && !isItems && route.returnsBody && !route.redirects) parts.wrap?.(response);
   }
   for (const { status: failure, description, headers } of failuresOf(route)) {
     const written = responses[failure];

@@ -1,5 +1,6 @@
 import {
   ClassSerializerInterceptor,
+  ConflictException,
   Controller,
   Get,
   HttpCode,
@@ -8,9 +9,13 @@ import {
   StreamableFile,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { Ajv2020 } from 'ajv/dist/2020.js';
+import { Exclude } from 'class-transformer';
 import { IsString } from 'class-validator';
-import { Cache, reply, Returns, Route } from 'nestjs-reroute';
+import { Cache, Idempotent, reply, Returns, Route } from 'nestjs-reroute';
+import { setupDocs } from 'nestjs-reroute/openapi';
 import { Readable } from 'node:stream';
+import { map } from 'rxjs';
 import { ADAPTERS, refusal, serve } from '../support/app.js';
 import { documented, ref } from '../support/documents.js';
 import { controller, row, SECRET, SENT, Team, User } from '../support/returns.js';
@@ -168,6 +173,49 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       });
     }
   });
+});
+
+it("with a type for an error alone, Nest's serializer still hides the fields of a success", async () => {
+  class Account {
+    id = 1;
+    @Exclude() password = SECRET;
+  }
+  @Controller()
+  @Returns(Conflict, { status: 409 })
+  class Accounts {
+    @Post() @Idempotent({ required: false }) create() {
+      return new Account();
+    }
+    @Get() @Cache('1m') find() {
+      return new Account();
+    }
+  }
+  const { get, post } = await serve('express', Accounts, { providers: [SERIALIZER] });
+  const responses = [await post('/'), await get('/'), await get('/')];
+  expect(responses.map(({ body }) => body)).toEqual([{ id: 1 }, { id: 1 }, { id: 1 }]);
+});
+
+it('under an envelope, the document fits both a reply() and a thrown error of one status', async () => {
+  class Envelope {
+    data: unknown;
+  }
+  const steps = [() => reply({ reason: 'taken' }, 409), () => Promise.reject(new ConflictException())];
+  const Users = controller(
+    () => steps.shift()(),
+    Returns(User, { errors: [409] }),
+    Returns(Conflict, { status: 409 }),
+  );
+  const wrapper = { intercept: (_context, next) => next.handle().pipe(map((data) => ({ data }))) };
+  const { get, paths, document } = await documented('express', Users, {
+    providers: [{ provide: APP_INTERCEPTOR, useValue: wrapper }],
+    make: (app) => setupDocs(app, { envelope: { type: Envelope, field: 'data' } }),
+  });
+  const ajv = new Ajv2020({ strict: false, validateFormats: false });
+  for (const { status, headers, body } of [await get('/'), await get('/')]) {
+    const { schema } = paths['/'].get.responses[status].content[headers['content-type'].split(';')[0]];
+    const fits = ajv.validate({ ...schema, components: document.components }, body);
+    expect([status, fits], JSON.stringify([body, schema])).toEqual([409, true]);
+  }
 });
 
 it("a controller's type for an error applies beside a handler's success", async () => {

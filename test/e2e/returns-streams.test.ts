@@ -24,7 +24,7 @@ import {
 } from 'nestjs-reroute';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
-import { concat, EMPTY, map, Observable, of, Subject, throwError } from 'rxjs';
+import { concat, EMPTY, finalize, map, Observable, of, Subject, throwError } from 'rxjs';
 import { z } from 'zod';
 import { adapterFor } from '../support/adapters.mjs';
 import { ADAPTERS, gate, recordingLogger, refusal, serve, until } from '../support/app.js';
@@ -277,6 +277,30 @@ describe.each(SOCKET_HOSTS)('a stream on %s', (host) => {
     expect(logger.at('error')).toEqual([]);
   });
 
+  it.each([
+    ['the client has left', [], (rows) => rows],
+    ['the deadline', [Timeout('20ms')], (rows) => reply(rows, 200)],
+  ])('destroys a Node stream that the handler gives after %s', async (_, deadline, wrap) => {
+    const rows = new Readable({ objectMode: true, read() {} });
+    const [started, over] = [gate(), gate()];
+    const Users = controller(
+      async () => (started.open(), await over.opened, wrap(rows)),
+      EVENTS,
+      ...deadline,
+    );
+    const spy = {
+      intercept: (_context, next) => next.handle().pipe(finalize(over.open)),
+    };
+    const providers = [{ provide: APP_INTERCEPTOR, useValue: spy }];
+    const { watch } = await start(Users, { providers });
+    const cancel = new AbortController();
+    const response = watch('/', { cancel }).catch(() => {});
+    await started.opened;
+    if (deadline.length === 0) cancel.abort();
+    await response;
+    await soon(() => rows.destroyed).toBe(true);
+  });
+
   it('ends an observable that is 8 MB ahead of the client', async () => {
     const subject = new Subject();
     const { watch } = await start(controller(() => concat(of(RED), subject), EVENTS));
@@ -487,6 +511,18 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect((await get('/wrong')).text).not.toMatch(/hunter2|@Returns/);
     expect(logger.at('error')).toHaveLength(1);
   });
+});
+
+it("@Returns on @Sse() ignores its controller's type for an error", async () => {
+  @Controller()
+  @Returns(User, { status: 409 })
+  class Feed {
+    @Sse() @Returns(Team) events() {
+      return of({ data: RED });
+    }
+  }
+  const { get } = await serve('express', Feed);
+  expect(itemsIn('sse', (await get('/')).text)).toEqual([{ name: 'red' }]);
 });
 
 it("documents the item's schema under the stream's media type", async () => {

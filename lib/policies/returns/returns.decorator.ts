@@ -38,12 +38,12 @@ export const RETURNS: Policy<Written> = {
   combine: 'add',
   onRoute(route, all) {
     const declared = inForce(all);
+    const own = declared.filter((each) => each.onMethod);
+    if (route.isEventStream && own.length > 0) return shapeEvents(route, planOf(route, own));
     const plan = planOf(route, declared);
-    const onMethod = declared.some((each) => each.onMethod);
-    if (route.isEventStream && onMethod) return shapeEvents(route, plan);
     if (!route.returnsBody || route.redirects) {
       const cause = 'the handler redirects, sends events or writes its own response';
-      if (onMethod) {
+      if (own.length > 0) {
         throw new Mistake(
           `@Returns has no body to shape, as ${cause}.`,
           'Remove it, or return the body.',
@@ -63,6 +63,7 @@ export const RETURNS: Policy<Written> = {
         );
       }
       route.set(SENDS_ITEMS, true);
+      route.watchesHandler = true;
       route.intercept(Step.Stream, new StreamInterceptor());
     } else if (plan.usual.some(({ model }) => takesNull(model))) {
       route.intercept(Step.NullBody, new NullBodyInterceptor());

@@ -17,7 +17,8 @@ export class ReturnsInterceptor implements NestInterceptor {
     // A request outlives its response, and would keep a large body from being collected.
     const send = (result: unknown): unknown => {
       const body = shapeResult(result, plan, exchange, exchange.response);
-      return exchange.route!.get(IS_SERIALIZED)
+      // With types for errors alone, the serializer must still see each result.
+      return exchange.route!.get(IS_SERIALIZED) && plan.usual.length > 0
         ? andThen(body, (shaped) => exchange.set(SHAPED_BODY, shaped))
         : body;
     };

@@ -6,10 +6,11 @@ import {
   StreamableFile,
 } from '@nestjs/common';
 import { isObservable, mergeMap, Observable, of, Subject, takeUntil } from 'rxjs';
-import { HANDLER_RUNS } from '../../../core/model/handler-runs.js';
+import { HandlerRuns, type Outcome } from '../../../core/model/handler-runs.js';
 import { DEADLINE } from '../../../core/model/seams.js';
 import { Exchange } from '../../../core/request/exchange.js';
 import { Faults } from '../../../core/request/faults.js';
+import { Reply } from '../../../core/request/reply.js';
 import { onReply } from '../../../platform/http/adapter-replies.js';
 import { whenOver } from '../../../platform/http/connection.js';
 import { rawResponse, setHeader } from '../../../platform/http/http.js';
@@ -58,11 +59,13 @@ class StreamOpening {
   /** Gives the first item, or its error. */
   private readonly first: Promise<string | undefined>;
   private begin!: (first: Promise<string | undefined>) => void;
+  private hasResult = false;
   private hasBegun = false;
   private isAnswered = false;
   private isClosed = false;
   private idleTimer?: NodeJS.Timeout;
-  private readonly endWork?: () => void;
+  private readonly runs: HandlerRuns;
+  private readonly endWork: () => void;
 
   constructor(
     private readonly exchange: Exchange,
@@ -72,7 +75,8 @@ class StreamOpening {
     this.plan = exchange.plan(RETURNS_PLAN);
     this.format = FORMATS[this.plan.usual[0].options.stream!];
     this.first = new Promise((resolve) => (this.begin = resolve));
-    this.endWork = exchange.get(HANDLER_RUNS)?.hold();
+    this.runs = HandlerRuns.of(exchange);
+    this.endWork = this.runs.hold();
   }
 
   follow(results: Observable<unknown>): void {
@@ -102,6 +106,7 @@ class StreamOpening {
 
   private take(result: unknown): void {
     const { plan, exchange } = this;
+    this.hasResult = true;
     if (this.hasBegun) return this.backlog.add(result);
     // A `reply()` with a status of another type, or a file, is one body.
     if (
@@ -165,17 +170,27 @@ class StreamOpening {
   private close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    const { exchange } = this;
+    if (!this.hasBegun && !this.hasResult) {
+      this.runs.whenEnded((outcome) => void this.discard(outcome).catch(this.failedToEnd))();
+    }
     void Promise.all([this.backlog.close(), this.pulled?.close()])
-      .catch((error: unknown) =>
-        exchange.app
-          .get(Faults)
-          .unseen(`${exchange.label} failed to end its stream`, error, exchange),
-      )
+      .catch(this.failedToEnd)
       .finally(this.endWork);
     // The interceptors outside still wait for an answer.
     this.start();
   }
+
+  /** A handler that outlasts its request may still give an open source, such as a database's cursor. */
+  private async discard(outcome?: Outcome): Promise<void> {
+    const result = outcome && 'result' in outcome ? outcome.result : undefined;
+    const items: unknown = result instanceof Reply ? result.body : result;
+    if (isItems(items, this.plan.usual[0].model)) await pulledFrom(items, () => '').close();
+  }
+
+  private readonly failedToEnd = (error: unknown): void => {
+    const { exchange } = this;
+    exchange.app.get(Faults).unseen(`${exchange.label} failed to end its stream`, error, exchange);
+  };
 }
 
 /** Whether a result holds the items, and is not itself one. */
