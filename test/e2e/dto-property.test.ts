@@ -20,6 +20,7 @@ import {
 } from '../support/dto-classes.js';
 import { generator, ISO_DATES } from '../support/dto-generator.js';
 import { DATE_RULES, OTHER_DECORATORS, RULES } from '../support/dto-rules.js';
+import { useGeneratedCode } from '../support/generation.js';
 
 // SEED=n gives other cases, and CLASSES=n more of them, and SHOWN=n more of the failures.
 const SEED = Number(process.env.SEED ?? 7376);
@@ -189,6 +190,7 @@ describe('generated DTO classes', () => {
     const differences = [];
     const seen = { accepted: 0, refused: 0, messages: 0, misbuilt: 0 };
     for (const [index, { spec, groups }] of routes.entries()) {
+      useGeneratedCode(index % 2 === 0);
       const compare = async (sent) => {
         const json = JSON.stringify(sent);
         const answer = await ours.post(`/${index}`, json);

@@ -7,6 +7,7 @@ import fc from 'fast-check';
 import { Returns } from 'nestjs-reroute';
 import { inspect } from 'node:util';
 import { ADAPTERS, serve } from '../support/app.js';
+import { useGeneratedCode } from '../support/generation.js';
 import { instance, SECRET } from '../support/returns.js';
 
 /** Ways to declare a field: its decorators, and whether and how it is sent. */
@@ -109,6 +110,7 @@ describe.each(ADAPTERS)('@Returns with generated classes on %s', (adapter) => {
     const controllers = cases.map(({ Shapes }) => Shapes);
     const { get, logger } = await serve(adapter, controllers, { providers });
     for (const [index, { shape, value, sent, before }] of cases.entries()) {
+      useGeneratedCode(index % 2 === 0);
       const { body } = await get(`/${index}`);
       const report = `${JSON.stringify(shape)}\n${logger.at('error')}`;
       expect(body, report).toEqual(JSON.parse(JSON.stringify(sent)));

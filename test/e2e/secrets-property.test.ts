@@ -3,10 +3,13 @@ import { GenericType, Returns } from 'nestjs-reroute';
 import { isDeepStrictEqual } from 'node:util';
 import { serve } from '../support/app.js';
 import { failuresOf, show } from '../support/cases.js';
+import { NO_GENERATED_CODE, useGeneratedCode } from '../support/generation.js';
 import { controller, SECRET } from '../support/returns.js';
 import { generatedClass, generatedResponse } from '../support/type-generator.js';
 
 const RESULTS = 5;
+// Fastify's own router is generated code.
+const ADAPTER = process.execArgv.includes(NO_GENERATED_CODE) ? 'express' : 'fastify';
 
 class Page<Item> {
   items: Item[];
@@ -37,13 +40,16 @@ describe('@Returns, given a secret in every undeclared place', () => {
     ['schema', 30],
     ['page', 15],
   ] as const)('sends the declared values of a generated %s, and no secret', async (sort, count) => {
+    let isGenerated = false;
     const failures = await failuresOf(count, async (dice, note) => {
+      useGeneratedCode((isGenerated = !isGenerated));
+      note('With generated code', isGenerated);
       const { type, source, sample } =
         sort === 'page' ? generatedPage(dice) : generatedResponse(dice, sort);
       note('Declared', source);
       let value, sent;
       const Users = controller(() => value, Returns(type));
-      const { get, logger } = await serve('fastify', Users, { options: { strict: true } });
+      const { get, logger } = await serve(ADAPTER, Users, { options: { strict: true } });
       for (let round = 0; round < RESULTS; round++) {
         [value, sent] = sample();
         const { status, text, body } = await get('/');
