@@ -52,9 +52,13 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const marks = ['a', 'a', 'a', 'b'];
     const mark = map((body: object) => ({ ...body, mark: marks.shift() }));
     const useValue = { intercept: (_context, next) => next.handle().pipe(mark) };
-    const { get } = await serve(adapter, cached(() => ({ id: 1 })), {
-      providers: [{ provide: APP_INTERCEPTOR, useValue }],
-    });
+    const { get } = await serve(
+      adapter,
+      cached(() => ({ id: 1 })),
+      {
+        providers: [{ provide: APP_INTERCEPTOR, useValue }],
+      },
+    );
     const headers = { 'if-none-match': (await get('/')).headers.etag };
     for (const status of [304, 304, 200]) expect((await get('/', headers)).status).toBe(status);
   });
@@ -77,7 +81,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
 
 it('a subclass of an observer still gets the value', async () => {
   const providers = [everywhere(Observer), everywhere(class extends Observer {})];
-  const { get } = await serve('express', cached(() => ({ id: 1 })), { options, providers });
+  const { get } = await serve(
+    'express',
+    cached(() => ({ id: 1 })),
+    { options, providers },
+  );
   expect([await get('/'), await get('/')].map(summary)).toEqual(['MISS {"id":1}', 'HIT {"id":1}']);
   expect(seen.at(-1)).toEqual({ id: 1 });
 });
@@ -106,5 +114,11 @@ it.runIf(hasRedis).each([
 
 it('start-up stops for an observer that is no class', async () => {
   const setup = { options: { cache: { observers: [new Observer()] } } };
-  expect(await refusal('express', cached(() => 1), setup)).toMatch('a list of interceptor classes');
+  expect(
+    await refusal(
+      'express',
+      cached(() => 1),
+      setup,
+    ),
+  ).toMatch('a list of interceptor classes');
 });

@@ -199,7 +199,10 @@ it('under an envelope, the document fits both a reply() and a thrown error of on
   class Envelope {
     data: unknown;
   }
-  const steps = [() => reply({ reason: 'taken' }, 409), () => Promise.reject(new ConflictException())];
+  const steps = [
+    () => reply({ reason: 'taken' }, 409),
+    () => Promise.reject(new ConflictException()),
+  ];
   const Users = controller(
     () => steps.shift()(),
     Returns(User, { errors: [409] }),
@@ -212,7 +215,8 @@ it('under an envelope, the document fits both a reply() and a thrown error of on
   });
   const ajv = new Ajv2020({ strict: false, validateFormats: false });
   for (const { status, headers, body } of [await get('/'), await get('/')]) {
-    const { schema } = paths['/'].get.responses[status].content[headers['content-type'].split(';')[0]];
+    const { schema } =
+      paths['/'].get.responses[status].content[headers['content-type'].split(';')[0]];
     const fits = ajv.validate({ ...schema, components: document.components }, body);
     expect([status, fits], JSON.stringify([body, schema])).toEqual([409, true]);
   }

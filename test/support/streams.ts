@@ -4,7 +4,12 @@ import { connect } from 'node:http2';
 import type { Readable } from 'node:stream';
 
 /** A request whose body is read only as far as the test asks. It resolves with the headers. */
-export async function openStream(host, port, path = '/', { method = 'GET', headers = {}, cancel = new AbortController() } = {}) {
+export async function openStream(
+  host,
+  port,
+  path = '/',
+  { method = 'GET', headers = {}, cancel = new AbortController() } = {},
+) {
   const { signal } = cancel;
   onTestFinished(() => cancel.abort());
   const [status, got, body] = await new Promise<[number, any, Readable]>((resolve, reject) => {
