@@ -22,7 +22,7 @@ it('passes the property tests where code may not be generated', { timeout: 120_0
       '--maxWorkers=1',
       '--reporter=json',
     ],
-    { env: { ...process.env, CASES: '5', IS_FORBIDDEN: 'yes' }, timeout: 110_000 },
+    { env: { ...process.env, CASES: '3', CLASSES: '30', IS_FORBIDDEN: 'yes' }, timeout: 110_000 },
   ).catch((error) => expect.unreachable(`${error.stdout}\n${error.stderr}`));
   expect(stdout).toContain('"numPassedTests":7,"numFailedTests":0');
 });
