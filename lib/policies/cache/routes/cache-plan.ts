@@ -1,8 +1,10 @@
+import type { ExecutionContext } from '@nestjs/common';
 import { RouteSlot } from '../../../core/model/slots.js';
 import type { Exchange } from '../../../core/request/exchange.js';
+import type { Namer } from '../../../core/request/names.js';
+import type { Surroundings } from '../../../stores/snapshots/surroundings.js';
 import type { CacheEngine } from '../engine/cache-engine.js';
 import type { Lifetime } from '../engine/lookup.js';
-import type { Namer } from '../../../core/request/names.js';
 import type { RequestIdentity } from './request-identity.js';
 
 export interface CachePlan {
@@ -18,3 +20,15 @@ export interface CachePlan {
 }
 
 export const CACHE_PLAN = new RouteSlot<CachePlan>();
+
+/** What filling and sending need to know of one request to a cached route. */
+export interface CacheRequest {
+  readonly context: ExecutionContext;
+  readonly exchange: Exchange;
+  readonly plan: CachePlan;
+  readonly surroundings: Surroundings;
+  /** Whether the app writes this response's JSON in a way of its own. */
+  readonly hasOwnJson: boolean;
+  /** Whether anything outside looks at the result, so that it is kept as a value and not as text. */
+  readonly asValue: boolean;
+}
