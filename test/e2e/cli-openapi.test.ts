@@ -41,7 +41,7 @@ describe('the sample', () => {
   it('leaves no route open by accident', async () => {
     expect(node([CLI, 'routes', '--check', ...SAMPLE])).toMatchObject({
       status: 0,
-      stdout: 'All 16 routes are protected, or say @Public().\n',
+      stdout: 'All 17 routes are protected, or say @Public().\n',
     });
     expect(await client(shop.port).statuses('/orders', '/', '/health', '/products')).toEqual([
       401, 200, 200, 200,
@@ -65,7 +65,7 @@ describe('the sample', () => {
       const { status } = await tryOut(client(shop.port), ...each, { 'x-api-key': 'admin-key' });
       if (status > 299) refused.push([each[0], status]);
     }
-    expect([all.length, refused]).toEqual([16, []]);
+    expect([all.length, refused]).toEqual([17, []]);
   });
 
   it('gets from reroute openapi the document that it serves', async () => {
