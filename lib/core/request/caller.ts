@@ -16,8 +16,8 @@ const LONGEST_ADDRESS = 64;
 
 /** One name for all the ways to write a client's address, and for its whole IPv6 network. */
 export function normalizeAddress(ip: string): string {
-  // A trusted proxy may pass on any text.
-  if (ip.length > LONGEST_ADDRESS) return digest(ip);
+  // A trusted proxy may pass on any text, also one that looks like a `keyPart`.
+  if (ip.length > LONGEST_ADDRESS || ip.trimStart().startsWith('#')) return digest(ip);
   if (!ip.includes(':')) return ip;
   const match = WITH_PORT.exec(ip);
   return normalizeIp(match ? (match[1] ?? match[2]) : ip);

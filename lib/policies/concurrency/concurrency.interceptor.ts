@@ -8,11 +8,12 @@ import { type Cap, SlotKeeper } from './slot-keeper.js';
 
 export const CONCURRENCY_PLAN = new RouteSlot<readonly Cap[]>();
 
-/** Resolves when the request has its slots. An interceptor outside may run the handler again, in the same slots. */
+/** Resolves when the request has its slots. An interceptor outside may run the handler again, in the same slots unless they were freed. */
 const HOLDING = new WorkSlot<Promise<Holding>>();
 
 /** One request's slots. They are freed when its response and every run of its handler have ended. */
 class Holding {
+  isFreed = false;
   private pending = 0;
 
   constructor(private readonly free: () => void) {}
@@ -20,7 +21,11 @@ class Holding {
   /** Keeps the slots until the function that it gives is called. */
   keep(): () => void {
     this.pending++;
-    return () => void (--this.pending === 0 && this.free());
+    return () => {
+      if (--this.pending > 0) return;
+      this.isFreed = true;
+      this.free();
+    };
   }
 }
 
@@ -41,9 +46,14 @@ export class ConcurrencyInterceptor implements NestInterceptor {
             .get(SlotKeeper)
             .take(exchange.plan(CONCURRENCY_PLAN), exchange, [exchange]),
         );
-      (exchange.get(HOLDING) ?? exchange.set(HOLDING, take()))
-        .then(run)
-        .catch((error: unknown) => subscriber.error(error));
+      const start = async (): Promise<void> => {
+        const taking = exchange.get(HOLDING) ?? exchange.set(HOLDING, take());
+        const holding = await taking;
+        if (!holding.isFreed) return run(holding);
+        if (exchange.get(HOLDING) === taking) void exchange.set(HOLDING, take());
+        return start();
+      };
+      start().catch((error: unknown) => subscriber.error(error));
     });
   }
 }

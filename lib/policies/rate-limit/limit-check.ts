@@ -56,8 +56,9 @@ export function limitCheck(
             : chargeOf(limit, visitor, label),
         ),
       );
+      const distinct = withoutTwins(charges);
       const due = await Promise.all(
-        limits.map((limit, at) => unpaid(limit, charges[at], visitor.work)),
+        limits.map((limit, at) => unpaid(limit, distinct[at], visitor.work)),
       );
       return pay(
         due.filter((each) => each !== undefined).toSorted(shortestFirst),
@@ -75,6 +76,30 @@ export function limitCheck(
     });
     return pay(charges, limiter, visitor, 0);
   };
+}
+
+/** A function may pick the window of a fixed limit of its name. They are then one budget, which the lower count charges. */
+function withoutTwins(charges: ReadonlyArray<Charge | undefined>): Array<Charge | undefined> {
+  const yieldsTo = (a: Charge, b: Charge, isLater: boolean): boolean =>
+    areTwins(a, b) && (a.rate.count > b.rate.count || (a.rate.count === b.rate.count && isLater));
+  return charges.map((a, at) =>
+    a && charges.some((b, other) => b && yieldsTo(a, b, at > other)) ? undefined : a,
+  );
+}
+
+/** The same, where the fixed limit was charged ahead of the app's guards. */
+async function besideEarlyTwin(charge: Charge, work: Work): Promise<Charge | undefined> {
+  const twin = [...(work.get(PAYMENTS)?.values() ?? [])]
+    .map((payment) => payment.charge)
+    .find((paid) => paid.limit.count === 'all' && areTwins(paid, charge));
+  if (!twin) return charge;
+  if (twin.rate.count <= charge.rate.count) return undefined;
+  await refund(work, (each) => each === twin.limit);
+  return charge;
+}
+
+function areTwins(a: Charge, b: Charge): boolean {
+  return a.key === b.key && a.cost === b.cost && a.limit.count === b.limit.count;
 }
 
 /** Else input that makes a callback throw would buy guesses that nothing counts. */
@@ -103,7 +128,7 @@ async function unpaid(
   work: Work,
 ): Promise<Charge | undefined> {
   const paid = work.get(PAYMENTS)?.get(limit)?.charge;
-  if (!paid) return charge;
+  if (!paid) return charge && besideEarlyTwin(charge, work);
   if (
     paid.key === charge?.key &&
     paid.cost === charge.cost &&

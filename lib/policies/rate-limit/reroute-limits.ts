@@ -34,7 +34,7 @@ export interface Usage extends WindowUsage {
 export interface UsageOptions {
   /** The caller's limit, where `@RateLimit` has a function for it. For several such limits, a list in their order. */
   limit?: string | readonly string[];
-  /** The caller's address, for a limit that has both `key` and `perIp`. */
+  /** The caller's address, where `perIp` goes with a key, or where the caller has no key. */
   address?: string;
 }
 
@@ -86,7 +86,8 @@ export class RerouteLimits {
     const windows: Window[] = [];
     try {
       for (const { limit, rate, groups } of this.budgetsOf(name, key, options)) {
-        const charge = fixedCharge(limit, rate, cost, groups[0]);
+        // A charge that has a `cost` is given back if a store applies it after it was given up.
+        const charge = fixedCharge({ ...limit, cost }, rate, cost, groups[0]);
         // Two routes may give one budget different counts. The lowest comes first.
         const receipt = paid.has(charge.key)
           ? paid.get(charge.key)
@@ -160,7 +161,7 @@ export class RerouteLimits {
         : isReset
           ? [...rates, ...USUAL_RATES, ...this.limiter.named.ratesSeen(name)]
           : [rates[picked.indexOf(limit)]];
-    return limits
+    return limitsFor(limits, key, address, isReset)
       .flatMap((limit) =>
         ratesOf(limit).map((rate) => ({ limit, rate, groups: groupsOf(limit, key, address) })),
       )
@@ -194,23 +195,50 @@ interface Window {
   readonly receipt?: Receipt;
 }
 
-/** The groups that `key` may stand for. A limit with a key counts by address when a request has none. */
-function groupsOf(
-  { perIp, perUser, key: keyOf, name }: Limit,
+function isKeyed({ perUser, key }: Limit): boolean {
+  return perUser || key !== undefined;
+}
+
+/** The limits of one name that a caller's key and address reach. */
+function limitsFor(
+  limits: Limit[],
   key: Key,
-  address?: string,
-): string[] {
-  const isKeyed = perUser || keyOf !== undefined;
-  if (!isKeyed && !perIp) return [''];
+  address: string | undefined,
+  isReset: boolean,
+): Limit[] {
+  const hasKey = keyPart(key) !== '';
+  const isByAddress = (limit: Limit): boolean => limit.perIp && !isKeyed(limit);
+  const lacksAddress = hasKey && !address && !isIP(String(key)) && limits.some(isKeyed);
+  if (!isReset) {
+    const other = lacksAddress && limits.find(isByAddress);
+    if (!other) return limits;
+    throw new Mistake(
+      `The limit "${other.name}" counts each key, and also each address.`,
+      'Pass { address } too.',
+    );
+  }
+  // To unlock one caller must not unlock all.
+  const shared = limits.filter((limit) => !limit.perIp && !isKeyed(limit));
+  if (!hasKey && !address) return shared.length > 0 ? shared : limits;
+  const own = limits.filter(
+    (limit) => !shared.includes(limit) && !(lacksAddress && isByAddress(limit)),
+  );
+  return own.length > 0 ? own : limits;
+}
+
+/** The groups that `key` may stand for. A limit with a key counts by address when a request has none. */
+function groupsOf(limit: Limit, key: Key, address?: string): string[] {
+  const { perIp, perUser, name } = limit;
+  if (!isKeyed(limit) && !perIp) return [''];
   const who = keyPart(key);
-  if (!who) {
+  if (!who && !address) {
     throw new Mistake(
       `The limit "${name}" has a budget for each caller, and no key was passed.`,
       `Pass what its key returns, the user's id, or the address.`,
     );
   }
   const asAddress = normalizeAddress(address ?? String(key));
-  if (!isKeyed) return [asAddress];
+  if (!who || !isKeyed(limit)) return [asAddress];
   if (perIp) {
     if (address) return [`${who} ${asAddress}`];
     throw new Mistake(
