@@ -93,6 +93,10 @@ export const PATCHED = {
     why: 'GraphQL calls a field resolver that has no decorated parameter directly, and not through the method above.',
     ifGone: `Rules still run. Such a resolver has no caller on a socket, and its refusal has no code.`,
   },
+  'AbstractGraphQLDriver#assignReqProperty': {
+    why: 'Before version 14, it leaves the first request in a context object that all requests share.',
+    ifGone: 'Nothing changes, as long as the driver gives each request a context of its own.',
+  },
   'ApplicationConfig#getIoAdapter': {
     why: 'It is the one place where the adapter of the gateways can be found, whoever has set it.',
     ifGone: STOPS,

@@ -350,6 +350,32 @@ describe.each([
     },
   );
 
+  it.runIf(driver === APOLLO)(`finds the subscriber behind a copy of the handshake's request`, async () => {
+    const context = ({ req, extra, connectionParams }) => ({
+      req: req ?? { ...extra.request, headers: connectionParams },
+    });
+    const { connect, publishTo } = await start({ graphql: { context } });
+    const first = connect(as('bob'))('subscription { openNotes { secret viaService } }');
+    await publishTo(1);
+    expect(await first).toEqual({ secret: 'FORBIDDEN', viaService: 'bob' });
+  });
+
+  it('tells callers apart when the app gives them all one context object', async () => {
+    const shared = {};
+    for (const context of [{}, () => shared]) {
+      const { ask } = await start({ graphql: { context } });
+      expect(await ask('{ me }', as('ann'))).toEqual({ me: 'ann' });
+      expect(await ask('{ me }', as('bob'))).toEqual({ me: 'bob' });
+      expect(await ask('{ sync }')).toEqual({ sync: 'UNAUTHORIZED' });
+    }
+  });
+
+  it('reads an HTTP request whose context has empty connection parameters', async () => {
+    const context = ({ connectionParams = {} }) => ({ connectionParams });
+    const { ask } = await start({ graphql: { context } });
+    expect(await ask('{ me }', as('ann'))).toEqual({ me: 'ann' });
+  });
+
   it('leaves an app without our decorators as it is, even under defaults', async () => {
     @Resolver()
     class Plain {

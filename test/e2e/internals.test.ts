@@ -1,6 +1,7 @@
 // Looks for each entry of lib/platform/internals.ts in the installed packages.
 import { Busboy } from '@fastify/busboy';
 import fastifyCookie from '@fastify/cookie';
+import { ApolloDriver } from '@nestjs/apollo';
 import { CacheInterceptor } from '@nestjs/cache-manager';
 import * as common from '@nestjs/common';
 import { Controller, Get, Module, Redirect, Render, Res, UseFilters } from '@nestjs/common';
@@ -64,6 +65,7 @@ describe('the packages still have', () => {
     const reflector = new core.Reflector();
     const express = app.getHttpAdapter().getInstance();
     const owners = {
+      AbstractGraphQLDriver: ApolloDriver.prototype,
       ApplicationConfig: app.get(core.ApplicationConfig),
       BaseExceptionFilter: new core.BaseExceptionFilter(),
       Busboy: new Busboy({ headers: { 'content-type': 'multipart/form-data; boundary=x' } }),

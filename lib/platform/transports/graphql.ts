@@ -30,8 +30,11 @@ const REQUEST_PATHS = [
 ];
 const CREDENTIAL_PATHS = [['connectionParams'], ['req', 'connectionParams'], ['_connectionInit']];
 
-/** Undefined if these are not a resolver's arguments. A federation's reference resolver has three. */
-export function resolverCallOf(args: readonly unknown[]): ResolverCall | undefined {
+/**
+ * Undefined if these are not a resolver's arguments. A federation's reference resolver has three.
+ * `isRouted` tells a request that the HTTP server has served from one that only looks like it.
+ */
+export function resolverCallOf(args: readonly unknown[], isRouted: (request: HttpRequest) => boolean): ResolverCall | undefined {
   const [context, info] = args.slice(-2);
   if (args.length < 3 || !isObject(context) || !isObject(info) || !('parentType' in info)) {
     return undefined;
@@ -44,7 +47,7 @@ export function resolverCallOf(args: readonly unknown[]): ResolverCall | undefin
   const isSubscription = dig(info, ['operation', 'operation']) === 'subscription';
   // For the sake of its guards, an app may make up a request from the connection parameters.
   const isOnSocket =
-    upgraded ?? sent ?? (isSubscription && !requests.some((each) => rawRequest(each).socket));
+    upgraded ?? ((sent ?? isSubscription) && !requests.some(isRouted));
   const credentials = sent ?? (upgraded ? undefined : requests[0]?.headers);
   const request = (upgraded && rawRequest(upgraded)) as IncomingMessage | undefined;
   const holders = [context, context.req, context.extra, dig(context, ['req', 'extra']), upgraded];
@@ -73,6 +76,31 @@ export function aroundResolvers(
           : resolve;
       }) as typeof create,
   );
+}
+
+interface Driver {
+  assignReqProperty?(context: unknown, request: unknown): unknown;
+}
+
+/** Before version 14, a driver leaves the first request in a context object that the app uses for all. */
+export function separateContexts(modules: ModulesContainer): void {
+  for (const { token, instance } of providersOf(modules)) {
+    if (typeof token !== 'function' || token.name !== 'AbstractGraphQLDriver') continue;
+    const marked = new WeakSet<object>();
+    patch(
+      instance as Driver,
+      'AbstractGraphQLDriver#assignReqProperty',
+      (assign) => (context, req) => {
+        if (!isObject(context)) return assign(context, req);
+        if (marked.has(context)) {
+          return Object.assign(Object.create(Object.getPrototypeOf(context)), context, { req });
+        }
+        if (!isObject(context.req)) marked.add(context);
+        return assign(context, req);
+      },
+      (context) => context,
+    );
+  }
 }
 
 interface Explorer {

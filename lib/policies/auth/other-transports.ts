@@ -31,6 +31,7 @@ import {
   bindFieldResolvers,
   type ResolverCall,
   resolverCallOf,
+  separateContexts,
 } from '../../platform/transports/graphql.js';
 import { type Handshake, requestFrom } from '../../platform/transports/handshake.js';
 import { attempt } from '../../util/attempt.js';
@@ -67,7 +68,10 @@ export class OtherTransports {
 
   /** Call it once the passes have run, and before routes and resolvers are bound. */
   prepare(): void {
-    if (this.followsCallers) this.current.track(this.host.httpAdapter);
+    if (this.followsCallers) {
+ this.current.track(this.host.httpAdapter);
+ separateContexts(this.modules);
+}
     bindFieldResolvers(
       this.modules,
       (type, key) => this.followsCallers || activePolicies(type, key).length > 0,
@@ -92,7 +96,7 @@ export class OtherTransports {
   }
 
   private runResolver(args: unknown[], resolve: () => unknown): unknown {
-    const call = this.followsCallers ? resolverCallOf(args) : undefined;
+    const call = this.followsCallers ? resolverCallOf(args, (request) => Boolean(Exchange.ofRequest(request))) : undefined;
     const caller = call && this.callerOf(call);
     const result = caller ? this.current.run(caller, resolve) : resolve();
     return isPromise(result) ? result.then(undefined, throwForGraphQl) : result;
