@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { type AccessCheck, watchAccessChecks } from '../core/model/access-checks.js';
+import { type AccessCheck, USER_READ, watchAccessChecks } from '../core/model/access-checks.js';
 import { Log } from '../core/model/log.js';
 import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
 import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
@@ -86,10 +86,23 @@ export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
       const checksSoFar = watchAccessChecks(app);
       const kept: Kept = { value: proceed(), expiresAt: now + (life ?? Infinity) };
       const forget = (): undefined => void (results.get(key) === kept && results.delete(key));
+      const isPersonal = (): boolean => {
+        if (!checksSoFar().includes(USER_READ)) return false;
+        app
+          ?.get(Log)
+          .warnOnce(
+            `${label}: @Memoize did not keep a result, as it read currentUser(). Pass the user's id as an argument.`,
+          );
+        return true;
+      };
+      if (isPersonal()) return kept.value;
       // Not any thenable: to a query builder, `then` means run.
       if (types.isPromise(kept.value)) {
         const ended = kept.value.then(
-          () => (checksSoFar().every(({ hasPassed }) => hasPassed) ? checksSoFar() : forget()),
+          () =>
+            !isPersonal() && checksSoFar().every(({ hasPassed }) => hasPassed)
+              ? checksSoFar()
+              : forget(),
           () => forget() ?? (checksSoFar().length > 0 ? undefined : []),
         );
         if (app?.currentRequest) kept.checks = ended;

@@ -350,15 +350,18 @@ describe.each([
     },
   );
 
-  it.runIf(driver === APOLLO)(`finds the subscriber behind a copy of the handshake's request`, async () => {
-    const context = ({ req, extra, connectionParams }) => ({
-      req: req ?? { ...extra.request, headers: connectionParams },
-    });
-    const { connect, publishTo } = await start({ graphql: { context } });
-    const first = connect(as('bob'))('subscription { openNotes { secret viaService } }');
-    await publishTo(1);
-    expect(await first).toEqual({ secret: 'FORBIDDEN', viaService: 'bob' });
-  });
+  it.runIf(driver === APOLLO)(
+    `finds the subscriber behind a copy of the handshake's request`,
+    async () => {
+      const context = ({ req, extra, connectionParams }) => ({
+        req: req ?? { ...extra.request, headers: connectionParams },
+      });
+      const { connect, publishTo } = await start({ graphql: { context } });
+      const first = connect(as('bob'))('subscription { openNotes { secret viaService } }');
+      await publishTo(1);
+      expect(await first).toEqual({ secret: 'FORBIDDEN', viaService: 'bob' });
+    },
+  );
 
   it('tells callers apart when the app gives them all one context object', async () => {
     const shared = {};

@@ -2,7 +2,7 @@ import { Controller, Get, Inject, Injectable } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { MessagePattern } from '@nestjs/microservices';
 import { setImmediate } from 'node:timers/promises';
-import { CurrentUser, RateLimit, Requires, RerouteAuth } from 'nestjs-reroute';
+import { Cache, CurrentUser, Memoize, RateLimit, Requires, RerouteAuth } from 'nestjs-reroute';
 import { ADAPTERS, serve } from '../support/app.js';
 import { assemble } from '../support/boot.js';
 import { Accounts, as, sessions } from '../support/callers.js';
@@ -119,4 +119,44 @@ describe(`a microservice's handler`, () => {
     )();
     expect(seen.mock.calls).toEqual([[bob]]);
   });
+});
+
+it('gives nobody a kept result that was made from the currentUser() of another', async () => {
+  @Injectable()
+  class Names {
+    constructor(@Inject(RerouteAuth) private readonly auth: RerouteAuth) {}
+
+    read() {
+      return this.auth.currentUser<any>().id;
+    }
+    @Cache('1m') @Requires() async cached() {
+      return this.read();
+    }
+    @Memoize() async memoized() {
+      return this.read();
+    }
+    @Memoize() sync() {
+      return this.read();
+    }
+  }
+  @Controller()
+  @Requires()
+  class Me {
+    constructor(@Inject(Names) private readonly names: Names) {}
+
+    @Get('services') async services() {
+      const { names } = this;
+      return [await names.cached(), await names.memoized(), names.sync()];
+    }
+    @Get('shared') @Cache({ duration: '1m', shared: true }) shared() {
+      return [this.names.read()];
+    }
+  }
+  const options = { auth: sessions().auth };
+  const { get, logger } = await serve('express', Me, { providers: [Names], options });
+  for (const name of ['ann', 'bob']) {
+    const [services, shared] = [await get('/services', as(name)), await get('/shared', as(name))];
+    expect([...services.body, ...shared.body]).toEqual(Array(4).fill(name));
+  }
+  expect(logger.at('warn')).toEqual(Array(4).fill(expect.stringContaining('currentUser()')));
 });

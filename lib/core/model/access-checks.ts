@@ -10,15 +10,33 @@ export interface AccessCheck {
   hasPassed: boolean;
 }
 
-const CHECKS = new WorkSlot<AccessCheck[]>();
+/** Stands for a read of the user. No other caller passes it. */
+export const USER_READ: AccessCheck = {
+  repeat: () => Promise.reject(new Error('The result is for one user')),
+  hasPassed: false,
+};
+
+interface Link {
+  next?: Link & { readonly check: AccessCheck };
+}
+
+/** A subscription or a `runAs` may never end. So a caller holds only its last check, and a watcher those since it began. */
+const LAST_CHECK = new WorkSlot<Link>();
 
 export function noteAccessCheck(request: Work, check: AccessCheck): void {
-  (request.get(CHECKS) ?? request.set(CHECKS, [])).push(check);
+  const last = request.get(LAST_CHECK);
+  if (!last) return;
+  last.next = { check };
+  request.set(LAST_CHECK, last.next);
 }
 
 /** Gives a function that lists the checks which the present request has run since this call. */
 export function watchAccessChecks(app: App | undefined): () => readonly AccessCheck[] {
   const request = app?.currentRequest?.() as Work | undefined;
-  const before = request?.get(CHECKS)?.length ?? 0;
-  return () => request?.get(CHECKS)?.slice(before) ?? [];
+  const start = request && (request.get(LAST_CHECK) ?? request.set(LAST_CHECK, {}));
+  return () => {
+    const checks: AccessCheck[] = [];
+    for (let link = start?.next; link; link = link.next) checks.push(link.check);
+    return checks;
+  };
 }

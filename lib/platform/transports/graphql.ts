@@ -34,7 +34,10 @@ const CREDENTIAL_PATHS = [['connectionParams'], ['req', 'connectionParams'], ['_
  * Undefined if these are not a resolver's arguments. A federation's reference resolver has three.
  * `isRouted` tells a request that the HTTP server has served from one that only looks like it.
  */
-export function resolverCallOf(args: readonly unknown[], isRouted: (request: HttpRequest) => boolean): ResolverCall | undefined {
+export function resolverCallOf(
+  args: readonly unknown[],
+  isRouted: (request: HttpRequest) => boolean,
+): ResolverCall | undefined {
   const [context, info] = args.slice(-2);
   if (args.length < 3 || !isObject(context) || !isObject(info) || !('parentType' in info)) {
     return undefined;
@@ -46,8 +49,7 @@ export function resolverCallOf(args: readonly unknown[], isRouted: (request: Htt
   const sent = CREDENTIAL_PATHS.map((path) => dig(context, path)).find(isObject);
   const isSubscription = dig(info, ['operation', 'operation']) === 'subscription';
   // For the sake of its guards, an app may make up a request from the connection parameters.
-  const isOnSocket =
-    upgraded ?? ((sent ?? isSubscription) && !requests.some(isRouted));
+  const isOnSocket = upgraded ?? ((sent ?? isSubscription) && !requests.some(isRouted));
   const credentials = sent ?? (upgraded ? undefined : requests[0]?.headers);
   const request = (upgraded && rawRequest(upgraded)) as IncomingMessage | undefined;
   const holders = [context, context.req, context.extra, dig(context, ['req', 'extra']), upgraded];

@@ -69,9 +69,9 @@ export class OtherTransports {
   /** Call it once the passes have run, and before routes and resolvers are bound. */
   prepare(): void {
     if (this.followsCallers) {
- this.current.track(this.host.httpAdapter);
- separateContexts(this.modules);
-}
+      this.current.track(this.host.httpAdapter);
+      separateContexts(this.modules);
+    }
     bindFieldResolvers(
       this.modules,
       (type, key) => this.followsCallers || activePolicies(type, key).length > 0,
@@ -96,7 +96,9 @@ export class OtherTransports {
   }
 
   private runResolver(args: unknown[], resolve: () => unknown): unknown {
-    const call = this.followsCallers ? resolverCallOf(args, (request) => Boolean(Exchange.ofRequest(request))) : undefined;
+    const call = this.followsCallers
+      ? resolverCallOf(args, (request) => Boolean(Exchange.ofRequest(request)))
+      : undefined;
     const caller = call && this.callerOf(call);
     const result = caller ? this.current.run(caller, resolve) : resolve();
     return isPromise(result) ? result.then(undefined, throwForGraphQl) : result;

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { noteAccessCheck, USER_READ } from '../../core/model/access-checks.js';
 import { App } from '../../core/model/app.js';
 import { skipAuthenticators } from '../../core/request/authentication.js';
 import { Exchange } from '../../core/request/exchange.js';
@@ -42,6 +43,8 @@ export class RerouteAuth {
    * only after a guard, a `@Requires` or a `@CurrentUser()` has.
    */
   currentUser<User = RerouteUser>(): User | undefined {
-    return this.app.get(CurrentRequest).exchange?.user as User | undefined;
+    const caller = this.app.get(CurrentRequest).exchange;
+    if (caller) noteAccessCheck(caller, USER_READ);
+    return caller?.user as User | undefined;
   }
 }

@@ -8,7 +8,7 @@ import { toList } from '../../../util/values.js';
 import { CacheSetup } from '../cache-setup.js';
 import type { Options } from '../cache.options.js';
 import type { Filled, Lookup } from '../engine/lookup.js';
-import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
+import { warnUncached, whyNotShared } from '../warn-uncached.js';
 
 /** `@Cache` on a provider's method. */
 export function cachedCall(
@@ -55,7 +55,7 @@ export function cachedCall(
     const fill = async (): Promise<Filled> => {
       const checksSoFar = watchAccessChecks(host.app);
       const result = await next();
-      const value = checksSoFar().length > 0 ? BEHIND_ACCESS_RULE : valueSnapshot(result);
+      const value = whyNotShared(checksSoFar()) ?? valueSnapshot(result);
       if (typeof value !== 'string') {
         return { result, snapshot: { ...value, status: 0, headers: {} } };
       }

@@ -18,7 +18,7 @@ import { valueSnapshot } from '../../../stores/snapshots/snapshot.js';
 import { serialize } from '../../../stores/snapshots/surroundings.js';
 import { dig } from '../../../util/values.js';
 import type { Filled } from '../engine/lookup.js';
-import { BEHIND_ACCESS_RULE, warnUncached } from '../warn-uncached.js';
+import { warnUncached, whyNotShared } from '../warn-uncached.js';
 import type { CacheRequest } from './cache-plan.js';
 import { etagOf } from './http-caching.js';
 
@@ -52,8 +52,9 @@ export class RouteFill {
     if (isStream(values[0]) || rawResponse(response).headersSent) return { result: values[0] };
     const result = await serialize(surroundings, context, values[0]);
     exchange.set(SHAPED_BODY, result);
-    if (plan.isShared && checksSoFar().length > 0) {
-      this.warn(BEHIND_ACCESS_RULE);
+    const objection = plan.isShared && whyNotShared(checksSoFar());
+    if (objection) {
+      this.warn(objection);
       return { result };
     }
     const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));
