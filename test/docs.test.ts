@@ -1,7 +1,9 @@
+import { NestFactory } from '@nestjs/core';
+import { setupDocs } from 'nestjs-reroute/openapi';
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { extractExamples, PAGES } from './support/examples.js';
+import { basename, dirname, join } from 'node:path';
+import { expectShownResponses, extractExamples, PAGES, RECIPES } from './support/examples.js';
 
 const examples = extractExamples();
 
@@ -45,3 +47,25 @@ it.each(PAGES)('the links of %s lead somewhere', (page) => {
 for (const { page, file } of examples.filter(({ isTest }) => isTest)) {
   describe(`as ${page} shows`, async () => void (await import(file)));
 }
+
+describe.each(RECIPES)('the recipe %s', (recipe) => {
+  it('is in the index', () => {
+    expect(readFileSync('docs/recipes/README.md', 'utf8')).toContain(`](${basename(recipe)})`);
+  });
+
+  it('answers as it shows', async () => {
+    expect.hasAssertions();
+    const markdown = readFileSync(recipe, 'utf8');
+    const { AppModule } = await import(examples.find(({ page }) => page === recipe).file);
+    const app = await NestFactory.create(AppModule, {
+      rawBody: markdown.includes('{ rawBody: true }'),
+      logger: false,
+      abortOnError: false,
+      forceCloseConnections: true,
+    });
+    onTestFinished(() => app.close());
+    setupDocs(app);
+    await app.listen(0, '127.0.0.1');
+    await expectShownResponses(markdown, { 'http://127.0.0.1:7376': await app.getUrl() });
+  });
+});
