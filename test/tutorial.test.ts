@@ -7,6 +7,7 @@ import {
   cpSync,
   mkdirSync,
   mkdtempSync,
+  readdirSync,
   readFileSync,
   rmSync,
   symlinkSync,
@@ -25,10 +26,8 @@ const folder = resolve(mkdtempSync('.scratch/tutorial-'));
 const project = join(folder, 'bookshop');
 
 function node(cwd: string, script: string, ...args: string[]) {
-  const env = { ...process.env, NO_COLOR: '1', REDIS_URL: '' };
   const { status, stdout, stderr } = spawnSync(process.execPath, [resolve(script), ...args], {
     cwd,
-    env,
     encoding: 'utf8',
   });
   expect(status, stdout + stderr).toBe(0);
@@ -56,23 +55,28 @@ function editFiles(step: string) {
   }
 }
 
-/** Runs `main.ts` from a copy of the sources, because a file is imported only once. */
-async function start(redisUrl = '') {
+/** A copy of the project's code as it is now. A file is imported only once, so each run needs one. */
+function snapshot() {
   const copy = mkdtempSync(join(project, 'run-'));
-  cpSync(join(project, 'src'), copy, { recursive: true });
-  appendFileSync(join(copy, 'main.ts'), 'export { app };\n');
+  for (const name of ['src', 'test']) cpSync(join(project, name), join(copy, name), { recursive: true });
+  appendFileSync(join(copy, 'src/main.ts'), 'export { app };\n');
+  return copy;
+}
+
+async function start(copy: string, redisUrl = '') {
   vi.stubEnv('HOST', '127.0.0.1').stubEnv('PORT', '0').stubEnv('REDIS_URL', redisUrl);
-  const { app } = await import(join(copy, 'main.ts'));
+  const { app } = await import(join(copy, 'src/main.ts'));
   onTestFinished(() => app.close());
   return app.getUrl();
 }
 
+node(folder, 'dist/cli/main.js', 'init', 'bookshop');
+mkdirSync(join(project, 'node_modules'));
+symlinkSync(resolve('.'), join(project, 'node_modules/nestjs-reroute'), 'junction');
+
 beforeAll(() => {
   Logger.overrideLogger(false);
   vi.spyOn(console, 'log').mockReturnValue();
-  node(folder, 'dist/cli/main.js', 'init', 'bookshop');
-  mkdirSync(join(project, 'node_modules'));
-  symlinkSync(resolve('.'), join(project, 'node_modules/nestjs-reroute'), 'junction');
 });
 
 afterAll(() => {
@@ -81,23 +85,29 @@ afterAll(() => {
 });
 
 for (const step of steps) {
-  it(`step ${step.split('\n')[0]}`, async ({ skip }) => {
-    editFiles(step);
-    if (step.includes('\nnpm test\n')) {
-      expect(node(project, 'node_modules/vitest/vitest.mjs', 'run')).toContain('4 passed (4)');
-      return;
-    }
-    const origins = {};
-    if (step.includes('\nredis-server')) {
-      skip(!hasRedis);
+  editFiles(step);
+  const title = `step ${step.split('\n')[0]}`;
+  const copy = snapshot();
+  if (step.includes('\nnpm test\n')) {
+    describe(title, async () => {
+      for (const name of readdirSync(join(copy, 'test'))) await import(join(copy, 'test', name));
+    });
+  } else if (step.includes('\nredis-server')) {
+    const second = snapshot();
+    it.skipIf(!hasRedis)(title, async () => {
       const redis = await startRedis();
       onTestFinished(redis.stop);
-      for (const [, port] of step.matchAll(/^REDIS_URL=\S+ PORT=(\d+)/gm)) {
-        origins[`http://127.0.0.1:${port}`] = await start(redis.url);
-      }
-    } else origins['http://127.0.0.1:7376'] = await start();
-    await expectShownResponses(step, origins);
-  }, 120_000);
+      await expectShownResponses(step, {
+        'http://127.0.0.1:7376': await start(copy, redis.url),
+        'http://127.0.0.1:7377': await start(second, redis.url),
+      });
+    });
+  } else {
+    it(title, async () => {
+      expect.hasAssertions();
+      await expectShownResponses(step, { 'http://127.0.0.1:7376': await start(copy) });
+    });
+  }
 }
 
 it("the code of every step compiles with the project's own settings", () => {
