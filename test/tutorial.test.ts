@@ -58,7 +58,9 @@ function editFiles(step: string) {
 /** A copy of the project's code as it is now. A file is imported only once, so each run needs one. */
 function snapshot() {
   const copy = mkdtempSync(join(project, 'run-'));
-  for (const name of ['src', 'test']) cpSync(join(project, name), join(copy, name), { recursive: true });
+  for (const name of ['src', 'test']) {
+    cpSync(join(project, name), join(copy, name), { recursive: true });
+  }
   appendFileSync(join(copy, 'src/main.ts'), 'export { app };\n');
   return copy;
 }
