@@ -6,9 +6,11 @@ import type { Circuit } from './stores/circuit-breaker.js';
 
 type Status = 'healthy' | 'degraded';
 
+/** What `RerouteHealth.check()` returns. */
 export interface HealthReport {
   /** `degraded` means that a store fails. The app still answers. */
   status: Status;
+  /** The state of each store. A store in memory is always healthy. */
   stores: { rateLimit: Status; cache: Status };
 }
 

@@ -27,8 +27,11 @@ export interface PolicyOptions<User = RerouteUser> {
   auth?: AuthOptions<User>;
   /** Policies for every HTTP route. Default: none. */
   defaults?: DefaultsOptions;
+  /** Settings for all rate limits. Default: counts are kept in Redis if it is set, and else in memory. */
   rateLimit?: RateLimitModuleOptions;
+  /** Settings for the cache. Default: entries are kept in Redis if it is set, and else in memory. */
   cache?: CacheModuleOptions;
+  /** Settings for `@Idempotent`. Default: responses of up to 1 MB can be replayed. */
   idempotency?: IdempotencyModuleOptions;
   /** Moves limits, the cache and idempotency keys to Redis: a URL, or an ioredis `Redis` or `Cluster`. Default: memory. */
   redis?: string | RedisClient;
@@ -36,7 +39,7 @@ export interface PolicyOptions<User = RerouteUser> {
   namespace?: string;
   /** The longest wait for a store, with a unit. Default: `'250ms'`. */
   storeTimeout?: string;
-  /** Default: Nest's `Logger`. */
+  /** Where this package writes its log. Default: Nest's `Logger`. */
   logger?: LoggerService;
   /** Write a record for every request, or for each with a status of 400 or more. Default: false. */
   logRequests?: boolean | 'failures';
@@ -44,15 +47,18 @@ export interface PolicyOptions<User = RerouteUser> {
   telemetry?: boolean;
   /** `false` keeps Nest's own error bodies. Default: on. */
   errors?: ErrorOptions | boolean;
-  /** How large and deep a request may be. */
+  /** How large and deep a request may be. Default: see each limit. */
   limits?: LimitOptions;
 }
 
+/** The options of `RerouteModule.forRoot()`. */
 export type RerouteOptions<User = RerouteUser> = PolicyOptions<User> & Partial<RoutesOptions>;
 
 /** `imports` serve both the factory and the pages. */
 export interface RerouteAsyncOptions<User = RerouteUser> extends Partial<RoutesOptions> {
+  /** The providers that `useFactory` gets as arguments. Default: none. */
   inject?: FactoryProvider['inject'];
+  /** Returns the module's options, except those for file routing. It may be async. */
   useFactory: (...dependencies: never[]) => Awaitable<PolicyOptions<User>>;
 }
 

@@ -17,18 +17,19 @@ export function codeOf(status: number): string {
   return CODES[status] ?? titleOf(status).toUpperCase().replace(/\W+/g, '_');
 }
 
+/** What an `ApiException` may carry besides its status and detail. */
 export interface ApiExceptionOptions {
   /** The body's `error_code`. Default: the status's name, such as `NOT_FOUND`. */
   code?: string;
-  /** The input that is at fault. */
+  /** The input that is at fault. Default: none. */
   field?: string;
-  /** What the caller can do about it. */
+  /** What the caller can do about it. Default: none. */
   suggestion?: string;
-  /** Headers for the response. */
+  /** Headers for the response. Default: none. */
   headers?: HeaderMap;
-  /** What led to it, for the log. It is never sent. */
+  /** What led to it, for the log. It is never sent. Default: none. */
   cause?: unknown;
-  /** More members for the body. They never replace a standard one. */
+  /** More members for the body. They never replace a standard one. Default: none. */
   extra?: Readonly<Record<string, unknown>>;
 }
 
@@ -37,10 +38,15 @@ export interface ApiExceptionOptions {
  * @example throw new ApiException(402, 'Card declined', { code: 'CARD_DECLINED' });
  */
 export class ApiException extends HttpException {
+  /** The body's `error_code`. */
   readonly code: string;
+  /** The input that is at fault. */
   readonly field?: string;
+  /** What the caller can do about the error. */
   readonly suggestion?: string;
+  /** Headers for the response. */
   readonly headers: HeaderMap;
+  /** More members for the body. */
   readonly extra: Readonly<Record<string, unknown>>;
 
   constructor(

@@ -6,12 +6,16 @@ import { ApiException } from './api.exception.js';
 import { explain, type Problem, problemOf } from './problem.js';
 import { ownStatusOf } from './status.js';
 
+/** The module's `errors` option: how errors are sent and reported. */
 export interface ErrorOptions {
   /** Show the message and stack of an unexpected error to the caller. Default: false. */
   debug?: boolean;
-  /** Returns the body to send in place of `problem`. */
+  /** Returns the body to send in place of `problem`. Default: `problem` is sent. */
   format?: (problem: Problem, context: RequestContext) => unknown;
-  /** Gets each 5xx, and each failure that no client sees. It cannot delay or change a response. */
+  /**
+   * Gets each 5xx, and each failure that no client sees. It cannot delay or change a response.
+   * Default: none.
+   */
   report?: Report;
 }
 

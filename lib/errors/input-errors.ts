@@ -10,6 +10,7 @@ export interface InputError {
   in: string;
   /** Such as `address.zip` or `tags.0`. Empty for the whole body. */
   field: string;
+  /** What is wrong, for a person to read. */
   message: string;
   /** A stable name for the kind of failure, such as `missing`. */
   type: string;

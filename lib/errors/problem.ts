@@ -16,18 +16,29 @@ import { type InputError, invalidJson, MOST_ERRORS, tooLarge, tooMany } from './
 
 /** The body of every error: RFC 9457, with a few members more. */
 export interface Problem {
+  /** The name of the status, such as `Not Found`. */
   title: string;
+  /** The HTTP status. */
   status: number;
+  /** What went wrong, for a person to read. */
   detail: string;
+  /** A stable code for programs, such as `VALIDATION_ERROR`. */
   error_code: string;
+  /** The request's path, without the query. */
   path: string;
+  /** The request's HTTP method. */
   method: string;
+  /** When the error was answered, in ISO 8601 form. */
   timestamp: string;
+  /** The input that is at fault, if the error names one. */
   field?: string;
+  /** What the caller can do about the error. */
   suggestion?: string;
+  /** The request's `X-Request-Id`, if it has one. */
   request_id?: string;
   /** What one of Nest's exceptions was given as its `description`. */
   description?: string;
+  /** Each failure of the request's input, up to 100. */
   errors?: InputError[];
   [extra: string]: unknown;
 }

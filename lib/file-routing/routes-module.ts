@@ -27,14 +27,15 @@ import { loadRouteFile, type RouteFile } from './route-class.js';
 import { patternOf, segmentsOfFolders, segmentsOfPattern } from './segments.js';
 import { listSources, preload, type RouteSource, type SourceFile } from './sources.js';
 
+/** The module's options for file routing. */
 export interface RoutesOptions {
   /** The folder, as `new URL('./routes', import.meta.url)`, or an `import.meta.glob` map. */
   routes: RouteSource;
   /** What the folder's URLs begin with. Default: nothing. */
   prefix?: string;
-  /** Modules whose exports the pages and layouts may inject. */
+  /** Modules whose exports the pages and layouts may inject. Default: none. */
   imports?: ModuleMetadata['imports'];
-  /** Providers for the pages and layouts. */
+  /** Providers for the pages and layouts. Default: none. */
   providers?: ModuleMetadata['providers'];
 }
 

@@ -11,9 +11,11 @@ import { disguise, isAsync, isAsyncFunction, undisguised } from '../util/wrapper
 
 /** One call, as `@Around` sees it. */
 export interface Invocation<Instance = object, Args extends unknown[] = unknown[]> {
+  /** The object whose method was called. */
   readonly instance: Instance;
   /** The method's name. */
   readonly name: string;
+  /** The arguments of the call. */
   readonly args: Args;
   /** Runs the method, with `args` or with the arguments given here, and returns what it does. */
   readonly proceed: (...args: Args | []) => unknown;

@@ -11,6 +11,7 @@ import { parameterNames } from './parameter-names.js';
 import { redact, redactArguments } from './redact.js';
 import { isSecretName, REDACTED } from './secrets.js';
 
+/** The options of `@LogCalls()`. */
 export interface LogCallsOptions {
   /** Log the arguments, with secrets redacted. Default: false. */
   args?: boolean;

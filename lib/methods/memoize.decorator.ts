@@ -12,6 +12,7 @@ import { type Duration, parseDuration } from '../util/units.js';
 import { isObject } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
 
+/** The options of `@Memoize()`. */
 export interface MemoizeOptions {
   /** The most results that one instance keeps. The one used longest ago goes first. Default: 1,000. */
   max?: number;
@@ -19,9 +20,13 @@ export interface MemoizeOptions {
   duration?: Duration;
 }
 
+/** The counts of one `@Memoize` method on one instance. */
 export interface MemoizeInfo {
+  /** Calls that got a kept result. */
   hits: number;
+  /** Calls for which the method ran. */
   misses: number;
+  /** How many results are kept now. */
   size: number;
 }
 

@@ -6,11 +6,17 @@ const LONGEST = 86_400_000_000;
 
 /** Times are in milliseconds, to within 1%. */
 export interface MethodMetrics {
+  /** How many calls have ended, failed ones included. */
   calls: number;
+  /** How many calls threw or rejected. */
   errors: number;
+  /** The median duration. */
   p50: number;
+  /** The duration that 95% of calls stay within. */
   p95: number;
+  /** The duration that 99% of calls stay within. */
   p99: number;
+  /** The longest duration. */
   max: number;
 }
 

@@ -11,6 +11,7 @@ import { addDeclarations, type Declarations, declarationsOf, entriesOf } from '.
 import { ENVELOPE, type EnvelopeOptions } from './envelope.js';
 import type { Operation } from './parts.js';
 
+/** The options of `enrichDocument()`. */
 export interface EnrichOptions {
   /** What a global interceptor of yours wraps every result in. Default: nothing. */
   envelope?: EnvelopeOptions;

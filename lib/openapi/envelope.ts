@@ -11,6 +11,7 @@ import { kind, TEXT } from '../util/option-kinds.js';
 import { isRecord, toList } from '../util/values.js';
 import type { DocumentParts } from './parts.js';
 
+/** Describes the object in which a global interceptor wraps every result. */
 export interface EnvelopeOptions {
   /** The class that describes what the interceptor sends. */
   type: abstract new (...args: never[]) => unknown;

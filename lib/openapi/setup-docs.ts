@@ -13,11 +13,13 @@ import { ENVELOPE } from './envelope.js';
 
 willLoad(SWAGGER);
 
+/** The options of `setupDocs()`. */
 export interface DocsOptions extends EnrichOptions {
-  /** Default: `'API'`. */
+  /** The API's title. Default: `'API'`. */
   title?: string;
   /** The API's version. Default: `'1.0.0'`. */
   version?: string;
+  /** The API's description. Default: none. */
   description?: string;
   /** Where Swagger UI is served. Default: `'docs'`. */
   path?: string;

@@ -17,19 +17,19 @@ type OneLimit = RateLimitValue | RateLimitOptions;
 
 /** Each policy takes what its own decorator takes. `false` switches off an inherited one. */
 export interface RouteOptions {
-  /** Makes the method a handler, as `@Get()` and its kin do. */
+  /** Makes the method a handler, as `@Get()` or `@Post()` does. Default: none. */
   method?: (typeof METHODS)[number] | Lowercase<(typeof METHODS)[number]>;
   /** With `method`: the path below the controller's. Default: the controller's own. */
   path?: string | string[];
   /** The status of a success. Default: 201 for POST, and else 200. */
   status?: number;
-  /** For OpenAPI. */
+  /** The operation's summary in OpenAPI. Default: none. */
   summary?: string;
-  /** For OpenAPI. */
+  /** The operation's description in OpenAPI. Default: none. */
   description?: string;
-  /** For OpenAPI. */
+  /** The operation's tags in OpenAPI. Default: the controller's name, or a page's `tag` or first folder. */
   tags?: readonly string[];
-  /** `true` for any signed-in caller, a role, roles, or the options of `@Requires`. */
+  /** `true` for any signed-in caller, a role, roles, or the options of `@Requires`. Default: inherited. */
   auth?:
     | boolean
     | string
@@ -37,24 +37,34 @@ export interface RouteOptions {
     | ReadonlyArray<string | number>
     | RequiresOptions
     | ResourceRule<unknown>;
-  /** One limit, or several that all apply. */
+  /** One limit, or several that all apply. Default: inherited. */
   rateLimit?: OneLimit | readonly OneLimit[] | false;
-  /** What `@Concurrency` takes, or several that all apply. */
+  /** What `@Concurrency` takes, or several that all apply. Default: inherited. */
   concurrency?: number | ConcurrencyOptions | ReadonlyArray<number | ConcurrencyOptions> | false;
+  /** What `@Cache` takes. Default: inherited. */
   cache?: Duration | CacheOptions | false;
-  /** What `@Idempotent` takes, or `true`. */
+  /** What `@Idempotent` takes, or `true`. Default: inherited. */
   idempotent?: Duration | IdempotentOptions | boolean;
-  /** What `@Returns` takes, or `{ type, ...options }`, or a list of those with one for each status. */
+  /**
+   * What `@Returns` takes, or `{ type, ...options }`, or a list of those with one for each status.
+   * Default: inherited.
+   */
   returns?:
     | ReturnsType
     | ({ type: ReturnsType } & ReturnsOptions)
     | ReadonlyArray<{ type: ReturnsType } & ReturnsOptions>
     | false;
+  /** What `@Validate` takes. Default: inherited. */
   validate?: ValidateOptions | false;
-  /** One media type, or several. */
+  /** One media type, or several. Default: inherited. */
   consumes?: string | readonly string[] | false;
+  /** What `@Timeout` takes. Default: inherited. */
   timeout?: Duration | TimeoutOptions | false;
+  /** What `@Retry` takes, or `true`. Default: inherited. */
   retry?: RetryOptions | boolean;
-  /** `false` also keeps the route out of the module's `logRequests`. */
+  /**
+   * What `@LogRequests` takes, or `true`. `false` also keeps the route out of the module's
+   * `logRequests`. Default: inherited.
+   */
   log?: LogRequestsOptions | boolean;
 }

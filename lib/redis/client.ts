@@ -7,8 +7,11 @@ import { isObject } from '../util/values.js';
 
 /** An ioredis `Redis` or `Cluster`, as far as we use it. */
 export interface RedisClient {
+  /** The state of the connection, such as `'ready'`. */
   readonly status: string;
+  /** True for a `Cluster`. */
   readonly isCluster?: boolean;
+  /** Sends one command, and resolves to its reply. */
   call(command: string, ...args: Array<string | number>): Promise<unknown>;
 }
 

@@ -19,23 +19,27 @@ import {
 import { type Duration, parseDuration } from '../util/units.js';
 import { isObject } from '../util/values.js';
 
+/** The options of `createTestApp()`. */
 export interface TestAppOptions {
-  /** Values in place of providers, or a function that gets Nest's builder and may be async. */
+  /** Values in place of providers, or a function that gets Nest's builder and may be async. Default: none. */
   override?:
     | ReadonlyArray<{ provide: InjectionToken; useValue: unknown }>
     | ((builder: testing.TestingModuleBuilder) => unknown);
-  /** Default: the first of `'express'`, `'fastify'` and `'node'` that is installed. */
+  /** The HTTP adapter. Default: the first of `'express'`, `'fastify'` and `'node'` that is installed. */
   adapter?: AdapterName | AbstractHttpAdapter;
-  /** Runs before the app starts, for what `main.ts` does, such as `setGlobalPrefix`. */
+  /** Runs before the app starts, for what `main.ts` does, such as `setGlobalPrefix`. Default: none. */
   setup?(app: INestApplication): unknown;
 }
 
+/** A running app, as `createTestApp()` returns it. */
 export interface TestApp {
+  /** The Nest application, for `app.get()`. */
   readonly app: INestApplication;
   /** The global `fetch`, with paths relative to the app. */
   readonly fetch: (path: string, init?: RequestInit) => Promise<Response>;
   /** Moves limits, cache lifetimes and idempotency records forward. Deadlines, pauses and `Date` keep real time. */
   readonly clock: { advance(duration: Duration): void };
+  /** Stops the app. Call it when the test ends. */
   readonly close: () => Promise<void>;
 }
 

@@ -2,17 +2,22 @@ import { kind } from './option-kinds.js';
 import { isObject } from './values.js';
 
 export interface SchemaIssue {
+  /** The schema's own words for the failure. */
   readonly message: string;
+  /** The keys that lead to the part that failed. */
   readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }>;
 }
 
 export interface SchemaResult {
+  /** The schema's output, if the value passed. */
   readonly value?: unknown;
+  /** What is wrong, if the value failed. */
   readonly issues?: readonly SchemaIssue[];
 }
 
 /** A schema of Zod, Valibot or any other library that follows standardschema.dev. */
 export interface StandardSchema {
+  /** The member that Zod, Valibot and other Standard Schema libraries give each schema. */
   readonly '~standard': {
     readonly validate: (value: unknown) => SchemaResult | Promise<SchemaResult>;
   };

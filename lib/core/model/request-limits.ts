@@ -1,6 +1,7 @@
 import { checkOptions, COUNT, PARSED } from '../../util/option-kinds.js';
 import { parseSize, type Size } from '../../util/units.js';
 
+/** The module's `limits` option: how large and deep a request may be. */
 export interface LimitOptions {
   /** The largest JSON or form body, files apart. Default: the adapter's own limit. */
   bodySize?: Size;

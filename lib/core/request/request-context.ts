@@ -21,6 +21,7 @@ export abstract class RequestContext<User = RerouteUser> implements Caller<User>
   abstract readonly request: HttpRequest;
   /** The adapter's response. */
   abstract readonly response: HttpResponse;
+  /** The HTTP method, such as `GET`. */
   abstract readonly method: string;
   /** The URL's path, without the query. */
   abstract readonly path: string;
@@ -28,9 +29,11 @@ export abstract class RequestContext<User = RerouteUser> implements Caller<User>
   abstract readonly params: Readonly<Record<string, string>>;
   /** Query parameters, not converted. */
   abstract readonly query: Readonly<Record<string, string | string[] | undefined>>;
+  /** The headers, with names in lower case. */
   abstract readonly headers: IncomingHttpHeaders;
   /** The adapter's `request.ip`, so its trust-proxy setting decides. */
   abstract readonly ip: string;
+  /** The caller, if there is one. */
   abstract readonly user: User | undefined;
   /** Fires at the route's deadline, or when the client leaves. */
   abstract readonly signal: AbortSignal;

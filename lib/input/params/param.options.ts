@@ -22,23 +22,25 @@ export interface DtoOptions {
 export interface FieldsOptions extends DtoOptions {
   /** A class with class-validator rules. Default: the TypeScript annotation. */
   type?: Type;
-  /** In place of a class. */
+  /** A Standard Schema, such as one of Zod, in place of a class. Default: none. */
   schema?: StandardSchema;
   /** Whether a comma separates the items of a list. Default: true. */
   split?: boolean;
 }
 
+/** The options of `@Body()`. */
 export interface BodyOptions extends DtoOptions {
   /** A class with class-validator rules, a list of one, or any object. Default: the annotation. */
   type?: Type | readonly [Type] | 'object';
-  /** In place of a class. */
+  /** A Standard Schema, such as one of Zod, in place of a class. Default: none. */
   schema?: StandardSchema;
   /** Give `undefined` when there is no body. Default: false, a 422. */
   optional?: boolean;
-  /** For OpenAPI. */
+  /** Describes the body in OpenAPI. Default: none. */
   description?: string;
 }
 
+/** The options of `@File()`. */
 export interface FileOptions {
   /** A larger file is a 413. Default: the module's `limits.fileSize`, which is `'10mb'`. */
   maxSize?: Size;
@@ -48,6 +50,6 @@ export interface FileOptions {
   multiple?: boolean;
   /** Give `undefined` when none is sent. Default: false, a 422. */
   optional?: boolean;
-  /** For OpenAPI. */
+  /** Describes the file in OpenAPI. Default: none. */
   description?: string;
 }

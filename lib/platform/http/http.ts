@@ -9,15 +9,25 @@ export type HeaderMap = Readonly<Record<string, HeaderValue>>;
 
 /** What the request has on every adapter. Cast it to your adapter's type for the rest. */
 export interface HttpRequest {
+  /** The HTTP method, such as `GET`. */
   method: string;
+  /** The path and the query. A router or middleware may have rewritten it. */
   url: string;
+  /** The URL before any rewrite, if the adapter keeps it. */
   originalUrl?: string;
+  /** The host that the client asked for. */
   hostname?: string;
+  /** The client's address, which follows the adapter's trust-proxy setting. */
   ip?: string;
+  /** The headers, with names in lower case. */
   headers: IncomingHttpHeaders;
+  /** The path parameters, not converted. */
   params?: Record<string, string | string[]>;
+  /** The query, as the adapter parsed it. */
   query?: Record<string, unknown>;
+  /** The body, once a parser has read it. */
   body?: unknown;
+  /** The caller, once a guard or an authenticator has found one. */
   user?: unknown;
   /** Node's own request, on Fastify. On the other adapters the request is Node's own. */
   raw?: IncomingMessage;
@@ -25,10 +35,15 @@ export interface HttpRequest {
 
 /** What the response has on every adapter. Cast it to your adapter's type for the rest. */
 export interface HttpResponse {
+  /** The status that will be sent. */
   statusCode: number;
+  /** Sets a header. */
   header(name: string, value: HeaderValue): unknown;
+  /** Reads a header that has been set. */
   getHeader(name: string): HeaderValue | undefined;
+  /** Reads all headers that have been set. */
   getHeaders(): Record<string, HeaderValue | undefined>;
+  /** Removes a header. */
   removeHeader(name: string): unknown;
   /** Node's own response, on Fastify. On the other adapters the response is Node's own. */
   raw?: ServerResponse;

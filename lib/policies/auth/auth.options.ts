@@ -5,14 +5,15 @@ import { CALLBACK, checkOptions, kind } from '../../util/option-kinds.js';
 import { dig } from '../../util/values.js';
 import type { Authenticator } from './authenticators.js';
 
+/** The module's `auth` option: how to find the caller, and how to read a user. */
 export interface AuthOptions<User = RerouteUser> {
   /** Tried in order until one gives a user. Default: none, so `request.user` alone counts. */
   authenticators?: readonly Authenticator[];
-  /** Must not be async. Default: the user's `id` or `sub`. */
+  /** Reads a user's id. It must not be async. Default: the user's `id` or `sub`. */
   getId?: (user: User) => unknown;
-  /** Default: the user's `roles` or `role`. */
+  /** Reads a user's roles. Default: the user's `roles` or `role`. */
   getRoles?: (user: User) => unknown;
-  /** Default: the user's `permissions`. */
+  /** Reads a user's permissions. Default: the user's `permissions`. */
   getPermissions?: (user: User) => unknown;
   /**
    * The app's guards that control access, for `reroute routes --check`. Their subclasses count too.

@@ -10,16 +10,17 @@ export interface Authenticator {
   (context: RequestContext): unknown;
   /** What a 401 offers in `WWW-Authenticate`. Default: `Bearer`. */
   challenge?: string;
-  /** The header that carries an API key, for OpenAPI. */
+  /** The header that carries an API key, for OpenAPI and for private cache entries. Default: none. */
   apiKeyHeader?: string;
 }
 
 type FindUser = (credential: string, context: RequestContext) => unknown;
 
+/** The options of `apiKey()`. */
 export interface ApiKeyOptions {
   /** A map from key to user, or a function that finds the user. */
   keys: Readonly<Record<string, unknown>> | ReadonlyMap<string, unknown> | FindUser;
-  /** Default: `X-API-Key`. */
+  /** The header that carries the key. Default: `X-API-Key`. */
   header?: string;
 }
 

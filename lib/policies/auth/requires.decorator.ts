@@ -19,12 +19,13 @@ import { callerIn } from './other-transports.js';
 import { RequiresGuard } from './requires.guard.js';
 import { LOADS_RESOURCE, type ResourceRule } from './resources.js';
 
+/** The options of `@Requires()`. The caller must pass each one that is set. */
 export interface RequiresOptions<User = RerouteUser> {
-  /** The caller needs any one of these. */
+  /** The caller needs any one of these. Default: none. */
   roles?: ReadonlyArray<string | number>;
-  /** The caller needs all of these. */
+  /** The caller needs all of these. Default: none. */
   permissions?: ReadonlyArray<string | number>;
-  /** Must return exactly `true`. Alone, it needs no user. */
+  /** Must return exactly `true`. Alone, it needs no user. Default: none. */
   check?: (context: RequestContext<User>) => Awaitable<boolean | null | undefined>;
 }
 

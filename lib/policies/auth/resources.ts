@@ -11,10 +11,11 @@ import { checkPathParameters } from '../../input/params/binding.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Awaitable } from '../../util/values.js';
 
+/** A `@Requires()` rule that loads a resource, and then checks the caller against it. */
 export interface ResourceRule<Loaded, User = RerouteUser> {
-  /** The caller needs any one of these, before anything is loaded. */
+  /** The caller needs any one of these, before anything is loaded. Default: none. */
   roles?: ReadonlyArray<string | number>;
-  /** The caller needs all of these, before anything is loaded. */
+  /** The caller needs all of these, before anything is loaded. Default: none. */
   permissions?: ReadonlyArray<string | number>;
   /** Finds the resource, which `@Resource()` injects. `null` or `undefined` is a 404. */
   load(

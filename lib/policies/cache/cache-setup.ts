@@ -24,6 +24,7 @@ import { Fills } from './engine/fills.js';
 import { bareKeyv, KeyvCacheStore } from './engine/keyv-cache.store.js';
 import { MemoryStore } from './engine/memory.store.js';
 
+/** The module's `cache` option. It caches no route. */
 export interface CacheModuleOptions {
   /** Keyv instances or Keyv stores, nearest first. Default: Redis if set, and else memory. */
   stores?: readonly object[];

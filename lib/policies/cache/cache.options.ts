@@ -17,11 +17,11 @@ import type { Lifetime } from './engine/lookup.js';
 export interface CacheOptions<Args extends unknown[] = [RequestContext]> {
   /** How long an entry is fresh. */
   duration: Duration;
-  /** Names the entry for `clear`: a template such as `'user:{id}'`, or a function. */
+  /** Names the entry for `clear`: a template such as `'user:{id}'`, or a function. Default: none. */
   key?: string | ((...args: Args) => Awaitable<string | number | undefined>);
-  /** More names for `clear`, as templates. */
+  /** More names for `clear`, as templates. Default: none. */
   tags?: readonly string[];
-  /** Request headers that the answer depends on. */
+  /** Request headers that the answer depends on. Default: none. */
   vary?: readonly string[];
   /** One entry for all callers. Default: false, an entry for each. */
   shared?: boolean;

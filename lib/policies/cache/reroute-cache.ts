@@ -4,6 +4,7 @@ import { Mistake, show } from '../../util/mistake.js';
 import { CacheSetup } from './cache-setup.js';
 import type { Counts } from './engine/tally.js';
 
+/** What `RerouteCache.info()` returns. */
 export interface CacheInfo extends Counts {
   /** Live entries in this instance's memory. It is 0 with Redis or your own `stores`. */
   size: number;

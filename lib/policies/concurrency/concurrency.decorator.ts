@@ -24,7 +24,7 @@ export interface ConcurrencyOptions<Args extends unknown[] = [RequestContext]> {
   perUser?: boolean;
   /** A cap for each client address. Default: false. */
   perIp?: boolean;
-  /** A cap for each value. If it yields nothing, the address counts. */
+  /** A cap for each value. If it yields nothing, the address counts. Default: none. */
   key?: (...args: Args) => unknown;
   /** Routes and methods with one name share their slots. Default: each has its own. */
   name?: string;

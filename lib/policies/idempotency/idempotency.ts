@@ -18,6 +18,7 @@ import { parseSize, type Size } from '../../util/units.js';
 import { within } from '../../util/within.js';
 import { KEY_IN_USE, parseStored, type Result, type Stored } from './records.js';
 
+/** The module's `idempotency` option. */
 export interface IdempotencyModuleOptions {
   /** The largest response that can be replayed. Default: `'1mb'`. */
   maxResponseSize?: Size;

@@ -7,6 +7,7 @@ import { isRecord } from '../../util/values.js';
 /** A template, or a function of the request's context. On a provider, of the method's arguments. */
 type Source<Args extends unknown[]> = string | ((...args: Args) => unknown);
 
+/** The options of `@Idempotent()`. */
 export interface IdempotentOptions<Args extends unknown[] = [RequestContext]> {
   /** How long a record lasts. Default: `'24h'`. */
   duration?: Duration;

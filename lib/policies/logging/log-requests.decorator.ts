@@ -8,6 +8,7 @@ import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorato
 import { CALLBACK, checkOptions, either, withMethod } from '../../util/option-kinds.js';
 import { logRequest, type RequestLogger } from './request-log.js';
 
+/** The options of `@LogRequests()`. */
 export interface LogRequestsOptions {
   /** A `LoggerService`, or a function of the record. Default: the module's logger. */
   logger?: RequestLogger;

@@ -18,17 +18,23 @@ const LONGEST_IP = 64;
 
 /** What is logged of one request. It never holds a credential, the query or the body. */
 export interface RequestRecord {
+  /** The HTTP method, such as `GET`. */
   method: string;
+  /** The URL's path, without the query. */
   path: string;
   /** The pattern that matched, such as `/users/:id`. */
   route?: string;
   /** 499 if the client left before the end, and 500 if the server broke the response off. */
   status: number;
+  /** How long the request took, in milliseconds. */
   durationMs: number;
+  /** The response's `X-Request-Id`. */
   requestId: string;
+  /** The caller's id, if the request has a user. */
   userId?: string;
+  /** What `@Cache` did, on a cached route. */
   cache?: 'HIT' | 'MISS' | 'STALE';
-  /** What refused it: `@Requires`, `@RateLimit`, `@Consumes`, `@Validate` or `parameters`. */
+  /** What refused the request, such as `@Requires`, `@RateLimit` or `parameters`. */
   policy?: string;
   /** The client's address, on a refusal, and on each record of `logRequests: 'failures'`. */
   ip?: string;

@@ -32,16 +32,20 @@ export interface RateLimitOutcome {
 
 /** Callbacks get the request's context, or on a provider the method's arguments. */
 export interface RateLimitOptions<Args extends unknown[] = [RequestContext]> {
+  /** A limit such as `'60/min'`, or a function that picks one for each request. */
   limit: RateLimitValue<Args>;
   /** A budget for each client address. Default: false, one budget for all callers. */
   perIp?: boolean;
   /** A budget for each user's id, and for each address when there is no user. Default: false. */
   perUser?: boolean;
-  /** A budget for each value. If it yields nothing, the address counts. */
+  /** A budget for each value. If it yields nothing, the address counts. Default: none. */
   key?: (...args: Args) => unknown;
-  /** Routes with one name share a budget. `RerouteLimits` and `settle()` know a limit by it. */
+  /**
+   * Routes with one name share a budget. `RerouteLimits` and `settle()` know a limit by it.
+   * Default: each route has its own budget.
+   */
   name?: string;
-  /** A request for which this is true is neither counted nor refused. */
+  /** A request for which this is true is neither counted nor refused. Default: no request is skipped. */
   skip?: (...args: Args) => unknown;
   /** How much of the limit a request uses: a whole number from 0 up, or a function. Default: 1. */
   cost?: number | ((...args: Args) => Awaitable<number>);

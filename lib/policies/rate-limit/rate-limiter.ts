@@ -24,6 +24,7 @@ import type { Rate } from './rate.js';
 import { RecentRefusals } from './recent-refusals.js';
 import { CALENDAR_MONTH, type Ledger } from './sliding-window.js';
 
+/** The module's `rateLimit` option. It adds no limit to any route. */
 export interface RateLimitModuleOptions {
   /** What `perIp` is for a limit that does not say. Default: false. */
   perIp?: boolean;

@@ -17,6 +17,7 @@ import { CALENDAR_MONTH, endOfMonth } from './sliding-window.js';
 export interface WindowUsage {
   /** Such as `'1000/month'`. */
   rate: string;
+  /** How much the window allows. */
   limit: number;
   /** Never below zero. */
   remaining: number;
@@ -28,13 +29,18 @@ export interface WindowUsage {
 
 /** The window with the least left, and all windows, shortest first. */
 export interface Usage extends WindowUsage {
+  /** Every window of the limit, shortest first. */
   windows: WindowUsage[];
 }
 
+/** What `RerouteLimits` needs to know about a caller, besides the limit's name and key. */
 export interface UsageOptions {
-  /** The caller's limit, where `@RateLimit` has a function for it. For several such limits, a list in their order. */
+  /**
+   * The caller's limit, where `@RateLimit` has a function for it. For several such limits, a list
+   * in their order. Default: none.
+   */
   limit?: string | readonly string[];
-  /** The caller's address, where `perIp` goes with a key, or where the caller has no key. */
+  /** The caller's address, where `perIp` goes with a key, or where the caller has no key. Default: none. */
   address?: string;
 }
 

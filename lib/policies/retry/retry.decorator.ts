@@ -17,6 +17,7 @@ import type { Awaitable } from '../../util/values.js';
 import { type Retries, withRetries } from './retries.js';
 import { RETRY_PLAN, RetryInterceptor } from './retry.interceptor.js';
 
+/** The options of `@Retry()`. */
 export interface RetryOptions {
   /** Runs in all, the first included. Default: 3. */
   attempts?: number;

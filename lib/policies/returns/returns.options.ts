@@ -10,6 +10,7 @@ type Class<Instance = unknown> = abstract new (...args: never[]) => Instance;
 /** What a handler returns: a class, a list of one, or a Standard Schema. With `contentType`, also `String`, `Buffer` or `StreamableFile`. */
 export type ReturnsType = Class | readonly [Class] | StandardSchema;
 
+/** The options of `@Returns()`. */
 export interface ReturnsOptions {
   /** The status that has this type. Alone, a 2xx also becomes the route's status. Default: the route's status. */
   status?: number;
@@ -23,7 +24,7 @@ export interface ReturnsOptions {
   check?: boolean;
   /** Describes the response in OpenAPI. Default: the name of its status. */
   description?: string;
-  /** More statuses that the handler may fail with, for OpenAPI. */
+  /** More statuses that the handler may fail with, for OpenAPI. Default: none. */
   errors?: readonly number[];
 }
 

@@ -13,7 +13,9 @@ import { isRecord } from '../../util/values.js';
 import { Countdown, type Deadline, withDeadline } from './deadline.js';
 import { startDeadline, TIMEOUT_PLAN, TimeoutInterceptor } from './timeout.interceptor.js';
 
+/** The options of `@Timeout()`. */
 export interface TimeoutOptions {
+  /** How long the handler may take, such as `'5s'`. A bare number is seconds. */
   duration: Duration;
   /** The status of the answer at the deadline. Default: 408, and 504 for a browser. */
   status?: number;

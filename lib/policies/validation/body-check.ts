@@ -16,12 +16,13 @@ const TESTS: Readonly<Record<string, [words: string, accepts: (value: unknown) =
   list: ['a list', Array.isArray],
 };
 
+/** The options of `@Validate()`. Pass at least one. */
 export interface ValidateOptions<Data = Record<string, unknown>> {
-  /** The type of each field that is sent. Nothing is converted. */
+  /** The type of each field that is sent. Nothing is converted. Default: none. */
   schema?: Readonly<Record<string, FieldType>>;
-  /** Fields that must be sent, and not as null. */
+  /** Fields that must be sent, and not as null. Default: none. */
   required?: readonly string[];
-  /** Runs only if the rest passed. It returns `true`, `false` or `[ok, message]`. */
+  /** Runs only if the rest passed. It returns `true`, `false` or `[ok, message]`. Default: none. */
   validator?: (
     data: Data,
     context: RequestContext,

@@ -14,33 +14,36 @@ export type ParamType = ScalarType | readonly [ScalarType];
 
 /** The constraints of a list apply to each of its items. */
 export interface ParamOptions {
-  /** Default: the TypeScript annotation, or else the type of `default`. */
+  /**
+   * What the text is converted to, such as `'int'`. Default: the TypeScript annotation, or else
+   * the type of `default`.
+   */
   type?: ParamType;
-  /** The value when none is sent. */
+  /** The value when none is sent. Default: none, so the parameter is required unless it is `optional`. */
   default?: unknown;
   /** Give `undefined` when none is sent. Default: false, a 422. */
   optional?: boolean;
-  /** At least this number or date. */
+  /** At least this number or date. Default: no bound. */
   ge?: number | Date;
-  /** Above this number or date. */
+  /** Above this number or date. Default: no bound. */
   gt?: number | Date;
-  /** At most this number or date. */
+  /** At most this number or date. Default: no bound. */
   le?: number | Date;
-  /** Below this number or date. */
+  /** Below this number or date. Default: no bound. */
   lt?: number | Date;
-  /** In characters. */
+  /** The fewest characters that the text may have. Default: no bound. */
   minLength?: number;
-  /** In characters. */
+  /** The most characters that the text may have. Default: no bound. */
   maxLength?: number;
-  /** Must match somewhere in the text. Use `^` and `$` for all of it. */
+  /** Must match somewhere in the text. Use `^` and `$` for all of it. Default: none. */
   regex?: RegExp | string;
-  /** The allowed values: a list, or a TypeScript enum. */
+  /** The allowed values: a list, or a TypeScript enum. Default: any value. */
   enum?: ReadonlyArray<string | number> | Readonly<Record<string, string | number>>;
   /** Whether a comma separates the items of a list. Default: true. */
   split?: boolean;
-  /** Checks the converted value, and gives what the handler gets. */
+  /** Checks the converted value, and gives what the handler gets. Default: none. */
   schema?: StandardSchema;
-  /** For OpenAPI. */
+  /** Describes the parameter in OpenAPI. Default: none. */
   description?: string;
 }
 
