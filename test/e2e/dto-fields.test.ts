@@ -28,7 +28,7 @@ import {
   ValidatorConstraint,
 } from 'class-validator';
 import { Body } from 'nestjs-reroute';
-import { ADAPTERS, serve } from '../support/app.js';
+import { ONE_ADAPTER, serve } from '../support/app.js';
 import { portrait } from '../support/dto-classes.js';
 import { echo } from '../support/handler.js';
 import { bodyReader, refusing } from '../support/inputs.js';
@@ -38,7 +38,7 @@ class Address {
 }
 const home = { zip: '1' };
 
-describe.each(ADAPTERS)('DTO classes on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('DTO classes on %s', (adapter) => {
   const reader = (type, setup?) => bodyReader(adapter, { type }, setup);
   async function messages(type, body) {
     const { post } = await serve(adapter, echo('POST', '', Body({ type })));

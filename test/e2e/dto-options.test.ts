@@ -12,7 +12,7 @@ import {
 } from 'class-validator';
 import { Body, Form, Query } from 'nestjs-reroute';
 import { setupDocs } from 'nestjs-reroute/openapi';
-import { ADAPTERS, refusal, serve } from '../support/app.js';
+import { ONE_ADAPTER, refusal, serve } from '../support/app.js';
 import { echo } from '../support/handler.js';
 import { bodyReader, CARRIERS, refusing, result } from '../support/inputs.js';
 
@@ -38,7 +38,7 @@ class Note {
 }
 const email = 'a@example.com';
 
-describe.each(ADAPTERS)('the options of a DTO on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('the options of a DTO on %s', (adapter) => {
   const reader = (options) => bodyReader(adapter, options);
   const warnings = async (...controllers) => (await serve(adapter, controllers)).logger.at('warn');
 

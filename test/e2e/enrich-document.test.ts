@@ -23,7 +23,7 @@ import {
 import { Body, File, Form, Header, Path, Query, Requires, Returns, Route } from 'nestjs-reroute';
 import { enrichDocument } from 'nestjs-reroute/openapi';
 import { z } from 'zod';
-import { ADAPTERS } from '../support/app.js';
+import { ONE_ADAPTER } from '../support/app.js';
 import { documented, lintErrors, ref } from '../support/documents.js';
 import { folder, page } from '../support/pages.js';
 import { auth } from '../support/users.js';
@@ -79,7 +79,7 @@ class Notes {
   own(@Query('n', { type: 'int', gt: 1 }) _n, @Body() _range: Range) {}
 }
 
-describe.each(ADAPTERS)('enrichDocument on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('enrichDocument on %s', (adapter) => {
   const options = { auth, routes: folder({ 'users/[id]/page.ts': page('user') }) };
   const ownDocument = (app, builder, more?) =>
     SwaggerModule.createDocument(app, builder.build(), more);

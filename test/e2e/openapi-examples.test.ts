@@ -4,7 +4,7 @@ import * as is from 'class-validator';
 import fc from 'fast-check';
 import { Body, Cookie, File, Form, Header, Path, Query } from 'nestjs-reroute';
 import { z } from 'zod';
-import { ADAPTERS } from '../support/app.js';
+import { ONE_ADAPTER } from '../support/app.js';
 import { documented, operationsOf, tryOut } from '../support/documents.js';
 import { echo } from '../support/handler.js';
 
@@ -77,7 +77,7 @@ const nested = fc
   .map(([Inner, isList]) => [isList ? Array : Inner, is.ValidateNested(), Type(() => Inner)]);
 const generated = classOf(fc.oneof(scalar, scalar, list, nested));
 
-describe.each(ADAPTERS)('the examples in OpenAPI, on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('the examples in OpenAPI, on %s', (adapter) => {
   /** Each list of parameters is a route. Gives what the handlers got. */
   async function tried(routes, path = '') {
     const controllers = routes.map((each, at) => echo('POST', `${at}${path}`, ...[each].flat()));

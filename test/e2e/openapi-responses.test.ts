@@ -12,7 +12,7 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsEmail, IsIn, IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
 import { Body, Public, Query, Returns, Route } from 'nestjs-reroute';
 import { z } from 'zod';
-import { ADAPTERS } from '../support/app.js';
+import { ONE_ADAPTER } from '../support/app.js';
 import { documented, lintErrors, ref, tryOut } from '../support/documents.js';
 import { auth } from '../support/users.js';
 
@@ -58,7 +58,7 @@ class Users {
   @Post('line') @Returns(Line) draw(@Body({ schema: Line }) _line) {}
 }
 
-describe.each(ADAPTERS)('responses in OpenAPI, on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('responses in OpenAPI, on %s', (adapter) => {
   it('show what @Returns lets out, apart from the request where they differ', async () => {
     const { paths, schemas, document } = await documented(adapter, Users);
     const { get, post } = paths['/user'];

@@ -4,7 +4,7 @@ import { RateLimit } from 'nestjs-reroute';
 import { randomUUID } from 'node:crypto';
 import { refusal, serve, times } from '../support/app.js';
 import { hasRedis } from '../support/redis.mjs';
-import { redisClient, sharedRedis, TARGETS } from '../support/targets.js';
+import { redisClient, sharedRedis, STORES } from '../support/targets.js';
 
 const cost = ({ query }: any) => Number(query.n);
 const WRONG = [-1, 1.5, NaN, Infinity, '2', undefined, null, true];
@@ -35,7 +35,7 @@ class Mailer {
   }
 }
 
-describe.each(TARGETS)('a limit with a cost on %s', (_, start: any) => {
+describe.each(STORES)('a limit with a cost on %s', (_, start: any) => {
   it('charges what is admitted, and nothing for a refusal', async () => {
     const { get, statuses } = await start(Exports);
     expect((await get('/?n=7')).headers['x-ratelimit-remaining']).toBe('3');

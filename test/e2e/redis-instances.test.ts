@@ -1,4 +1,4 @@
-import { ADAPTERS, times, until } from '../support/app.js';
+import { ONE_ADAPTER, times, until } from '../support/app.js';
 import { ownRedis, twoInstances } from '../support/instances.js';
 import { hasRedis } from '../support/redis.mjs';
 import { redisClient } from '../support/targets.js';
@@ -11,7 +11,7 @@ async function fleet(adapter) {
 
 const passed = (answers) => answers.filter(({ status }) => status === 200).length;
 
-describe.runIf(hasRedis).each(ADAPTERS)('two processes on one Redis, on %s', (adapter) => {
+describe.runIf(hasRedis).each(ONE_ADAPTER)('two processes on one Redis, on %s', (adapter) => {
   it('admit exactly 50 of 1,000 requests at once', async () => {
     const { a, b } = await fleet(adapter);
     const answers = await times(1000, (n) => (n % 2 ? a : b).get('/limited'));

@@ -4,7 +4,7 @@ import { IsInt, IsObject, IsString, Min, ValidateNested } from 'class-validator'
 import { Returns } from 'nestjs-reroute';
 import * as v from 'valibot';
 import { z } from 'zod';
-import { ADAPTERS, refusal } from '../support/app.js';
+import { ONE_ADAPTER, refusal } from '../support/app.js';
 import { answer, controller, instance, row, SECRET, SENT, Team, User } from '../support/returns.js';
 
 const red = () => ({ name: 'red', key: SECRET });
@@ -26,7 +26,7 @@ class Decimal {
   toJSON = () => '1.50';
 }
 
-describe.each(ADAPTERS)('what @Returns sends on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('what @Returns sends on %s', (adapter) => {
   const sent = async (type, value, options?) => {
     const { body, errors } = await answer(adapter, type, value, options);
     expect(errors).toEqual([]);

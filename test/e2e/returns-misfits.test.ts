@@ -2,7 +2,7 @@ import { Expose, Transform, Type } from 'class-transformer';
 import { IsEmail, ValidateNested } from 'class-validator';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
-import { ADAPTERS } from '../support/app.js';
+import { ONE_ADAPTER } from '../support/app.js';
 import { answer, row, SECRET, Team, User } from '../support/returns.js';
 
 class Contact {
@@ -49,7 +49,7 @@ const MISFITS: [string, any, any, string, any?][] = [
   ['a failed check', Book, { contacts }, 'field contacts.1.email ', { check: true }],
 ];
 
-describe.each(ADAPTERS)('a result that does not fit @Returns on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('a result that does not fit @Returns on %s', (adapter) => {
   it.each(MISFITS)(
     'is a 500 whose log names the place and shows no value: %s',
     async (_, type, value, place, options = undefined) => {

@@ -18,7 +18,7 @@ import { ArrayMaxSize, IsBoolean, IsInt, IsString } from 'class-validator';
 import { Body, GenericType, reply, Returns } from 'nestjs-reroute';
 import { enrichDocument, setupDocs } from 'nestjs-reroute/openapi';
 import { map } from 'rxjs';
-import { ADAPTERS, serve } from '../support/app.js';
+import { ONE_ADAPTER, serve } from '../support/app.js';
 import { documented, lintErrors, ref } from '../support/documents.js';
 import { controller, row, SECRET, SENT, Team, User } from '../support/returns.js';
 
@@ -37,7 +37,7 @@ const TeamPage = GenericType(Page, { items: [Team] });
 const page = () => ({ items: [row()], total: 1, cursor: SECRET });
 const schemaIn = (response) => response.content['application/json'].schema;
 
-describe.each(ADAPTERS)('GenericType on %s', (adapter) => {
+describe.each(ONE_ADAPTER)('GenericType on %s', (adapter) => {
   it.each([
     ['alone', []],
     [

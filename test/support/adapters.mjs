@@ -13,6 +13,9 @@ const hasNode = isInstalled('@nestjs/platform-node');
 
 export const ADAPTERS = ['express', 'fastify', ...(hasNode ? ['node'] : [])];
 
+/** For the tests of what no adapter has a part in. */
+export const ONE_ADAPTER = ['fastify'];
+
 export async function adapterFor(name, { trustProxy = false } = {}) {
   const { ExpressAdapter, FastifyAdapter, NodeAdapter } = await import(`@nestjs/platform-${name}`);
   if (name !== 'express') return new (FastifyAdapter ?? NodeAdapter)({ trustProxy });

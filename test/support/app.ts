@@ -1,10 +1,10 @@
 import { Test } from '@nestjs/testing';
 import { RerouteModule } from 'nestjs-reroute';
 import { Clock } from '../../lib/util/clock.js';
-import { adapterFor, ADAPTERS } from './adapters.mjs';
+import { adapterFor, ADAPTERS, ONE_ADAPTER } from './adapters.mjs';
 import { client } from './client.js';
 
-export { ADAPTERS };
+export { ADAPTERS, ONE_ADAPTER };
 
 export function recordingLogger() {
   const lines = [];

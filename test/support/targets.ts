@@ -31,3 +31,6 @@ export const TARGETS = ADAPTERS.flatMap((adapter) => [
     ? [[`${adapter} and Redis`, (controllers, setup?) => serveOnRedis(adapter, controllers, setup)]]
     : []),
 ]);
+
+/** Each store on one adapter, for what no adapter has a part in. */
+export const STORES = TARGETS.filter(([name]) => String(name).startsWith('fastify'));

@@ -68,3 +68,6 @@ export const READ_FORM = new RouteSlot<(request: Work) => Promise<void> | undefi
 export const SETTLE = new RouteSlot<
   (request: Work, name: string, amount: number) => Promise<void>
 >();
+
+/** From limits to the policies that answer without the handler: gives back what the request was charged as a `cost`. */
+export const REFUND_COST = new RouteSlot<(request: Work) => Promise<unknown>>();

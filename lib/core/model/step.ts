@@ -13,7 +13,7 @@ export enum Step {
   ErrorHooks,
   Outcome,
   Consumes,
-  NullBody,
+  SpecialBody,
   Hooks,
   Idempotent,
   Concurrency,

@@ -14,10 +14,11 @@ const JSON_NULL = { toJSON: (): null => null };
 const holds = hiddenField<Array<() => Promise<unknown>>>();
 const watched = new WeakSet<HttpServer>();
 
-/** Has `change` give the body that is sent, from the one that Nest is about to send. */
+/** Has `change` give the body that is sent, from the one that Nest is about to send. The last to ask goes first. */
 export function onReply(adapter: HttpServer, response: HttpResponse, change: LastWord): void {
   watch(adapter);
-  lastWords.set(response, change);
+  const later = lastWords.get(response);
+  lastWords.set(response, later ? (body) => later(change(body)) : change);
 }
 
 /** Has the answer wait for `work`, which must not reject, when all interceptors are done with it. */

@@ -1,6 +1,7 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { finalize, Observable } from 'rxjs';
 import { HandlerRuns } from '../../core/model/handler-runs.js';
+import { REFUND_COST } from '../../core/model/seams.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { whenOver } from '../../platform/http/connection.js';
@@ -53,7 +54,13 @@ export class ConcurrencyInterceptor implements NestInterceptor {
         if (exchange.get(HOLDING) === taking) void exchange.set(HOLDING, take());
         return start();
       };
-      start().catch((error: unknown) => subscriber.error(error));
+      start().catch(async (error: unknown) => {
+        // A request that gets no slot does no work, so it pays for none.
+        if (!HandlerRuns.of(exchange).hasStarted) {
+          await exchange.route!.get(REFUND_COST)?.(exchange);
+        }
+        subscriber.error(error);
+      });
     });
   }
 }

@@ -6,7 +6,7 @@ import {
   StreamableFile,
 } from '@nestjs/common';
 import { Observable, of } from 'rxjs';
-import { SHAPED_BODY } from '../../core/model/seams.js';
+import { REFUND_COST, SHAPED_BODY } from '../../core/model/seams.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { onReply, replyInstead } from '../../platform/http/adapter-replies.js';
@@ -60,7 +60,15 @@ export class IdempotentInterceptor implements NestInterceptor {
     const identity = await keyOf(exchange);
     if (!identity) return undefined;
     const fingerprint = await fingerprintOf(exchange, comparePayload);
-    return exchange.app.get(Idempotency).begin({ work: exchange, identity, fingerprint, duration });
+    let turn: Finish | Result | undefined;
+    try {
+      return (turn = await exchange.app
+        .get(Idempotency)
+        .begin({ work: exchange, identity, fingerprint, duration }));
+    } finally {
+      // A repeat does no work, so it pays for none.
+      if (typeof turn !== 'function') await exchange.route!.get(REFUND_COST)?.(exchange);
+    }
   }
 }
 

@@ -3,7 +3,7 @@ import { Log } from '../../core/model/log.js';
 import type { Route } from '../../core/model/planned-route.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { type HeaderDocs, RETRY_AFTER } from '../../core/model/route-docs.js';
-import { SETTLE } from '../../core/model/seams.js';
+import { REFUND_COST, SETTLE } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
 import type { Work } from '../../core/model/work.js';
 import { checkGrouping } from '../../core/request/caller.js';
@@ -15,7 +15,7 @@ import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
 import { Mistake, show } from '../../util/mistake.js';
 import { type LimitCheck, limitCheck } from './limit-check.js';
 import { COST, hasCallback, type Limit } from './limit.js';
-import { endPayments, settlePayments } from './payments.js';
+import { endPayments, refund, settlePayments } from './payments.js';
 import {
   LIMIT_PLAN,
   OutcomeInterceptor,
@@ -93,6 +93,9 @@ export const RATE_LIMIT: Policy<Written> = {
       route.docs.mayFail(503, 'The rate limit store is unavailable');
     }
     if (stack.some(({ name }) => name)) route.set(SETTLE, settlerFor(stack, limiter, label));
+    if (limits.some(({ cost }) => cost !== undefined)) {
+      route.set(REFUND_COST, (request) => refund(request, ({ cost }) => cost !== undefined));
+    }
     route.guard(Step.Limits, RateLimitGuard);
     if (plan.countsOutcomes) route.intercept(Step.Outcome, new OutcomeInterceptor());
   },

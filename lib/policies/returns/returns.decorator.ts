@@ -23,8 +23,8 @@ import {
 } from './returns-plan.js';
 import {
   EventDataInterceptor,
-  NullBodyInterceptor,
   ReturnsInterceptor,
+  SpecialBodyInterceptor,
 } from './returns.interceptor.js';
 import type { ReturnsDecorator, ReturnsOptions, ReturnsType } from './returns.options.js';
 import { shapeResult } from './shape-result.js';
@@ -65,8 +65,11 @@ export const RETURNS: Policy<Written> = {
       route.set(SENDS_ITEMS, true);
       route.watchesHandler = true;
       route.intercept(Step.Stream, new StreamInterceptor());
-    } else if (plan.usual.some(({ model }) => takesNull(model))) {
-      route.intercept(Step.NullBody, new NullBodyInterceptor());
+    }
+    const sendsNull = plan.usual.some(({ model, options }) => !options.stream && takesNull(model));
+    const sendsFiles = [...plan.byStatus.values()].flat().some(({ shape }) => !shape);
+    if (sendsNull || sendsFiles) {
+      route.intercept(Step.SpecialBody, new SpecialBodyInterceptor(sendsNull));
     }
     route.intercept(Step.Returns, new ReturnsInterceptor());
     // With types for errors alone, a success is still the serializer's to shape.

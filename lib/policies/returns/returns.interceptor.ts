@@ -1,12 +1,18 @@
-import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { concatMap, map, type Observable, type OperatorFunction } from 'rxjs';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+  StreamableFile,
+} from '@nestjs/common';
+import { concatMap, map, type Observable, type OperatorFunction, tap } from 'rxjs';
 import { IS_SERIALIZED, SHAPED_BODY } from '../../core/model/seams.js';
 import { Exchange } from '../../core/request/exchange.js';
 import { Faults } from '../../core/request/faults.js';
 import { ApiException } from '../../errors/api.exception.js';
-import { sendNullAsJson } from '../../platform/http/adapter-replies.js';
-import { andThen, isObject, isPromise } from '../../util/values.js';
-import { RETURNS_PLAN } from './returns-plan.js';
+import { onReply, sendNullAsJson } from '../../platform/http/adapter-replies.js';
+import { isStream } from '../../platform/nest/nest-streams.js';
+import { andThen, isObject, isPromise, isRecord } from '../../util/values.js';
+import { RETURNS_PLAN, typesFor } from './returns-plan.js';
 import { shapeResult, shapeValue } from './shape-result.js';
 
 export class ReturnsInterceptor implements NestInterceptor {
@@ -66,11 +72,33 @@ function mapInOrder(change: (value: unknown) => unknown): OperatorFunction<unkno
   });
 }
 
-/** Where null is a value of the declared type. It stands outside the cache, so that a hit is sent alike. */
-export class NullBodyInterceptor implements NestInterceptor {
+/**
+ * Sees to the bodies that are not ordinary JSON: a null that the declared type allows, and a text or a
+ * file. It stands outside the cache, so that a hit is sent in the same way.
+ */
+export class SpecialBodyInterceptor implements NestInterceptor {
+  constructor(private readonly sendsNull: boolean) {}
+
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    const { app, response } = Exchange.of(context);
-    sendNullAsJson(app.adapter, response);
-    return next.handle();
+    const exchange = Exchange.of(context);
+    const { app, response } = exchange;
+    if (this.sendsNull) sendNullAsJson(app.adapter, response);
+    const keepFile = (result: unknown): void => {
+      const status = response.statusCode;
+      const isFile = typeof result === 'string' || result instanceof StreamableFile;
+      if (!isFile || typesFor(exchange.plan(RETURNS_PLAN), status).every(({ shape }) => shape)) {
+        return;
+      }
+      // An interceptor that wraps every result, such as in `{ data }`, cannot wrap a file.
+      onReply(app.adapter, response, (body) =>
+        isRecord(body) &&
+        !isStream(body) &&
+        !ArrayBuffer.isView(body) &&
+        response.statusCode === status
+          ? result
+          : body,
+      );
+    };
+    return next.handle().pipe(tap(keepFile));
   }
 }
