@@ -1,5 +1,5 @@
 // Every method that we patch, and every private name that we read. An entry is named `Owner#member`.
-// `use-internals.ts` patches and finds only what is listed here, and `test/e2e/internals.test.ts`
+// `use-internals.ts` patches and finds only what is listed here, and `test/e2e/platform/internals.test.ts`
 // looks for each entry in the real packages, on every version of the matrix.
 
 export interface Internal {

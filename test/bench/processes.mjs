@@ -50,7 +50,16 @@ export async function startServer(file, options = {}) {
 function wrk(url, { path, body = '', token, clients = 0, urls = 0, total = 0, hasKeys }) {
   const header = token ? ['-H', `Authorization: ${token}`] : [];
   const flags = ['-t1', '-c32', '-d1h', '--timeout', '60s', ...header, '-s', here('load.lua')];
-  const args = [...flags, url + path, '--', body, clients, urls, total, ...(hasKeys ? ['keys'] : [])];
+  const args = [
+    ...flags,
+    url + path,
+    '--',
+    body,
+    clients,
+    urls,
+    total,
+    ...(hasKeys ? ['keys'] : []),
+  ];
   const running = promisify(execFile)('wrk', args.map(String));
   own(running.child);
   return running;

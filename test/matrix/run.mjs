@@ -33,7 +33,13 @@ function failuresOf(name, folder, args) {
   console.log(`\n${name}: ${PEERS.map((peer) => `${peer}@${versionIn(folder, peer)}`).join(' ')}`);
   const { status } = spawnSync(
     process.execPath,
-    ['node_modules/vitest/vitest.mjs', 'run', ...(args.length > 0 ? args : set.files)],
+    [
+      'node_modules/vitest/vitest.mjs',
+      'run',
+      '-c',
+      'test/suite.config.ts',
+      ...(args.length > 0 ? args : set.files),
+    ],
     { cwd: folder, stdio: 'inherit' },
   );
   return [...(status === 0 ? [] : ['tests failed']), ...(set.isLowest ? wrongBounds(folder) : [])];

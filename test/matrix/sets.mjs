@@ -21,19 +21,19 @@ const BESIDE_11 = {
 
 /** The files that lean most on Nest's insides: routing, parsers, errors, arguments and enhancers. */
 const SHORT_RUN = [
-  'access-routes',
-  'access-transports',
-  'bodies',
-  'cache-bodies',
-  'errors',
-  'file-routing',
-  'hooks',
-  'internals',
-  'openapi',
-  'params',
-  'providers',
-  'route',
-  'route-sources',
+  'policies/auth/access-routes',
+  'policies/auth/access-transports',
+  'input/body/bodies',
+  'policies/cache/cache-bodies',
+  'errors/errors',
+  'file-routing/file-routing',
+  'policies/hooks/hooks',
+  'platform/internals',
+  'openapi/openapi',
+  'input/params/params',
+  'core/providers',
+  'policies/route',
+  'file-routing/route-sources',
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 /**

@@ -11,7 +11,9 @@ export function isInstalled(name) {
 // platform-node came out during Nest 12, so some sets of test/matrix are without it.
 const hasNode = isInstalled('@nestjs/platform-node');
 
-export const ADAPTERS = ['express', 'fastify', ...(hasNode ? ['node'] : [])];
+export const ADAPTERS = process.env.QUICK
+  ? ['fastify']
+  : ['express', 'fastify', ...(hasNode ? ['node'] : [])];
 
 /** For the tests of what no adapter has a part in. */
 export const ONE_ADAPTER = ['fastify'];

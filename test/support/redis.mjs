@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from './ports.mjs';
 
-export const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
+export const hasRedis = !process.env.QUICK && spawnSync('redis-server', ['--version']).status === 0;
 
 /** A real, empty redis-server on a free loopback port. The caller ends it with `stop`. */
 export async function startRedis({ cluster = false } = {}) {

@@ -15,7 +15,7 @@ it('passes the property tests where code may not be generated', { timeout: 120_0
       'node_modules/vitest/vitest.mjs',
       'run',
       'test/unit/schema/generated/source.test.ts',
-      ...['dto', 'returns', 'secrets'].map((name) => `test/e2e/${name}-property.test.ts`),
+      ...['dto', 'returns', 'secrets'].map((name) => `${name}-property.test.ts`),
       `--execArgv=${NO_GENERATED_CODE}`,
       '--testNamePattern=on express|given a secret|unless that is forbidden',
       '--no-isolate',
