@@ -1,3 +1,4 @@
+// Decides which of the app's guards `reroute routes` counts as access control.
 import type { Type } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { STRICT_NOTE } from '../core/model/settings.js';
@@ -37,7 +38,10 @@ export class AccessGuards {
     );
   }
 
-  /** `all` are the guards of every route, and `deciding` those of routes with no rule of ours. */
+  /**
+   * `all` are the guards of all routes. `deciding` are the guards of the routes without
+   * `@Requires`.
+   */
   warning(all: readonly GuardClass[], deciding: readonly GuardClass[]): string | undefined {
     const found = new Set(all.flatMap(namesOf));
     const unknown = this.names.filter((name) => !found.has(name));

@@ -1,7 +1,8 @@
+// Prompts on the terminal for a value that the command line left out.
 import { createInterface } from 'node:readline/promises';
 import { Mistake } from '../util/mistake.js';
 
-/** `given`, or else the answer to `question`. Off a terminal, a missing value is an error. */
+/** Returns `given`, or asks `question` if it is missing. Without a terminal, it throws instead. */
 export async function ask(
   given: string | undefined,
   question: string,

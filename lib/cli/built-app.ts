@@ -1,3 +1,4 @@
+// Loads the user's compiled app for the commands that inspect it.
 import type { Type } from '@nestjs/common';
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -8,8 +9,8 @@ import { Mistake } from '../util/mistake.js';
 import { dig } from '../util/values.js';
 
 /**
- * What a built file exports, and one of our files from the app's own copy of this package, since
- * that copy holds what its decorators recorded.
+ * Imports a built file, and one file from the app's own copy of this package. Only that copy knows
+ * what the app's decorators recorded.
  */
 export async function loadBuilt<Ours>(
   module: string,

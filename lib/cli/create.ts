@@ -1,3 +1,4 @@
+// The commands that add a page or a CRUD resource to a project.
 import { existsSync } from 'node:fs';
 import { patternOf, segmentsOfFolders, shapeOf } from '../file-routing/segments.js';
 import { listSources } from '../file-routing/sources.js';

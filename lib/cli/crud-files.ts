@@ -1,3 +1,4 @@
+// The templates of the files for a new CRUD resource.
 import { paramNames } from './page-file.js';
 import type { Target } from './target.js';
 import type { Files } from './write-files.js';

@@ -1,3 +1,4 @@
+// Collects an app's routes and their protection for `reroute routes`.
 import type { Type } from '@nestjs/common';
 import {
   APP_GUARD,
@@ -29,14 +30,16 @@ export interface RouteRow {
   url: string;
   /** `Class.method`, and for a page its file. */
   source: string;
-  /** `guard` means only a guard of the app's, which need not be about access unless the app names it. */
+  /**
+   * `guard` means that only an app guard runs. It may not control access, unless the app lists it.
+   */
   access: 'requires' | 'guard' | 'open';
   policies: string[];
 }
 
 export interface Listing {
   rows: RouteRow[];
-  /** Those that nothing protects, and that do not say so. */
+  /** The routes that have no protection and no `@Public()`. */
   forgotten: RouteRow[];
   /** False under `forRootAsync()`, whose factory is not run. */
   seesDefaults: boolean;
@@ -53,7 +56,7 @@ interface Listed {
   isGuarded: boolean;
 }
 
-/** What is a declaration to us, but no policy to a reader. */
+/** Internal declarations that users do not think of as policies, so the list leaves them out. */
 const UNLISTED = new Set([
   Step.Info,
   Step.Context,
@@ -148,10 +151,10 @@ function rowsOf(
   }));
 }
 
-/** A policy about as it stands in the source. */
+/** Formats a policy roughly as it is written in the source. */
 function written([{ name, step }, declared]: InForce): string[] {
   if (declared.length === 0) return step === Step.Access ? ['@Public()'] : [];
-  // Beside a role, the rule that any caller be signed in says nothing.
+  // A role already implies a signed-in caller, so that rule is not shown next to it.
   const isBare = ({ value }: Declared<unknown>): boolean => toList(value).length === 0;
   const namesRole =
     step === Step.Access &&

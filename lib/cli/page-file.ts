@@ -1,3 +1,4 @@
+// The template of a new page.
 import type { Segment } from '../file-routing/segments.js';
 import { isIdentifier, type Target } from './target.js';
 

@@ -1,3 +1,4 @@
+// The templates of the files that `reroute init` writes.
 import { type AdapterName, ADAPTERS } from '../util/optional-peer.js';
 import { manifest } from './own-package.js';
 import type { Files } from './write-files.js';

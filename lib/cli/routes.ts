@@ -1,3 +1,4 @@
+// The `reroute routes` command, which prints the routes as a table.
 import type * as listing from './list-routes.js';
 import { logText } from '../util/text.js';
 import { loadBuilt } from './built-app.js';

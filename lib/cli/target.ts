@@ -1,3 +1,4 @@
+// Checks the name and path of a new page, and works out its folder.
 import { existsSync } from 'node:fs';
 import { Script } from 'node:vm';
 import { type Segment, segmentsOfFolders } from '../file-routing/segments.js';
@@ -71,7 +72,7 @@ function foldersOf(path: string): string[] {
 
 export function isIdentifier(name: string): boolean {
   try {
-    // It is compiled, not run. That refuses the reserved words.
+    // The code is only compiled, never run. Compiling fails if the name is a reserved word.
     return (
       /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(name) && Boolean(new Script(`class ${name} {}`))
     );

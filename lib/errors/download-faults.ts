@@ -1,3 +1,4 @@
+// Reports and answers the failure of a file or stream that a handler sends.
 import type { StreamableFile } from '@nestjs/common';
 import type { App } from '../core/model/app.js';
 import { Log } from '../core/model/log.js';
@@ -18,7 +19,7 @@ import type { Raise } from '../platform/parsers/parser-errors.js';
 import { contain } from '../util/attempt.js';
 import { dropBodyHeaders } from './problem.filter.js';
 
-/** Makes it a fault when a stream that a handler has returned fails. */
+/** Reports a server fault when a stream that a handler returned fails. */
 export function watchDownloads(app: App, raise: Raise): void {
   onDownload(app.adapter, (response, file) => {
     reportBreak(app, response);
@@ -26,7 +27,7 @@ export function watchDownloads(app: App, raise: Raise): void {
   });
 }
 
-/** The same for a stream that a handler pipes itself. Every request pays for this. */
+/** The same for a stream that a handler pipes itself. This adds work to every request. */
 export function watchPipedDownloads(app: App): void {
   onEveryRequest(app.adapter, (_request, response, next) => {
     watchPipes(response);

@@ -1,3 +1,4 @@
+// Builds the body of an error response, with the app's `format` applied.
 import { messageOf, ownStackOf } from '../core/model/log.js';
 import type { Exchange } from '../core/request/exchange.js';
 import type { Report } from '../core/request/faults.js';

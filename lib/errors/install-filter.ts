@@ -17,7 +17,7 @@ import { watchDownloads, watchPipedDownloads } from './download-faults.js';
 import type { ErrorOptions } from './error-bodies.js';
 import { ProblemFilter } from './problem.filter.js';
 
-/** Puts our filter behind the app's own. Call it before routing. */
+/** Installs our filter as the fallback after the app's own filters. Call it before routing. */
 export function installFilter(app: App, options: ErrorOptions): void {
   checkOptions('errors', options, { debug: FLAG, format: CALLBACK, report: CALLBACK });
   if (options.report) {
@@ -42,7 +42,7 @@ function reportForOwnFilters(app: App): void {
   });
 }
 
-/** Nest's own 404 ends at the global prefix. */
+/** Nest's own 404 handler covers only the URLs under the global prefix. */
 function answerUnknownUrls(app: App, filter: ProblemFilter): void {
   if (!app.get(ApplicationConfig).getGlobalPrefix()) return;
   answerLast(app.adapter, (request, response, error) => {

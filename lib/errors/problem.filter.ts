@@ -44,11 +44,12 @@ export class ProblemFilter implements ExceptionFilter {
   ) {}
 
   catch(thrown: unknown, host: ArgumentsHost): void {
-    // Any other caller takes an empty answer as a cue to handle the error its own way.
+    // Outside HTTP, returning nothing tells Nest to handle the error in its usual way.
     if (!isHttpCall(host)) return;
     const exchange = Exchange.open(this.app, host.getArgByIndex(0), host.getArgByIndex(1));
     const response: HttpResponse = host.getArgByIndex(1);
-    // A provider's deadline does not know the client.
+    // A provider's timeout cannot know whether the client is a browser, so the status is chosen
+    // here.
     const error = isDeadline(thrown) ? thrown.forClient(exchange.headers) : thrown;
     noteRefusal(error, exchange);
     if (statusOf(error) >= 500) this.log(error, exchange);
@@ -84,7 +85,7 @@ export class ProblemFilter implements ExceptionFilter {
   }
 
   private log(error: unknown, exchange: Exchange): void {
-    // A handler that gives up because its client left has done right.
+    // It is not a fault when a handler stops because its client disconnected.
     const gaveUp =
       exchange.disconnected && attempt(() => dig(error, ['name']) === 'AbortError', false);
     if (gaveUp) return;

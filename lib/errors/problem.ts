@@ -1,3 +1,4 @@
+// Converts any thrown value to an RFC 9457 problem body.
 import { HttpException } from '@nestjs/common';
 import { Settings } from '../core/model/settings.js';
 import type { Exchange } from '../core/request/exchange.js';
@@ -142,6 +143,6 @@ export function problemOf(exception: ApiException, exchange: Exchange): Problem 
     ...(exception.suggestion && { suggestion: exception.suggestion }),
     ...(requestId && { request_id: requestId }),
   };
-  // Once for the order of the members, and once more to win over `extra`.
+  // Spread twice: first to set the order of the members, then to override `extra`.
   return Object.assign({}, standard, exception.extra, standard);
 }

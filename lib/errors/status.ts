@@ -1,3 +1,4 @@
+// Decides which HTTP status an error gets.
 import type { IncomingHttpHeaders } from 'node:http';
 import { HttpException } from '@nestjs/common';
 import { carriesStatus } from '../platform/parsers/parser-errors.js';
@@ -40,7 +41,10 @@ export function isDeadline(error: unknown): error is DeadlineException {
   return attempt(() => error instanceof DeadlineException, false);
 }
 
-/** Whether the caller is at fault, so that neither a retry nor an old answer would be right. */
+/**
+ * Whether the caller caused the error. If so, neither a retry nor a stale cache entry should be
+ * used.
+ */
 export function isCallersFault(error: unknown): boolean {
   return statusOf(error) < 500 && !isDeadline(error);
 }

@@ -1,3 +1,4 @@
+// Turns a page class into a Nest controller, and checks it for common mistakes.
 import { RequestMapping, RequestMethod, type Type } from '@nestjs/common';
 import { firstDeclaration } from '../core/model/declaration-registry.js';
 import { mounts } from '../core/model/page-mount.js';
@@ -18,7 +19,9 @@ import { twin } from '../util/wrappers.js';
 import { PAGE } from './page.policy.js';
 import type { RouteFile } from './route-class.js';
 
-/** The controller for a page: a subclass, so that nothing sticks to the page's own class. */
+/**
+ * Creates the controller for a page. It is a subclass, so the page's own class gets no metadata.
+ */
 export function mountPage(
   { type: page, file, name, folders = [] }: RouteFile,
   path: string,

@@ -1,3 +1,4 @@
+// The checks and the guard that every handler of a page gets.
 import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Route } from '../core/model/planned-route.js';

@@ -1,3 +1,4 @@
+// Imports a page or layout file and finds its class.
 import type { Type } from '@nestjs/common';
 import { messageOf } from '../core/model/log.js';
 import { unfilledConstructorOf } from '../platform/nest/nest-metadata.js';

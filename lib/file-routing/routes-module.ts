@@ -98,7 +98,9 @@ async function load(options: RoutesOptions, withRoot: boolean): Promise<DynamicM
   };
 }
 
-/** Under a name that tells the file, should Nest miss a dependency. */
+/**
+ * Gives the provider a name that includes its file, for Nest's error about a missing dependency.
+ */
 function layoutProvider({ type, file }: RouteFile): Provider {
   return { provide: type, useClass: subclass(type, `${type.name} (${file})`) };
 }

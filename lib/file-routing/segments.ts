@@ -1,3 +1,4 @@
+// Converts folder names to URL segments and router patterns.
 import { Mistake } from '../util/mistake.js';
 
 /** One step of a URL. `raw` is a pattern of Nest's that we pass on unread. */
@@ -113,7 +114,7 @@ export function patternFor(adapter: string, pattern: string): string {
   return join(segments, ({ kind, name }, index) => {
     if (kind !== 'text') return kind === 'rest' ? '*' : kind === 'param' ? `:${name}` : name;
     if (!/[*?#]/.test(name)) return name.replaceAll(':', '::');
-    // Fastify has no escape for these, but a parameter can be held to one value.
+    // Fastify cannot escape these characters, so a parameter that matches only this text is used.
     const exact = name.replace(
       /\W/g,
       (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,

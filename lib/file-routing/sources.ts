@@ -1,3 +1,4 @@
+// Lists and imports the files of a routes folder.
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -119,7 +120,7 @@ function listMap(map: Readonly<Record<string, unknown>>): SourceFile[] {
     const folders = key.split(/[\\/]/).filter((part) => !/^\.{0,2}$/.test(part));
     return { name: folders.pop() ?? '', folders, module };
   });
-  // Keys do not say where the routes folder ends, so its name has to.
+  // The keys of the map do not mark the routes folder, so it is found by its name.
   const pages = entries.filter(({ name }) => /^(page|layout)\./.test(name));
   const common = (pages[0]?.folders ?? []).filter((_, depth, first) =>
     pages.every(({ folders }) =>

@@ -25,7 +25,8 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
     checkOptions('@LogCalls', options, { args: FLAG, result: FLAG });
     trackOwner(owner);
     const names = parameterNames(method);
-    // Behind `(...args)`, the mark of another library's wrapper, any text may be a password.
+    // A `(...args)` signature usually means another library's wrapper. The real names are unknown,
+    // so any string may be a password.
     const unlessSecret = (value: unknown, at: number): unknown =>
       (names[at] ? isSecretName(names[at]) : typeof value === 'string') ? REDACTED : value;
     const shownResult = (value: unknown): unknown =>

@@ -119,7 +119,10 @@ export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
   });
 }
 
-/** A result is only for those whom the access rules behind it let through. Any other caller runs the method. */
+/**
+ * Returns a stored result only if the caller passes the access rules that ran when it was computed.
+ * For any other caller, the method runs.
+ */
 async function ifAllowed({ value, checks }: Kept, proceed: () => unknown): Promise<unknown> {
   const ran = await checks;
   if (!ran) return proceed();

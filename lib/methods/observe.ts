@@ -1,3 +1,4 @@
+// Reports how a method call ended, without changing its result.
 import { millisecondsSince } from '../core/model/log.js';
 import { attempt } from '../util/attempt.js';
 
@@ -28,7 +29,7 @@ export function observe(proceed: () => unknown, report: (outcome: Outcome) => vo
   } catch (error) {
     fail(error);
   }
-  // Not any thenable: to a query builder, `then` means run.
+  // Only real promises: calling `then` on a query builder would run its query.
   if (!(result instanceof Promise)) return succeed(result);
   // With a new promise, Node still reports a rejection that the caller ignores.
   if (isPlain(result)) return result.then(succeed, fail);

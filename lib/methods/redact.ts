@@ -1,3 +1,4 @@
+// Copies a value for a log, with secrets removed and its size limited.
 import { attempt } from '../util/attempt.js';
 import { logText } from '../util/text.js';
 import { errorClassOf, isObject } from '../util/values.js';

@@ -1,3 +1,5 @@
+// Recognizes names and text that look like credentials.
+
 const SECRET_PART =
   /passw|passphrase|secret|token|credential|cookie|creditcard|authorization|(api|private|access|signing)_?key/;
 /** Too short to be looked for inside other words. */

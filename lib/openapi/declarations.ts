@@ -1,3 +1,4 @@
+// Adds what the routes declare to a Swagger document.
 import type { INestApplication } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type * as swagger from '@nestjs/swagger';
@@ -80,7 +81,7 @@ export function addDeclarations(
 ): void {
   const written = ((document.components ??= {}).securitySchemes ?? {}) as Record<string, never>;
   const ours = underNamesOf(written, schemesOf(declared.auth.authenticators));
-  // With no authenticator, it is a guard of the app's that signs in, and the app knows best how.
+  // Without an authenticator, an app guard signs callers in, so the app's own description is kept.
   const isGuess = declared.auth.authenticators.length === 0 && Object.keys(written).length > 0;
   const isSecured = Boolean(document.security?.length);
   const schemaParts = schemaPartsOf(document, declared);
@@ -107,7 +108,7 @@ export function addDeclarations(
       operation.operationId = idOfUrl(method, path);
     }
   }
-  // After every request, so that no response takes the name of a request's schema.
+  // Responses come after all requests, so that a response never takes a request schema's name.
   for (const { operation, route, versions } of entries) {
     describeResponses(operation, route, parts);
     describeVersions(operation, versions, declared.config.getVersioning(), parts);
@@ -121,7 +122,7 @@ export function addDeclarations(
   if (schemes.length > 0) {
     document.components.securitySchemes = { ...Object.fromEntries(schemes), ...written } as never;
   }
-  // It is what no server means, but linters ask for one.
+  // This is the same as having no `servers`, but OpenAPI linters require an entry.
   if (!document.servers?.length) document.servers = [{ url: '/' }];
   Object.assign(document, asJson(document));
 }

@@ -39,7 +39,10 @@ export function addExamples({ parameters = [], requestBody }: Operation, route: 
 
 const hasExample = (holder: object): boolean => 'example' in holder || 'examples' in holder;
 
-/** Swagger UI asks for what is required, offers a choice, and makes up an object. An id is the caller's to know. */
+/**
+ * Swagger UI already prompts for required values, lists enum choices and generates objects. An id
+ * gets no example, because only the caller knows a real one.
+ */
 function needsExample(parameter: Parameter): boolean {
   const { schema = {}, required, style } = parameter;
   if (hasExample(parameter) || hasExample(schema) || schema.default !== undefined) return false;

@@ -1,3 +1,4 @@
+// Lists the error responses of an operation.
 import { STATUS_CODES } from 'node:http';
 import type { Route } from '../core/model/planned-route.js';
 import type { FailureDocs, HeadersDocs } from '../core/model/route-docs.js';

@@ -1,3 +1,4 @@
+// Chooses the paths, operation ids and tags of a document.
 import type { Route } from '../core/model/planned-route.js';
 import { digest } from '../util/text.js';
 import { dig } from '../util/values.js';

@@ -1,3 +1,4 @@
+// The types that the OpenAPI builders share.
 import type { Schema } from '../schema/model.js';
 import type { Components } from '../schema/to/components.js';
 import type { Dialect } from '../schema/to/dialect.js';

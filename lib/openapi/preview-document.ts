@@ -1,3 +1,4 @@
+// Builds the OpenAPI document without starting the app.
 import type { Type, VersioningOptions } from '@nestjs/common';
 import {
   type AbstractHttpAdapter,

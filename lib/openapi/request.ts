@@ -45,7 +45,7 @@ function stockInputsOf(route: Route): Input[] {
       checkRequestModel(input);
       return input;
     } catch (error) {
-      // It is the app's own pipe that reads it, so it need not suit us.
+      // The app's own pipe reads this DTO, so it does not have to pass our checks.
       if (error instanceof Mistake) return [];
       throw error;
     }

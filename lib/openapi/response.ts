@@ -64,7 +64,8 @@ export function describeResponses(
     ) {
       continue;
     }
-    // An interceptor wraps a `reply()` of any status. What the app wrote of an error may be of a thrown one.
+    // An interceptor wraps a `reply()` of any status. An error response that the app documented may
+    // describe a thrown error, which is not wrapped.
     const isResult = own < 300 || !response.content;
     const isItems = route.get(SENDS_ITEMS) && types === plan?.usual;
     if (types.length > 0) describeContent(response, types, route, parts);

@@ -79,7 +79,7 @@ export function describeVersions(
   }
 }
 
-/** All that a caller must know of a route, but for its answer. */
+/** Everything that describes how to call a route, without its responses. */
 function callOf(route: Route): unknown {
   const schemas = {};
   const request = describeRequest(route, new Components(schemas, (schema) => schema));

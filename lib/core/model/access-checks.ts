@@ -1,11 +1,12 @@
-// A result that a provider's `@Requires` let through is not for every caller. The caches learn that here.
+// Records which provider `@Requires` checks a request has passed, so that caches do not give a
+// protected result to another caller.
 import type { App } from './app.js';
 import { WorkSlot } from './slots.js';
 import type { Work } from './work.js';
 
 /** One run of a provider's access rule. */
 export interface AccessCheck {
-  /** Checks whoever is the caller now. It rejects if that caller may not pass. */
+  /** Runs the check again for the current caller. It rejects if that caller is denied. */
   readonly repeat: () => Promise<void>;
   hasPassed: boolean;
 }

@@ -1,3 +1,4 @@
+// Gives policies access to the providers and state of the app that they run in.
 import {
   type Abstract,
   type HttpServer,
@@ -13,12 +14,12 @@ import type { Observer } from './observer.js';
 
 export type Token<T = unknown> = Type<T> | Abstract<T> | string | symbol;
 
-/** The way from a policy to the providers of the app that it runs in. */
+/** Lets a policy look up the providers of its app. */
 @Injectable()
 export class App implements OnModuleDestroy, OnApplicationShutdown {
   /** Set when the app starts, if it has telemetry. */
   observer?: Observer;
-  /** Set if the app follows its callers into its providers. */
+  /** Set if the app tracks the current request across provider calls. */
   currentRequest?: () => object | undefined;
   /** Set by a provider's policy that asks who is calling. */
   followsCallers = false;
@@ -58,7 +59,8 @@ export class App implements OnModuleDestroy, OnApplicationShutdown {
   private contextIdOf(request: HttpRequest): ContextId {
     let contextId = this.contextIds.get(request);
     if (!contextId) {
-      // Nest ties an id to the request only for a request-scoped controller, and else makes a new one.
+      // Nest attaches a context id to the request only for a request-scoped controller. Otherwise
+      // it creates a new id on every call.
       contextId = ContextIdFactory.getByRequest(request);
       this.moduleRef.registerRequestByContextId(request, contextId);
       this.contextIds.set(request, contextId);

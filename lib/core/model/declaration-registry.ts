@@ -60,7 +60,10 @@ export function policiesOf(
   return [...inForce].toSorted(([a], [b]) => a.step - b.step);
 }
 
-/** An override is new code. It keeps a parent's gates, but not what the parent lifted. */
+/**
+ * An overriding method inherits the parent's access policies, but not the parent's exemptions from
+ * them, such as `@Public()`.
+ */
 function methodLevels(type: Type, key: string): Array<Declaration[] | undefined> {
   const owners = lineage(type) as Type[];
   const author = owners.findLastIndex((owner) => overrides(owner, key));

@@ -1,3 +1,4 @@
+// Tracks when a handler really ends, which can be after its response was sent.
 import { EMPTY, isObservable, Observable } from 'rxjs';
 import { isPromise } from '../../util/values.js';
 import { WorkSlot } from './slots.js';
@@ -35,8 +36,8 @@ export class HandlerRuns {
   }
 
   /**
-   * Calls `listener` once, when no run is under way and none can start. It gets the last outcome, if there
-   * is one. Call the function that this gives when you no longer wait for the handler's answer.
+   * Calls `listener` once, with the last outcome if any, when the handler is not running and cannot
+   * start again. Call the returned function when you stop waiting for the handler's result.
    */
   whenEnded(listener: (outcome?: Outcome) => void): () => void {
     this.hasEnded = false;
@@ -45,13 +46,19 @@ export class HandlerRuns {
     return once(() => (this.waiting--, this.check()));
   }
 
-  /** Counts as a run until the function that it gives is called: a stream works on after its handler has returned. */
+  /**
+   * Counts as a running handler until the returned function is called. Streams need this, because
+   * they keep working after their handler has returned.
+   */
   hold(): () => void {
     this.running++;
     return once(() => (this.running--, this.check()));
   }
 
-  /** Calls the handler. It throws instead if the listeners have been told of the end, as after a deadline during an upload. */
+  /**
+   * Calls the handler. It throws instead if the listeners were already notified of the end, for
+   * example after a timeout during an upload.
+   */
   run(handler: () => unknown): unknown {
     if (this.hasEnded) throw new Error('The request was over before its handler could start.');
     this.hasStarted = true;

@@ -28,7 +28,7 @@ export class Log {
     this.write(() => this.logger.warn(logText(message), LOG_CONTEXT));
   }
 
-  /** For a fixed message only: each distinct one is remembered. */
+  /** Use it only for fixed messages, because every distinct message stays in memory. */
   warnOnce(message: string): void {
     if (this.isNew(message)) this.warn(message);
   }
@@ -57,7 +57,10 @@ export class Log {
     return this.logger.error(line, stackOf(error), LOG_CONTEXT);
   }
 
-  /** A logger that fails is told so. If that fails too, the process gets one warning. */
+  /**
+   * If the logger throws, that failure is logged. If that throws too, one process warning is
+   * emitted.
+   */
   private write(toLogger: () => unknown): void {
     const message = 'The logger failed';
     contain(toLogger, (failure) =>
@@ -82,7 +85,7 @@ export function messageOf(error: unknown): string {
   }, UNREADABLE);
 }
 
-/** Under Jest, Node's own errors are of another realm. */
+/** `instanceof Error` is not enough: under Jest, Node's own errors come from another realm. */
 function isError(value: unknown): value is Error {
   return attempt(() => types.isNativeError(value) || value instanceof Error, false);
 }

@@ -1,3 +1,5 @@
+// The interface through which policies report to telemetry.
+
 /** Where a policy works: on a route, by its pattern, or on a provider's method. */
 export type Site = { readonly route: string } | { readonly method: string };
 
@@ -14,7 +16,7 @@ export interface Counter {
   readonly event?: string;
 }
 
-/** Is told what the policies do. An app has one only with telemetry on. */
+/** Receives events from the policies. An app has an observer only when telemetry is on. */
 export interface Observer {
   cache(site: Site, result: CacheResult): void;
   /** Adds one to a policy's counter. `details` go only to the span. No attribute may hold what a client chose. */

@@ -1,3 +1,4 @@
+// The types that describe a provider method with policies, and one call of it.
 import type { App } from './app.js';
 import type { Site } from './observer.js';
 import type { RunningDeadline } from './seams.js';
@@ -30,7 +31,7 @@ export type Stage = (call: Call, next: () => Promise<unknown>) => Promise<unknow
 /** A provider as one app has it. */
 export interface Host {
   readonly app: App;
-  /** Tells it from every other provider of the app, and is the same on each instance of the app. */
+  /** Unique among the app's providers, and the same in every process that runs the app. */
   readonly id: string;
   readonly isSingleton: boolean;
 }
@@ -45,6 +46,6 @@ export interface Method {
   readonly isEntryPoint: boolean;
   /** How many parameters it declares, if that was emitted. */
   readonly arity?: number;
-  /** From `@Timeout` to the cache, as `START_DEADLINE` is on a route. */
+  /** Set by `@Timeout` and called by the cache, like `START_DEADLINE` on a route. */
   startDeadline?: (call: Work) => RunningDeadline;
 }

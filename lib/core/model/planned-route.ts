@@ -1,3 +1,4 @@
+// The `RoutePlan`: what the policies prepare for one handler at start-up.
 import type { CanActivate, NestInterceptor, Type } from '@nestjs/common';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { writesOwnResponse } from '../../platform/nest/nest-arguments.js';
@@ -45,7 +46,7 @@ export interface RouteOrigin {
 /** One handler in one app. Each policy adds its part at start-up, and requests only read it. */
 export class Route extends Slots<'route'> {
   readonly inputs: NamedInput[] = [];
-  /** Guards that run ahead of the app's own. The pass puts instances in place of classes. */
+  /** Guards that run before the app's own. The route pass replaces each class with its instance. */
   readonly entry: Guard[] = [];
   // Indexed by step.
   readonly guards: Guard[] = [];
@@ -88,7 +89,7 @@ export class Route extends Slots<'route'> {
     return [...(mount?.layouts ?? []).map((layout) => module.getProviderByKey(layout)), wrapper];
   }
 
-  /** Whether anything of ours runs on its requests. */
+  /** Whether any part of this package runs on the route's requests. */
   get needsExchange(): boolean {
     return (
       this.injects ||
@@ -107,7 +108,10 @@ export class Route extends Slots<'route'> {
     return [...new Set(names)];
   }
 
-  /** Warns of what may leave the route unprotected or send too much. Under `strict` it throws. */
+  /**
+   * Warns of a declaration that may leave the route unprotected or send too much. Under `strict` it
+   * throws.
+   */
   doubt(cause: string, fix: string): void {
     this.warnings.push(doubt(this.origin.app.get(Settings), cause, fix));
   }

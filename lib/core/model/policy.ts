@@ -1,3 +1,4 @@
+// The interface that every policy implements.
 import type { CanActivate, Type } from '@nestjs/common';
 import type { Method, Stage } from './planned-method.js';
 import type { Route } from './planned-route.js';
@@ -26,7 +27,7 @@ export interface Policy<Value = unknown> {
   readonly combine?: 'stack' | 'add';
   /** Whether a class that has it is for routes, though it is no controller. */
   readonly makesRouteClass?: boolean;
-  /** Whether it decides who gets into `type`. Where such a policy cannot run, nobody does. */
+  /** Whether the policy controls access to `type`. A call on which it cannot run is denied. */
   isGate?(type: Type): boolean;
   /** Whether its `onCall` looks for the current request. */
   readonly needsRequest?: boolean;

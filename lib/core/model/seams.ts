@@ -1,4 +1,5 @@
-// All that one policy tells another. They cannot import each other, so they meet here.
+// The slots through which policies share data, since a policy may not import another. Each comment
+// names the writer first, then the reader.
 
 import type { HttpResponse } from '../../platform/http/http.js';
 import { RouteSlot, WorkSlot } from './slots.js';
@@ -7,7 +8,7 @@ import type { Work } from './work.js';
 /** From hooks to the cache: something looks at the result on its way out. */
 export const RESULT_IS_READ = new RouteSlot<true>();
 
-/** From `@Returns` to the cache: the result holds only what may leave. */
+/** From `@Returns` to the cache: the result holds only fields that may be sent. */
 export const RESULT_IS_SHAPED = new RouteSlot<true>();
 
 /** From `@Returns` to idempotency: shapes a result that came too late for its request, for the status that `response` has. */
@@ -18,10 +19,10 @@ export const SHAPE_RESULT = new RouteSlot<
 /** From `@Returns` to the cache: the response is a stream of items. */
 export const SENDS_ITEMS = new RouteSlot<true>();
 
-/** From `@Returns` and the cache to Nest's serializers: this body needs no more of them. */
+/** From `@Returns` and the cache to Nest's serializers: this body is serialized already. */
 export const SHAPED_BODY = new WorkSlot<unknown>();
 
-/** From Nest's serializers to `@Returns`: one stands outside, and asks for `SHAPED_BODY`. */
+/** From Nest's serializers to `@Returns`: a serializer runs later, so `SHAPED_BODY` must be set. */
 export const IS_SERIALIZED = new RouteSlot<true>();
 
 /** From `@CurrentUser()` to the cache: the answer may depend on the caller. */
@@ -33,7 +34,10 @@ export const MEDIA_TYPE_IS_CHECKED = new RouteSlot<true>();
 /** From `@Validate` to pages: Nest's `@Body()` needs no pipe here. */
 export const BODY_IS_VALIDATED = new RouteSlot<true>();
 
-/** From the cache to signals and retries: whether others wait, so that this client may leave. */
+/**
+ * From the cache to signals and retries: whether other requests wait for this result. If so, the
+ * work goes on when this client disconnects.
+ */
 export const OTHERS_WAIT = new WorkSlot<() => boolean>();
 
 /** From the cache to the request log. */
@@ -55,7 +59,10 @@ export interface RunningDeadline {
   expire(): Error;
 }
 
-/** From deadlines to the cache, whose waits count too: starts the request's deadline, unless it runs. */
+/**
+ * From `@Timeout` to the cache: starts the deadline if it has not started, so that waiting for the
+ * cache counts toward it.
+ */
 export const START_DEADLINE = new RouteSlot<(request: Work) => RunningDeadline>();
 
 /** From deadlines to retries and the cache. */

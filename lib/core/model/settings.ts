@@ -19,7 +19,10 @@ export abstract class Settings {
 
 export const STRICT_NOTE = 'With forRoot({ strict: true }) this is an error.';
 
-/** For what may leave a route unprotected or send too much: the text of a warning, or under `strict` a throw. */
+/**
+ * Returns the text of a warning, or throws under `strict`. For declarations that may leave a route
+ * unprotected or send too much.
+ */
 export function doubt({ strict }: Settings, cause: string, fix: string): string {
   if (strict) throw new Mistake(cause, fix);
   return `${cause} ${fix} ${STRICT_NOTE}`;

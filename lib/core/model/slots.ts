@@ -1,3 +1,5 @@
+// Typed keys under which a policy stores its own data on a route, request or call.
+
 /** The key to one value that a policy keeps on a route or on a piece of work. */
 export interface Slot<Value, Holder> {
   readonly index: number;
@@ -5,7 +7,7 @@ export interface Slot<Value, Holder> {
   readonly types?: [Value, Holder];
 }
 
-/** Holds what policies keep, without knowing what that is. A list, since requests read it. */
+/** Stores the values of slots. It uses an array because requests read it often. */
 export class Slots<Holder> {
   private readonly values: unknown[] = [];
 

@@ -1,3 +1,4 @@
+// What an HTTP request and a provider call have in common.
 import type { App } from './app.js';
 import type { Site } from './observer.js';
 import { Slots } from './slots.js';

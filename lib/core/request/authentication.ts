@@ -1,3 +1,4 @@
+// Runs the app's authenticators to find the user of a request.
 import { type CanActivate, type ExecutionContext, HttpException } from '@nestjs/common';
 import { textOf } from '../../util/text.js';
 import { andThen, type Awaitable } from '../../util/values.js';
@@ -38,7 +39,8 @@ async function findUser(exchange: Exchange, authenticators: Auth['authenticators
       exchange.request.user = user;
       return;
     } catch (error) {
-      // Only @Requires refuses. A fault, such as a database that is down, is not a refusal.
+      // Only @Requires refuses a request. A server failure, such as a database outage, must not
+      // become a refusal.
       const refuses = error instanceof HttpException && [401, 403].includes(error.getStatus());
       if (!refuses) throw error;
     }

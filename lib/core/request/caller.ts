@@ -23,7 +23,10 @@ export function normalizeAddress(ip: string): string {
   return normalizeIp(match ? (match[1] ?? match[2]) : ip);
 }
 
-/** A request is its own caller. A provider's call has that of the request, message or `runAs` around it. */
+/**
+ * For a request, the request itself. For a provider call, the request, message or `runAs` that made
+ * the call.
+ */
 export function callerOf(work: Work): Exchange | undefined {
   return work instanceof Exchange ? work : (work.app?.currentRequest?.() as Exchange | undefined);
 }
@@ -102,7 +105,7 @@ async function userIdFor(work: Work): Promise<string | undefined> {
   const caller = callerOf(work);
   if (!caller) return undefined;
   const auth = caller.app.get(Auth);
-  // On a route, the authenticators have their own turn.
+  // On a route, the authenticators run in a separate step.
   if (caller !== work) await authenticate(caller, auth);
   const id = userIdOf(caller, auth);
   if (caller.user && id === undefined) {

@@ -1,3 +1,4 @@
+// The state of one request, which all policies share.
 import type { IncomingHttpHeaders } from 'node:http';
 import { inspect } from 'node:util';
 import type { ExecutionContext } from '@nestjs/common';
@@ -20,7 +21,7 @@ import type { RouteSlot } from '../model/slots.js';
 import { Work } from '../model/work.js';
 import type { RequestContext, RerouteUser } from './request-context.js';
 
-/** As a `hiddenField`, and written out, since each policy reads it. */
+/** Works like `hiddenField`, but is inlined for speed, because every policy reads it. */
 const EXCHANGE = Symbol('nestjs-reroute');
 
 type Carrier = HttpRequest & { [EXCHANGE]?: Exchange };
@@ -49,7 +50,10 @@ export class Exchange extends Work implements RequestContext {
     return (request[EXCHANGE] ??= new Exchange(app, request, response));
   }
 
-  /** Ahead of middleware, whose errors reach a filter with Node's own request on Fastify. */
+  /**
+   * Opens the exchange before middleware runs. On Fastify, a filter gets Node's raw request for a
+   * middleware error.
+   */
   static openEarly(app: App, request: HttpRequest, response: HttpResponse): Exchange {
     return ((rawRequest(request) as Carrier)[EXCHANGE] = Exchange.open(app, request, response));
   }
@@ -181,17 +185,17 @@ export class Exchange extends Work implements RequestContext {
     this.controller?.abort(reason);
   }
 
-  /** A request that is printed does not show the whole app. */
+  /** Not enumerable, so that printing a request does not print the whole app. */
   [inspect.custom](): string {
     return `[RequestContext ${this.label}]`;
   }
 
-  /** Nor does a context that is logged show a credential. */
+  /** Keeps credentials out of a context that is logged as JSON. */
   toJSON(): object {
     return { method: this.method, path: this.path, ip: this.ip };
   }
 
-  /** Carries on behind a response that has left, with `response` in its place. */
+  /** Continues the work after the response was sent, with `response` as its replacement. */
   continueWith(response: HttpResponse): void {
     this.response = response;
     this.isDetached = true;

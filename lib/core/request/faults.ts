@@ -1,3 +1,4 @@
+// Logs server-side failures and passes them to the app's `report` callback.
 import { attempt, contain } from '../../util/attempt.js';
 import { dig } from '../../util/values.js';
 import { type Log, messageOf } from '../model/log.js';
@@ -10,7 +11,7 @@ import { offeredRequestId, requestIdOf } from './request-id.js';
 /** Gets each fault of the server's. `context` is undefined for one of a provider's method. */
 export type Report = (error: unknown, context?: RequestContext) => unknown;
 
-/** One object stands for a whole outage of a store. Whoever makes it has logged it. */
+/** One object represents a whole outage of a store. The code that creates it also logs it. */
 export class Outage extends Error {}
 
 const IS_TOLD = new WorkSlot<true>();
@@ -24,12 +25,12 @@ export class Faults {
     private readonly report?: Report,
   ) {}
 
-  /** The request is answered with a 5xx because of `error`. Only its first counts. */
+  /** Records that `error` caused a 5xx response. Only the first error of a request is recorded. */
   ofResponse(exchange: Exchange, error: unknown, level?: 'warn'): void {
     if (isFirst(exchange)) this.unseen(`${exchange.label} failed`, error, exchange, level);
   }
 
-  /** A filter of the app's has answered `error` with a 5xx. The log is that filter's to write. */
+  /** Records that an app filter answered `error` with a 5xx. Logging is left to that filter. */
   ofFilter(exchange: Exchange, error: unknown): void {
     if (isFirst(exchange)) this.tell(error, exchange);
   }
@@ -56,7 +57,7 @@ export class Faults {
         () => report(error, exchange),
         (failure) => this.log.error('errors.report failed', failure),
       );
-    // After this turn, in which the response is written, and still in the request's async context.
+    // Deferred until the response is written, but still in the request's async context.
     setImmediate(tell);
   }
 }

@@ -12,7 +12,10 @@ import { type Awaitable, dig, isObject, isPromise, toList } from '../../util/val
 /** A template, or a function that gives one name or several. */
 export type NameSource = string | ((...args: never[]) => unknown);
 
-/** The names for one call. One that has no value is undefined. `parts` gets what the names alone would not tell apart. */
+/**
+ * Returns the names for one call, with undefined for a name that has no value. If different values
+ * could give the same name, the values are added to `parts`.
+ */
 export type Namer<Args> = (args: Args, parts?: unknown[]) => Awaitable<Array<string | undefined>>;
 
 function compileNames<Args extends unknown[]>(

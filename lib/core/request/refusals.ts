@@ -1,3 +1,4 @@
+// Records which policy refused a request, for the request log and metrics.
 import type { Counter } from '../model/observer.js';
 import { REFUSED_BY } from '../model/seams.js';
 import type { Work } from '../model/work.js';
@@ -10,7 +11,7 @@ const REFUSALS: Counter = {
   event: 'reroute.refusal',
 };
 
-/** By error, so that a provider's refusal is known to the request that it ends. */
+/** Keyed by error, so that a refusal in a provider can be traced to the request that it ends. */
 const refusers = new WeakMap<object, string>();
 
 /** Takes note that `policy` refuses `work`, and gives back the error to throw. */

@@ -81,8 +81,8 @@ export class UnpackInterceptor implements NestInterceptor {
 }
 
 /**
- * A handler that unpacks its own replies, so that every interceptor sees the body itself. It takes
- * the response at `place`. An interceptor for this would cost a route a fifth of its speed.
+ * Wraps a handler to unpack its `reply()`, so that every interceptor sees the plain body. The
+ * response is the argument at index `place`. An interceptor would make the route a fifth slower.
  */
 export function unpacking(
   handler: AnyFunction,

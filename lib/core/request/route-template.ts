@@ -1,3 +1,4 @@
+// Fills a template such as `user:{id}` from a request.
 import { Mistake } from '../../util/mistake.js';
 import { compileTemplate, type Template } from '../../util/template.js';
 import { dig } from '../../util/values.js';

@@ -1,3 +1,4 @@
+// Decides for each request whether this package or the adapter parses the body.
 import type { App } from '../../core/model/app.js';
 import type { Route } from '../../core/model/planned-route.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
@@ -65,7 +66,8 @@ export class AppBodies implements BodyReader {
     // Fastify leaves this to a plugin, and the bytes would only be called bad JSON.
     if (isGzip(bytes)) throw compressedBody('gzip');
     const body = parseJson(bytes, charsetOf(request));
-    // Two bytes make a level. A route of ours checks at its own turn, whoever has parsed.
+    // Each level of nesting takes at least two bytes. Routes with our decorators check the depth
+    // later, whichever parser ran.
     if (bytes.length > 2 * this.depth && !this.claimsOther(request)) this.check(body);
     return body;
   }

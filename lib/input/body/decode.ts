@@ -1,9 +1,10 @@
+// Decodes the bytes of a body as text or JSON.
 import { isUtf8 } from 'node:buffer';
 import { parse } from 'secure-json-parse';
 import { ApiException } from '../../errors/api.exception.js';
 import { invalidJson } from '../../errors/input-errors.js';
 
-/** Without any of these, a text has no mark and can spell no such key. */
+/** Text without any of these has no byte-order mark and no key that could change a prototype. */
 const NEEDS_CARE = ['\ufeff', '\\u', 'proto'];
 const UTF8 = /^utf-?8$/i;
 

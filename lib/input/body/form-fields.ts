@@ -1,3 +1,4 @@
+// Parses URL-encoded text into fields.
 import { tooMany } from '../../errors/input-errors.js';
 import { SentFields } from '../../schema/runtime/sent-fields.js';
 import { decodeText } from './decode.js';

@@ -29,7 +29,7 @@ export function jsonBodyReader(route: Route, decorator: string): (request: HttpR
   return (request) => {
     if (!hasBody(request)) return undefined;
     if (!isJson(mediaTypeOf(request))) {
-      // What @Consumes has let in is for the app's own parser.
+      // A media type that @Consumes accepted is left to the app's own parser.
       if (route.get(MEDIA_TYPE_IS_CHECKED) && request.body) return checked(request.body);
       throw unsupportedMediaType([JSON_TYPE]);
     }

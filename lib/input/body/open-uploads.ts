@@ -1,3 +1,4 @@
+// Removes the temporary files of unfinished uploads at shutdown.
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 
 /**

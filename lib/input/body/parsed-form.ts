@@ -1,3 +1,4 @@
+// Reads a multipart form that the app's own parser has already parsed.
 import { ApiException } from '../../errors/api.exception.js';
 import { parsedPart } from '../../platform/libraries/fastify-multipart.js';
 import { addParsed, plainName, SentFields } from '../../schema/runtime/sent-fields.js';

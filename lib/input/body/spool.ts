@@ -1,3 +1,4 @@
+// Buffers an upload in memory, and moves it to a temporary file when it grows.
 import { randomUUID } from 'node:crypto';
 import { openAsBlob, unlinkSync } from 'node:fs';
 import { type FileHandle, open, rm } from 'node:fs/promises';
@@ -28,12 +29,15 @@ export class Spool {
     return this.path ? openAsBlob(this.path) : new Blob(this.chunks.splice(0));
   }
 
-  /** At once, since a function may be frozen as soon as its response has ended. */
+  /**
+   * Removes the file at once, because a serverless function may be frozen when its response ends.
+   */
   unlink(): void {
     try {
       if (this.path) unlinkSync(this.path);
     } catch {
-      // It is not made yet, or is open where that forbids it. `remove` follows.
+      // The file does not exist yet, or the system cannot delete an open file. `remove` tries
+      // again.
     }
   }
 

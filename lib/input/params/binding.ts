@@ -1,5 +1,5 @@
-// The parameters of one call of a handler. Nest reads each through its own pipes, and they meet here,
-// so that one 422 lists the failures of all.
+// Collects the parameters of one handler call. Nest resolves each parameter separately, so they are
+// gathered here to list all failures in one 422.
 import type { Limits } from '../../core/model/request-limits.js';
 import { RouteSlot, WorkSlot } from '../../core/model/slots.js';
 import type { Exchange } from '../../core/request/exchange.js';
@@ -73,7 +73,10 @@ class Binding {
     this.unopened = this.unread = plan.count;
   }
 
-  /** The checked value. The last parameter to be read throws the 422. With `waits`, so do the others. */
+  /**
+   * Returns the checked value. The last parameter to be read throws the 422. With `waits`, the
+   * other parameters wait and throw it too.
+   */
   read(argument: Argument, waits: boolean): unknown {
     const value = argument.parameter && this.valueOf(argument, argument.parameter);
     return isPromise(value)

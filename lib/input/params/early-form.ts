@@ -38,7 +38,7 @@ async function putTextInBody(exchange: Exchange): Promise<void> {
   try {
     body = plainFields(exchange, (await formOf(exchange)).fields);
   } catch {
-    // The parameters meet the same error at their turn. Until then, a callback finds no fields.
+    // The parameters report the same error later. Until then, a callback sees no fields.
   }
   exchange.request.body = body;
 }

@@ -21,7 +21,9 @@ import { templateInput } from './template-input.js';
 
 export interface InputReader<Raw = unknown> {
   take(sent: Sent): Raw;
-  /** The handler's argument, or a promise of it. It does not count if `fail` was called. */
+  /**
+   * Returns the handler's argument, or a promise of it. The result is ignored if `fail` was called.
+   */
   read(raw: Raw, fail: Fail): unknown;
   /** Set if the app's pipes get `raw` in another form: as Nest's own decorator would give it. */
   readonly forPipes?: {
@@ -85,7 +87,8 @@ function namedReader(
     forPipes: {
       show: (raw) => shown(asSent(raw)),
       restore(raw, value) {
-        // The pipes saw nothing of what could not be decoded, so their default must not hide it.
+        // The pipes never saw the value that failed to decode, so their default must not hide the
+        // failure.
         const before = asSent(raw);
         if (before === FAILED || isDeepStrictEqual(value, before)) return { raw };
         if (isRecord(value) && !(value instanceof Date) && !holdsObjects(field.model)) {
@@ -160,7 +163,7 @@ function fieldsReader(
         if (!isObject(value)) return undefined;
         const before = show(raw);
         const isKept = (key: string): boolean => isDeepStrictEqual(value[key], before[key]);
-        // What no pipe changed stays as it was sent, with what only its bytes can tell.
+        // A value that no pipe changed keeps its raw form, which has details that parsing loses.
         const fields = new SentFields([...raw].filter(([key]) => isKept(key)));
         for (const key of Object.keys(value)) if (!isKept(key)) addParsed(fields, key, value[key]);
         return { raw: fields };

@@ -23,8 +23,8 @@ export class ParameterPipe implements PipeTransform {
 }
 
 /**
- * To Nest, our parameters are custom ones. This has the app's pipes see them as Nest's own: with the
- * value as it was sent, and with their true type and name.
+ * Nest treats our parameters as custom ones. This makes the app's pipes see them like built-in
+ * ones, with the raw value and the real type and name.
  */
 export function showToPipes(route: Route): void {
   warnOfSkippedPipes(route);
@@ -56,7 +56,7 @@ const warnedOf = new WeakSet<object>();
 
 function warnOfSkippedPipes(route: Route): void {
   if (route.get(INPUT_PLAN)!.params.every(({ input }) => input.source === 'header')) return;
-  // No parameter is at this place, so these are the pipes that run on all.
+  // No parameter has this index, so the result is the pipes that run on every parameter.
   for (const pipe of pipeInstances(handlerOf(route), -1).filter(isObject)) {
     const base = checkerOf(pipe);
     const { constructor } = pipe as object;

@@ -1,3 +1,4 @@
+// Gives lazy access to the raw path, query, header, cookie and form values of a request.
 import { parseCookie } from 'cookie';
 import type { Limits } from '../../core/model/request-limits.js';
 import { type HttpRequest, queryStringOf } from '../../platform/http/http.js';

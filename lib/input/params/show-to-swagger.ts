@@ -1,3 +1,4 @@
+// Makes our parameter decorators visible to `@nestjs/swagger`.
 import type { Type } from '@nestjs/common';
 import { policiesOf } from '../../core/model/declaration-registry.js';
 import type { Declared } from '../../core/model/policy.js';
@@ -26,8 +27,8 @@ const DIALECT = dialectOf('3.0.0');
 const SUFFIX = 'Input';
 
 /**
- * Swagger passes over parameter decorators that are not Nest's, and an app asks it for a document
- * before any pass has run. So ours are recorded in its own terms when the app is made.
+ * Swagger ignores custom parameter decorators, and an app may create its document before routes are
+ * planned. So our parameters are recorded as Swagger metadata when the app is created.
  */
 export class SwaggerParameters {
   private readonly schemas: Record<string, Schema> = {};

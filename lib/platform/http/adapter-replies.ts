@@ -1,4 +1,5 @@
-// Nest hands a result to the adapter after every interceptor, and offers no hook there.
+// Hooks into the moment when Nest passes a result to the adapter, after all interceptors. Nest has
+// no public hook there.
 
 import type { HttpServer } from '@nestjs/common';
 import { hiddenField } from '../../util/hidden-field.js';

@@ -1,5 +1,6 @@
-// What HTTP/1.1, HTTP/2 and the Lambda wrappers tell in different ways. `on-finished` and
-// `stream.finished` each miss one of them: a cancelled stream, or a response that waits its turn.
+// Tells when a response has ended or its client has disconnected, on HTTP/1.1, HTTP/2 and Lambda
+// wrappers. `on-finished` and `stream.finished` each miss a case: a cancelled stream, or a queued
+// pipelined response.
 import type { ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
@@ -19,7 +20,10 @@ function streamOf(raw: object): Http2Stream | undefined {
   return (raw as { stream?: Http2Stream }).stream;
 }
 
-/** The connection of a pipelined response that has not had its turn. Only that learns of a close. */
+/**
+ * The connection of a pipelined response that is still queued. Only the connection gets the close
+ * event.
+ */
 function queuedOn(raw: ServerResponse): Socket | undefined {
   const socket: unknown = !streamOf(raw) && !raw.socket && raw.req?.socket;
   return socket instanceof Socket ? socket : undefined;

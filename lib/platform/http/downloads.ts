@@ -1,4 +1,5 @@
-// An adapter deals with a failing stream by itself, and tells no exception filter in most cases.
+// Detects failed downloads. An adapter handles a failing stream itself, and usually calls no
+// exception filter.
 import { type HttpServer, StreamableFile } from '@nestjs/common';
 import { errorMonitor } from 'node:events';
 import { Stream } from 'node:stream';

@@ -1,3 +1,4 @@
+// Runs a function on every request, before routing.
 import type { HttpServer } from '@nestjs/common';
 import { dig } from '../../util/values.js';
 import { underSymbol } from '../use-internals.js';

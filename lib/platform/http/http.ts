@@ -1,3 +1,4 @@
+// Reads requests and writes responses in the same way on every adapter.
 import type { ArgumentsHost } from '@nestjs/common';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { headerText } from '../../util/text.js';

@@ -1,4 +1,5 @@
-// Filters, redirects, templates and `@Res()` each answer in a way of their own. All end in Node's response.
+// Records or replaces a response on Node's own response object, which filters, redirects, templates
+// and `@Res()` all write to.
 import type { ServerResponse } from 'node:http';
 import { isObject } from '../../util/values.js';
 import { patch, symbolOf } from '../use-internals.js';
@@ -61,7 +62,10 @@ export function whenSent(
 /** These describe the body that is dropped. */
 const OF_BODY = /^(content-(type|length|encoding|disposition)|transfer-encoding|etag|location)$/;
 
-/** Has `sent` leave in place of whatever is written to the response. Other headers, such as those of CORS, stay. */
+/**
+ * Sends `sent` instead of whatever is written to the response. Other headers, such as CORS headers,
+ * are kept.
+ */
 export function sendInstead(response: HttpResponse, sent: Required<SentResponse>): void {
   const raw = rawResponse(response);
   const { status, headers, body } = sent;

@@ -2,8 +2,8 @@ import { hasBody } from './connection.js';
 import { type HttpRequest, rawRequest } from './http.js';
 
 /**
- * For a request whose body is still arriving: calls back when all of it has been read, and gives a
- * function that says whether the server is waiting for the client, and not the other way round.
+ * For a request whose body is still arriving. Calls back when the whole body has been read. The
+ * returned function tells whether the server is waiting for the client to send more.
  */
 export function watchUpload(request: HttpRequest, onEnd: () => void): (() => boolean) | undefined {
   const raw = rawRequest(request);

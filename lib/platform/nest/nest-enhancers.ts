@@ -52,7 +52,7 @@ export function hasEnhancers(target: object): boolean {
   return ENHANCERS.some((key) => Reflect.hasMetadata(key, target));
 }
 
-/** What says how a layout itself is made, and so is not for its pages. */
+/** Metadata about how the layout itself is constructed, which its pages must not inherit. */
 const OWN_TO_LAYOUT: unknown[] = [
   keys.PARAMTYPES_METADATA,
   keys.SELF_DECLARED_DEPS_METADATA,
@@ -63,7 +63,7 @@ const OWN_TO_LAYOUT: unknown[] = [
   keys.INJECTABLE_WATERMARK,
 ];
 
-/** Puts a layout's enhancers around the controller's, and its other metadata behind. */
+/** Wraps the controller's enhancers in the layout's. The layout's other metadata is a fallback. */
 export function cover(controller: Type, layout: Type): void {
   for (const key of Reflect.getMetadataKeys(layout)) {
     if (OWN_TO_LAYOUT.includes(key)) continue;

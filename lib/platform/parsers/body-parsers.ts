@@ -1,4 +1,5 @@
-// Parsers run before guards, and on Express before routing, and Nest has no way to set one for a route.
+// Connects our body handling to the adapter's parsers. Parsers run before guards (on Express,
+// before routing), and Nest cannot set a parser for one route.
 
 import type { HttpServer } from '@nestjs/common';
 import { patch } from '../use-internals.js';

@@ -1,3 +1,4 @@
+// The interface between the adapters' body parsers and our own body handling.
 import { hiddenField } from '../../util/hidden-field.js';
 import type { HttpRequest } from '../http/http.js';
 

@@ -1,4 +1,4 @@
-// Express and platform-node.
+// Body parsing for Express and platform-node, whose parsers are middleware.
 
 import type { HttpServer } from '@nestjs/common';
 import { hiddenField, type HiddenField } from '../../util/hidden-field.js';

@@ -1,4 +1,4 @@
-// Nest puts a plain exception in the place of a body parser's error.
+// Recovers the original error of a body parser, which Nest replaces with a plain exception.
 
 import { HttpException, type HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
