@@ -1,3 +1,4 @@
+// A circuit breaker for each shard of a Redis Cluster.
 import { bytesReceived, shardOf, shardsOf } from '../platform/libraries/ioredis.js';
 import type { Circuit, CircuitBreaker } from '../stores/circuit-breaker.js';
 import type { ExternalStores } from '../stores/external-stores.js';

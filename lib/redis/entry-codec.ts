@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
 import type { Entry } from '../policies/cache/engine/entry.js';
 
-// A checksum of what follows it, the entry but for its body as JSON, a line feed, and the body.
-// The body stays outside the JSON, so that a hit need not unescape it.
+// The stored format of a cache entry: a checksum of the rest, the entry without its body as JSON, a
+// line feed, and the body. The body is outside the JSON, so that a hit need not unescape it.
 const CHECKSUM_LENGTH = 8;
 
 function checksum(text: string): string {

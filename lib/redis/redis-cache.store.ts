@@ -72,7 +72,8 @@ export class RedisCacheStore implements CacheStore {
         this.circuit.run(() => claimToken(this.client, each, offered[at], ttl), each),
       ),
     );
-    // The lock is named by the tokens, and these are the tokens unless another instance comes first.
+    // The lock's name depends on the tokens. These tokens are right unless another instance creates
+    // its own first.
     const expected = offered.map((token, at) => (isToken(seen[at]) ? seen[at] : token)).join(' ');
     const locking = this.lock(key, expected);
     const read = (): Promise<unknown[]> => this.mget([key, ...tokenKeys]);
@@ -89,7 +90,8 @@ export class RedisCacheStore implements CacheStore {
         isContested: !(lock instanceof Lease) && lock !== this.notShared,
         write: async (entryKey, entry, life) => {
           if (await this.write(entryKey, entry, life, stamp)) return;
-          // An entry that a clear has overtaken is harmless, but must not replace a newer one.
+          // An entry that was cleared during its fill is never served, but it must not replace a
+          // newer one.
           if ((await this.mget(tokenKeys)).join(' ') === versions) {
             await this.write(entryKey, entry, life, ANY_STAMP);
           }

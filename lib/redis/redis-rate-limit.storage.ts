@@ -16,9 +16,9 @@ import {
   withoutCommand,
 } from './client.js';
 
-// `SlidingWindow`, step for step. The value is JSON: [blockedUntil, leavesAt, …].
-// Named throttlers may share a key, so for them it is an object of such lists. The first name to
-// meet a bare list takes it over.
+// The same algorithm as `SlidingWindow`. The value is JSON: [blockedUntil, leavesAt, …]. Named
+// throttlers may share a key, so their value is an object with one such list for each name. The
+// first name that finds a plain list adopts it.
 const hit = script(`
 local window, limit, blockFor = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
 local cost = tonumber(ARGV[6])

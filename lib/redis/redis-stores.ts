@@ -47,7 +47,8 @@ export class RedisStores implements OnApplicationShutdown {
       isCluster: client.isCluster,
       call: (...args) => (this.isUsable() ? client.call(...args) : Promise.reject(this.whyDown())),
     };
-    // What requests do: a server that is full, read-only or without scripts still answers a ping.
+    // The probe writes, as requests do, because a server that is full, read-only or has scripts
+    // disabled still answers a ping.
     const probe = (key: string): Promise<unknown> =>
       Promise.all([
         touch(unqueued, key),

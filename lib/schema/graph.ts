@@ -1,4 +1,4 @@
-// Questions about a model that several consumers ask.
+// Helpers that traverse and query a model.
 import { isObject } from '../util/values.js';
 import type { ClassModel, Field, Model, ObjectModel, UnionModel } from './model.js';
 

@@ -27,7 +27,7 @@ export interface Circuit {
  */
 export class CircuitBreaker implements Circuit {
   private failure?: StoreUnavailableError;
-  /** Stands for all calls that were late while the circuit was closed. */
+  /** One shared outage for all calls that timed out while the circuit was closed. */
   private lateness?: StoreUnavailableError;
   private timer?: NodeJS.Timeout;
   private closed = false;

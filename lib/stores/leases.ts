@@ -71,7 +71,8 @@ export class Leases {
     isOver?: (other: string) => boolean,
   ): Promise<Lease | string> {
     const { store, circuit } = this;
-    // Not through the circuit: while that is open, a store that is only slow must still hear of these.
+    // These bypass the circuit breaker, so that a store that is only slow still gets them while the
+    // circuit is open.
     const replace = (next: string | undefined, life: number): Promise<boolean> =>
       store.replace(key, value, next ?? value, life);
     let taking: Promise<string | undefined> | undefined;

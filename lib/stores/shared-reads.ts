@@ -1,11 +1,13 @@
+// Combines concurrent reads of one key, without giving any caller an outdated value.
+
 interface Queue<Value> {
   readonly running: Promise<Value>;
   next?: Promise<Value>;
 }
 
 /**
- * Lets callers share a read that begins after they have asked. One who finds a read under way waits for
- * the next, since the one under way may be from before a change that the caller knows of.
+ * Callers share only a read that starts after they asked. A caller who finds a read in progress
+ * waits for the next one, because the current read may miss a change that the caller has seen.
  */
 export class SharedReads<Value> {
   private readonly byKey = new Map<string, Queue<Value>>();

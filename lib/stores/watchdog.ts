@@ -1,3 +1,5 @@
+// Times out the calls to a store that has stopped answering.
+
 /** The timeout is counted in this many ticks. */
 const TICKS = 4;
 /** However much the store answers meanwhile, no call waits longer than this many timeouts. */
@@ -16,9 +18,9 @@ interface Call {
 }
 
 /**
- * Tells a store that has stopped from a process that is behind on its own work. Time is counted in
- * ticks, and the sockets are read before each tick, so time in which the process was too busy to
- * listen does not count against the store.
+ * Distinguishes a store that has stopped from a process that is too busy to read its answers. Time
+ * is counted in ticks, and sockets are read before each tick, so a blocked event loop does not
+ * count against the store.
  */
 export class Watchdog {
   /** Oldest first. */

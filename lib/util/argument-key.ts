@@ -1,3 +1,4 @@
+// Turns the arguments of a call into a cache key.
 import { types } from 'node:util';
 import { lineage } from './classes.js';
 import { Mistake } from './mistake.js';

@@ -1,4 +1,5 @@
-// Anything can be thrown, and reading it can throw again: a getter, a proxy, even `instanceof`.
+// Helpers for code that must not throw. Even reading a thrown value can throw, through a getter, a
+// proxy or `instanceof`.
 
 /** What `read` returns, or `fallback` if it throws. */
 export function attempt<T, Fallback>(read: () => T, fallback: Fallback): T | Fallback {

@@ -1,3 +1,5 @@
+// Finds the position of the first syntax error in JSON text.
+
 const SPACE = /[ \t\n\r]*/y;
 const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 /** One run at a time, since a pattern for a whole string would overflow the stack on a long one. */

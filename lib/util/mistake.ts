@@ -1,6 +1,9 @@
+// The error for a wrong declaration or option, and helpers that report several at once.
 import { inspect } from 'node:util';
 
-/** A wrong declaration or option: what is wrong, then how to mend it. Or several of those. */
+/**
+ * One or more wrong declarations or options. Each message says what is wrong, then how to fix it.
+ */
 export class Mistake extends Error {
   override readonly name = 'RerouteError';
   readonly #all: readonly string[];
@@ -33,7 +36,7 @@ export function mapAll<T, R>(items: Iterable<T>, check: (item: T) => R): R[] {
   return results;
 }
 
-/** The same for steps that have nothing in common. */
+/** Runs every step, and then throws the mistakes of all steps together. */
 export function runAll(...steps: Array<() => unknown>): void {
   mapAll(steps, (step) => step());
 }

@@ -1,3 +1,4 @@
+// Checks the names and types of the options that users pass.
 import { Mistake, show } from './mistake.js';
 import { isObject, isRecord } from './values.js';
 

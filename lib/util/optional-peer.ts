@@ -1,3 +1,4 @@
+// Loads optional peer dependencies when they are first needed.
 import type * as openTelemetry from '@opentelemetry/api';
 import { Mistake } from './mistake.js';
 import { OPEN_TELEMETRY } from './peers/open-telemetry.cjs';
@@ -13,9 +14,9 @@ export const ADAPTERS = {
 export type AdapterName = keyof typeof ADAPTERS;
 
 /**
- * A package that is loaded on use. Each is a literal `require` inside a `try`, in `peers/`: that is
- * the one form which a bundler takes in when the package is there, and lets pass when it is not.
- * They are in several files, so that a bundle gets only those of the entry points that it uses.
+ * A package that is loaded on first use. Each has a literal `require` inside a `try`, in `peers/`,
+ * because only that form lets a bundler include an installed package and skip a missing one. They
+ * are in separate files, so that a bundle gets only the peers of the entry points that it uses.
  */
 export interface Peer<Exports = unknown> {
   readonly name: string;

@@ -1,3 +1,5 @@
+// Puts a time limit on a promise.
+
 export class TooLateError extends Error {}
 
 /** The result of `operation`, or a rejection after `ms`. */

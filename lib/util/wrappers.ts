@@ -1,3 +1,4 @@
+// Helpers for replacing a method with a wrapper that keeps its name and metadata.
 import type { Type } from '@nestjs/common';
 import type { AnyFunction } from './values.js';
 
@@ -32,7 +33,7 @@ export function undisguised(wrapper: AnyFunction): AnyFunction {
   return originals.get(wrapper) ?? wrapper;
 }
 
-/** A function that does what `original` does, with metadata of its own. */
+/** Copies a function, so that the copy can have its own metadata. */
 export function twin(original: AnyFunction): AnyFunction {
   return disguise(function (this: unknown, ...args: never[]): unknown {
     return original.apply(this, args);

@@ -26,7 +26,8 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     const sources = declared.flatMap(sourcesOf);
     const { app, label, method } = route.origin;
     if (!declared[0].onMethod && READS.has(method)) return;
-    // A function of the context runs once, when it can read what the handler has left there.
+    // A function that takes the context runs only once, after the handler, so it can read what the
+    // handler stored there.
     const templates = compileRouteNames(
       sources.filter((source) => typeof source === 'string'),
       route,

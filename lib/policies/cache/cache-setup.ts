@@ -1,3 +1,4 @@
+// Creates an app's cache engine and store from the module options.
 import type { NestInterceptor, Type } from '@nestjs/common';
 import { Keyv } from 'keyv';
 import type { Log } from '../../core/model/log.js';

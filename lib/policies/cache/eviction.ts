@@ -1,3 +1,4 @@
+// Works out which entries a write must clear, and clears them afterwards.
 import type { App } from '../../core/model/app.js';
 import type { Work } from '../../core/model/work.js';
 import { Faults } from '../../core/request/faults.js';
@@ -7,7 +8,9 @@ import type { Namer } from '../../core/request/names.js';
 /** Called before a write. It gives the step that clears afterwards, which never rejects. */
 export type Eviction<Args> = (args: Args, work: Work) => () => Promise<void>;
 
-/** A write may blank an id or assign one, so the names of `early` count as they were, too. */
+/**
+ * A write may remove or assign an id, so the names in `early` are also computed before the write.
+ */
 export function eviction<Args>(
   early: Namer<Args>,
   late: Namer<Args>,

@@ -1,3 +1,4 @@
+// Runs the `beforeRequest`, `afterRequest` and `onError` hooks.
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import {
   catchError,

@@ -1,3 +1,4 @@
+// Records the response of the first request with an idempotency key, for later replay.
 import { isUtf8 } from 'node:buffer';
 import type { ExecutionContext } from '@nestjs/common';
 import { finalize, type Observable, tap } from 'rxjs';
@@ -23,7 +24,7 @@ import { andThen, type Awaitable, dig } from '../../util/values.js';
 import { type Finish, Idempotency } from './idempotency.js';
 import { isKeyInUse, replayedHeaders, type Result, resultOfError } from './records.js';
 
-/** How long the interceptors outside may take to answer a client that has left. */
+/** How long outer interceptors get to finish the response after the client has disconnected. */
 const MAX_ANSWER_WAIT_MS = 30_000;
 /** The same for a handler with `@Res()`, which may work on after it has returned. */
 const MAX_OWN_ANSWER_WAIT_MS = 300_000;
@@ -86,7 +87,8 @@ export class FirstRequest {
           this.keepHead();
         },
         complete: () => this.keepResult(last),
-        // An interceptor outside that throws on the result, or takes only one, leaves before the end.
+        // An outer interceptor that throws on the result, or takes only one value, unsubscribes
+        // before completion.
         unsubscribe: () => void (isDelivering && this.keepResult(last)),
       }),
       finalize(() => (this.keepHead(), stopWaiting())),
@@ -96,7 +98,8 @@ export class FirstRequest {
   private keepResult(result: unknown): void {
     const { exchange } = this;
     this.answer = { result };
-    // Only what `@Returns` has shaped is known to hold no hidden field. What is outside may yet change it.
+    // Only a result that `@Returns` has shaped is known to have no hidden field. Outer interceptors
+    // may still change it.
     if (
       exchange.route!.get(RESULT_IS_SHAPED) &&
       exchange.plan(SURROUNDINGS).readsBody &&
@@ -196,12 +199,14 @@ export class FirstRequest {
     return 'error' in answer ? { sent, threw: true } : { sent, value: this.value };
   }
 
-  /** No interceptor outside has seen this result, so it is kept as they would get it. */
+  /**
+   * No outer interceptor has seen this late result, so it is stored in the form that they expect.
+   */
   private async resultOfLate(outcome: Outcome | undefined): Promise<Result | undefined> {
     const { exchange, context } = this;
     const route = exchange.route!;
     if (outcome && 'error' in outcome) {
-      // The handler has done its work, and failed only to add to an answer that had left.
+      // The handler did its work. It failed only when it wrote to a response that was already sent.
       return dig(outcome.error, ['code']) === 'ERR_HTTP_HEADERS_SENT'
         ? {}
         : resultOfError(outcome.error);

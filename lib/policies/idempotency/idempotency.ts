@@ -1,3 +1,4 @@
+// Decides whether work under an idempotency key runs, is replayed or is refused.
 import { randomUUID } from 'node:crypto';
 import type { App } from '../../core/model/app.js';
 import { Log } from '../../core/model/log.js';

@@ -40,7 +40,7 @@ export class IdempotentInterceptor implements NestInterceptor {
       const first = exchange.get(FIRST_REQUEST);
       if (first?.mayRunAgain) return void first.run(handler).subscribe(subscriber);
       const proceed = (turn: Finish | Result | undefined): void => {
-        // What is outside has given up while the store was asked.
+        // An outer interceptor gave up while we waited for the store.
         if (subscriber.closed) return void (typeof turn === 'function' && turn(undefined));
         const answer = !turn
           ? handler
@@ -72,7 +72,10 @@ export class IdempotentInterceptor implements NestInterceptor {
   }
 }
 
-/** Gives what the interceptors outside get. Whatever they make of it, a response that was sent is sent again as it was. */
+/**
+ * Returns the value for the outer interceptors. A recorded response is replayed unchanged, whatever
+ * they do with that value.
+ */
 function replay({ sent, threw, value, error }: Result, exchange: Exchange): unknown {
   const { response, app, route } = exchange;
   setHeader(response, REPLAYED_HEADER, 'true');

@@ -71,7 +71,7 @@ async function valuesOf<Args>(namer: Namer<Args>, args: Args): Promise<unknown[]
   return names.length > 0 && names.every(Boolean) ? [...names, ...parts] : undefined;
 }
 
-/** A scope with no value would be shared by all who have none. */
+/** A scope must have a value. Otherwise all callers without one would share their keys. */
 async function scopeIn<Args>(namer: Namer<Args>, args: Args, label: string): Promise<unknown[]> {
   const scope = await valuesOf(namer, args);
   if (scope) return scope;

@@ -49,7 +49,10 @@ export function parseStored(text: string): Stored | undefined {
 
 export const KEY_IN_USE = 'IDEMPOTENCY_KEY_IN_USE';
 
-/** From an idempotent provider. It tells the client to try again, so as a record it would do that for ever. */
+/**
+ * A "key in use" error from an idempotent provider. It is not recorded, or the client would be told
+ * to retry for ever.
+ */
 export function isKeyInUse(error: unknown): boolean {
   return error instanceof ApiException && error.code === KEY_IN_USE;
 }

@@ -14,7 +14,10 @@ export interface LogRequestsOptions {
   logger?: RequestLogger;
 }
 
-/** What `log: false` declares. Unlike other policies, it has the module's option to undo. */
+/**
+ * What `log: false` declares. It needs a value of its own, because it must also override the
+ * module's option.
+ */
 export const SILENT: LogRequestsOptions = { logger: () => {} };
 
 const LOG_PLAN = new RouteSlot<LogRequestsOptions>();

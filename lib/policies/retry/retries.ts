@@ -1,3 +1,4 @@
+// The retry loop and its backoff, for routes and providers.
 import type { Counter } from '../../core/model/observer.js';
 import { Logger } from '@nestjs/common';
 import { defer, map, mergeMap, type Observable, retry, timer } from 'rxjs';

@@ -47,7 +47,7 @@ export function returnedModel(
 const accepted = new WeakSet<Model>();
 const warnedOf = new WeakSet<Model>();
 
-/** A field whose type cannot be told is no warning yet, since it may hold only text. */
+/** A field of unknown type gives no warning at start-up, because it may only ever hold text. */
 export function checkReturnedModel(route: Route, model: Model): void {
   const root = itemOf(model);
   if (!isClassModel(root)) return;

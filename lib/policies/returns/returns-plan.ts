@@ -76,7 +76,10 @@ function isSuccess({ status = 200 }: ReturnsOptions): boolean {
   return status < 300;
 }
 
-/** The nearest level that types a success decides all successes. The type of an error is inherited by its status. */
+/**
+ * The nearest level that declares a success type sets all success types. Error types are inherited
+ * one status at a time.
+ */
 export function inForce(declared: ReadonlyArray<Declared<Written>>): Array<Declared<Written>> {
   const subjectOf = (each: Declared<Written>): unknown =>
     isSuccess(optionsOf(each)) || optionsOf(each).status;

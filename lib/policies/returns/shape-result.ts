@@ -1,3 +1,4 @@
+// Serializes a handler's result with the `@Returns` type for its status.
 import { Stream } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import { Log } from '../../core/model/log.js';
@@ -9,7 +10,10 @@ import { Mistake } from '../../util/mistake.js';
 import { andThen, isPromise, isRecord } from '../../util/values.js';
 import { type Returned, type ReturnsPlan, typesFor } from './returns-plan.js';
 
-/** What may leave of `value`. It throws, or rejects, with an error that names the route and the field. */
+/**
+ * Returns the fields of `value` that may be sent. It throws or rejects with an error that names the
+ * route and the field.
+ */
 export function shapeValue(
   value: unknown,
   { shape }: Returned,

@@ -1,3 +1,4 @@
+// Counts down the time that a request or call has left.
 import { Observable } from 'rxjs';
 import type { Counter } from '../../core/model/observer.js';
 import { DEADLINE, type RunningDeadline } from '../../core/model/seams.js';
@@ -21,7 +22,7 @@ export interface Deadline {
 
 /** The time that one request or call has left. */
 export class Countdown implements RunningDeadline {
-  /** Asked when the time is up. If it says yes, the time starts again. */
+  /** Called when the time is up. If it returns true, the countdown restarts. */
   isExcused?: () => boolean;
   private due: number;
   private error?: Error;

@@ -1,3 +1,4 @@
+// Checks a body against the options of `@Validate`.
 import type { Exchange } from '../../core/request/exchange.js';
 import { refused } from '../../core/request/refusals.js';
 import type { RequestContext } from '../../core/request/request-context.js';

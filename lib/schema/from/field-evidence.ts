@@ -1,4 +1,4 @@
-// Gathers what the decorators say of one field, and decides what both directions agree on.
+// Collects what the decorators say about one field, for both requests and responses.
 import type { Type } from '@nestjs/common';
 import {
   declaredTypeOf,

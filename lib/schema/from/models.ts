@@ -1,3 +1,4 @@
+// Builds and caches the model of each class and schema in an app.
 import type { Type } from '@nestjs/common';
 import { exposedFields } from '../../platform/libraries/class-transformer-metadata.js';
 import { type Rule, rulesOf } from '../../platform/libraries/class-validator-metadata.js';

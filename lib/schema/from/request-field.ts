@@ -1,4 +1,4 @@
-// Decides what a field of a request is. Here the rules alone say what passes.
+// Builds the model of a request field. Only its validation rules decide which values are accepted.
 import type { Type } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import { tooMany } from '../../errors/input-errors.js';
@@ -65,7 +65,7 @@ export function requestField(
     ? (evidence.union ??
       (held ? context.nested(held) : { kind: 'union', keyword: 'anyOf', members: [] }))
     : valueOf(evidence, initial);
-  // Text has no way to say "one or a list", and an unchecked value needs no such promise.
+  // A query or form cannot express "one value or a list", and an unchecked value does not need to.
   const isOneKnown = view.isText || !isNested || Boolean(itemFacts.type);
   const inner = contained(item, evidence, isOneKnown);
   const { transform } = transforms;

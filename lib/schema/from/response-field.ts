@@ -1,4 +1,4 @@
-// Decides what a field of a response is, and so what may leave through it.
+// Builds the model of a response field, which decides what may be sent in it.
 import { transformsOf } from '../../platform/libraries/class-transformer-metadata.js';
 import { isClass } from '../../util/classes.js';
 import { choicesOf, holdsObjects, isClassModel, reachableFrom } from '../graph.js';
@@ -18,7 +18,7 @@ const CASTS = new Set<unknown>([String, Number, Boolean]);
 const NAME_THE_TYPE =
   'Name its type with @Type(() => ItsClass), @ApiProperty({ type }) or a rule such as @IsString().';
 
-/** Undefined for a field that never leaves. */
+/** Undefined for a field that is never sent. */
 export function responseField(context: FieldContext, name: string): Field | undefined {
   const evidence = evidenceOf(context, name);
   const { rules, transforms, api, itemFacts, common, typed, label } = evidence;

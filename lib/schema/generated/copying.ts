@@ -1,16 +1,16 @@
-// The copy of one object's declared fields for a response, written out.
+// Generates the code that copies an object's declared fields for a response.
 import type { Plain } from '../model.js';
 import { shapeErrorAt } from '../runtime/shape-error.js';
 import { quote, Source } from './source.js';
 
-/** Gives what leaves of a field's value. `source` is the object that holds it. */
+/** Returns the value to send for a field. `source` is the object that holds the field. */
 export type Step = (value: unknown, source: Plain) => unknown;
 
 export interface CopiedField {
   readonly name: string;
   readonly key: string;
   readonly step: Step;
-  /** The `typeof` of the values that leave as they are. */
+  /** The `typeof` of the values that are sent unchanged. */
   readonly bareType?: string;
 }
 

@@ -1,4 +1,5 @@
-// The common cases of building and checking an object, written out. Every other case calls the closure.
+// Generates the code for the common cases of building and checking an object. Other cases call the
+// general closure.
 import type { Type } from '@nestjs/common';
 import type { Check } from '../../platform/libraries/class-validator-checks.js';
 import type { Plain } from '../model.js';

@@ -1,6 +1,6 @@
-// V8 specialises a property access that is written out, and not one by a variable. So the two loops
-// that run for every object are written out for each class. The source holds the names of fields,
-// always quoted, and never anything from a request or a result. Functions come in as arguments.
+// Compiles generated code. V8 optimizes `object.name` much better than `object[key]`, so the two
+// loops that run for every object are generated for each class. The source contains only quoted
+// field names, and never data from a request or a result. Functions are passed in as arguments.
 import { attempt } from '../../util/attempt.js';
 
 /** False under `--disallow-code-generation-from-strings`, and on hosts with such a rule. */
@@ -13,7 +13,7 @@ export const generation = { isOn: true };
 export class Source {
   private readonly values: unknown[] = [];
 
-  /** Undefined where the closures must do. */
+  /** Undefined if code cannot be generated, so that the closures are used instead. */
   static open(names: readonly string[]): Source | undefined {
     // In an object literal, `__proto__` would set the prototype.
     return mayGenerate && generation.isOn && !names.includes('__proto__')

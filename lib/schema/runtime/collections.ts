@@ -1,3 +1,4 @@
+// Serializes the lists, maps and ORM collections in a response.
 import type { Type } from '@nestjs/common';
 import { isObject, isRecord } from '../../util/values.js';
 import { ShapeError, shapeErrorAt } from './shape-error.js';

@@ -1,3 +1,4 @@
+// Limits how deeply a value may nest.
 import { tooDeep } from '../../errors/input-errors.js';
 import { isObject } from '../../util/values.js';
 

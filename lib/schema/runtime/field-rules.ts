@@ -101,7 +101,7 @@ export class FieldRules {
     return isDirect ? this.checks : undefined;
   }
 
-  /** What the app's own messages say of a value that is of the wrong build. Empty if it wrote none. */
+  /** The app's own messages for a value with the wrong structure. Empty if the app wrote none. */
   explain(object: object, sent: unknown, path: string): Failure[] {
     const failed = this.checks.flatMap((check) => {
       if (!check.rule.hasMessage || !check.rule.isBuiltIn) return [];

@@ -1,4 +1,5 @@
-// Cuts a large JSON value into smaller ones of the same build, each with a run of one list's items.
+// Splits a large JSON value into smaller values of the same structure, each with a slice of one
+// list.
 import { isObject } from '../../util/values.js';
 
 /** In values, at every depth. */

@@ -1,3 +1,4 @@
+// Lets class-validator itself check a field whose rules we cannot compile.
 import { validate, type ValidationError } from 'class-validator';
 import { below, FIELD_REQUIRED } from '../../errors/input-errors.js';
 import { type Failure, UNKNOWN_KIND, type Walk } from './walk.js';

@@ -1,4 +1,4 @@
-// How the values of ORMs and of JavaScript that JSON has no form for leave in a response.
+// Converts ORM and JavaScript values that JSON cannot represent, for a response.
 import {
   idOfEntity,
   isDatabaseValue,

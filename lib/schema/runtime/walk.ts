@@ -1,3 +1,4 @@
+// Tracks the current path and the failures while a value is validated.
 import { HttpException } from '@nestjs/common';
 import { type Fail, MOST_ERRORS } from '../../errors/input-errors.js';
 import { type Awaitable, dig } from '../../util/values.js';
@@ -12,7 +13,9 @@ export interface Failure {
   readonly isOwn?: boolean;
 }
 
-/** Stands in a body for a field whose text could not be converted, so that its rules may say why. */
+/**
+ * A placeholder for a field whose text could not be converted, so that its rules can report why.
+ */
 export class Unconverted {
   constructor(
     readonly sent: unknown,
@@ -116,7 +119,7 @@ export class Walk {
     this.depth--;
   }
 
-  /** After a throw, which left none of the steps that it had entered. */
+  /** Restores the path after a throw, which skipped the code that pops it. */
   backTo(depth: number): void {
     this.depth = depth;
     this.keepsUnknown = false;
@@ -139,7 +142,7 @@ export class Walk {
     return this.failures.splice(kept).flat();
   }
 
-  /** Each rule of an absent field fails, and that is said once. */
+  /** Every rule of a missing field fails, but the field is reported only once. */
   private countOf(failures: readonly Failure[], before?: readonly Failure[]): number {
     const [first] = failures;
     return first?.type === 'missing' && first.path === before?.[0]?.path ? 0 : failures.length;
@@ -154,7 +157,10 @@ export class Walk {
     } else this.thrown ??= { error };
   }
 
-  /** Says that a field is missing in the app's words if it has any, and says nothing twice. */
+  /**
+   * Reports the failures without duplicates. A missing field gets the app's own message, if there
+   * is one.
+   */
   report(fail: Fail): void {
     const all = this.failures.flat();
     if (all.length === 0 && this.thrown) throw this.thrown.error;

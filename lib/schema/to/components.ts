@@ -1,3 +1,4 @@
+// Names and collects the schemas under `components` in an OpenAPI document.
 import { isDeepStrictEqual } from 'node:util';
 import { asJson, toList } from '../../util/values.js';
 import { isClassModel } from '../graph.js';
@@ -33,7 +34,10 @@ export class Components {
   ) {}
 
   readonly referToRequest: Refer = (model) => this.refer(model, false);
-  /** A response shares the name of an equal schema, and stands aside for another as `…Output`. */
+  /**
+   * A response reuses the name of an equal schema. If a different schema has the name, it gets the
+   * suffix `Output`.
+   */
   readonly referToResponse: Refer = (model) => this.refer(model, true);
 
   private refer(given: Model, isOutput: boolean): Schema {

@@ -1,3 +1,4 @@
+// Converts JSON Schema to the form that each OpenAPI version expects.
 import { isRecord, toList } from '../../util/values.js';
 import type { Schema } from '../model.js';
 

@@ -80,7 +80,8 @@ function transforming(
       if (!settle || typeof sent !== 'string' || error instanceof HttpException) throw error;
       return walk.fail('Its text could not be parsed', 'transform');
     }
-    // What it has parsed from text is held to the annotation, as if it had been sent so.
+    // A value that the transform parsed from text must match the annotation, like a value sent as
+    // JSON.
     const isParsed = settle && typeof sent === 'string' && isObject(value);
     if (isParsed && form === 'one' && Array.isArray(value)) {
       return walk.fail('Expected an object', 'type');
@@ -92,7 +93,10 @@ function transforming(
   };
 }
 
-/** Holds a value to the form of its annotation. class-validator would take one item for a list. */
+/**
+ * Requires a value to have the annotated structure. class-validator would accept a single item for
+ * a list.
+ */
 function strictly(field: Field, item: Build): Build {
   const [form, model] = [formOf(field), declaredOf(field)];
   const { isFlat, collect } = model.kind === 'list' ? model : { isFlat: false, collect: undefined };

@@ -1,3 +1,4 @@
+// Builds an instance of a DTO class from request data, and validates it.
 import type { Type } from '@nestjs/common';
 import { below, FIELD_REQUIRED } from '../../errors/input-errors.js';
 import type { Check } from '../../platform/libraries/class-validator-checks.js';
@@ -261,7 +262,7 @@ export class ObjectReader {
       plan.usual.check(value, walk);
     } else if (isCollection(value)) {
       const keys = value instanceof Map ? [...value.keys()] : undefined;
-      // An item that could not be built has said so.
+      // An item that could not be built has already reported its failure.
       walk.each(
         Array.isArray(value) ? value : [...value.values()],
         (item) => item !== undefined && this.checkNested(plan, holder, item, walk),
@@ -296,8 +297,9 @@ export class ObjectReader {
   }
 
   /**
-   * A field that was not sent is no key, or else `{ ...stored, ...changes }` would wipe it. An object
-   * that has lost a key takes several times the memory, so one without methods is copied instead.
+   * Removes the keys of fields that were not sent, or `{ ...stored, ...changes }` would erase the
+   * stored values. Deleting a key makes an object use several times more memory, so an object
+   * without methods is copied instead.
    */
   private withoutGaps(built: Plain): Plain {
     const result: Plain = this.isPlainData ? Object.create(this.type.prototype) : built;
@@ -308,7 +310,9 @@ export class ObjectReader {
     return result;
   }
 
-  /** Now that the object is whole, its conditions can say whether a fault matters. */
+  /**
+   * Records failures once the object is complete, when its conditions can tell which of them apply.
+   */
   private record(
     { plan, sent, failures, isSkipped }: Fault,
     built: Plain,

@@ -1,4 +1,4 @@
-// Compiles a model into the function that copies what may leave in a response, and nothing else.
+// Compiles a model into a function that copies only the declared fields into a response.
 import { unwrapped } from '../../platform/libraries/orm-values.js';
 import { type Awaitable, errorClassOf, isObject } from '../../util/values.js';
 import { choicesOf, itemOf } from '../graph.js';

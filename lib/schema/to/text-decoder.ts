@@ -175,7 +175,7 @@ export class TextDecoder {
     return refuse(fail, name, `Expected an object as ${name}[key]=value, or as JSON`, 'type');
   }
 
-  /** Text as it was sent, in the build that its names give. */
+  /** The text as it was sent, nested as its bracketed names describe. */
   private asSent(field: SentField, name: string, fail: Fail): unknown {
     if (!field.below) {
       return field.sentAs === 'list' || field.values.length > 1 ? field.values : field.values[0];

@@ -29,7 +29,7 @@ export interface ListStep {
   readonly tuple?: readonly Step[];
 }
 
-/** For a union of different builds, where the names that were sent decide. */
+/** For a union of different structures. The field names that were sent select the member. */
 export interface ChoiceStep {
   readonly kind: 'choice';
   readonly one?: Step;

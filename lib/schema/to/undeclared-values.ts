@@ -1,4 +1,5 @@
-// What leaves through a field that names no class: plain data where that is declared, or a guess.
+// Serializes a field that names no class: as plain data if that is declared, or else by the value's
+// own class.
 import type { Type } from '@nestjs/common';
 import { isDatabaseValue, isEntity, unwrapped } from '../../platform/libraries/orm-values.js';
 import { isClass } from '../../util/classes.js';
@@ -13,15 +14,18 @@ import { ShapeError } from '../runtime/shape-error.js';
 export interface Guessing {
   /** Undefined for a class that declares no field. */
   modelOf(type: Type): Model | undefined;
-  /** Is told that these fields of an object are about to leave through `label`. It may throw a `ShapeError`. */
+  /**
+   * Called before these fields of an object are sent in the field `label`. It may throw a
+   * `ShapeError`.
+   */
   guessed(label: string, fields: string[]): void;
 }
 
 interface Place {
   readonly label: string;
-  /** Whether plain data may leave whole. */
+  /** Whether plain data may be sent with all its fields. */
   readonly isFree: boolean;
-  /** Whether that is only our reading of the declaration. */
+  /** Whether `isFree` is inferred, and not stated by the declaration. */
   readonly isDoubtful: boolean;
 }
 

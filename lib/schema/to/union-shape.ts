@@ -1,4 +1,4 @@
-// Chooses the member of a union by which a value leaves.
+// Chooses which member of a union serializes a value.
 import { unwrapped } from '../../platform/libraries/orm-values.js';
 import { dig, isObject } from '../../util/values.js';
 import { bestFit, choicesOf } from '../graph.js';

@@ -1,3 +1,4 @@
+// Captures and restores the status, headers and body of a response.
 import {
   type HeaderMap,
   type HeaderValue,

@@ -1,3 +1,4 @@
+// Stores a result as text, for the cache and for idempotency.
 import { messageOf } from '../../core/model/log.js';
 import type { HeaderMap } from '../../platform/http/http.js';
 import { isRecord } from '../../util/values.js';

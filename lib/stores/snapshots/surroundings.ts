@@ -1,3 +1,4 @@
+// Finds the interceptors and serializers that see a stored response before the client does.
 import type { ExecutionContext } from '@nestjs/common';
 import { lastValueFrom } from 'rxjs';
 import type { Route } from '../../core/model/planned-route.js';

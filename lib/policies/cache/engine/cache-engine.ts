@@ -80,7 +80,7 @@ export class CacheEngine {
     return this.entries.clear(names);
   }
 
-  /** Runs the handler behind a stale answer. It never rejects. */
+  /** Refreshes an entry in the background after a stale response. It never rejects. */
   private async refresh(place: Place, found: Found, storedAt: number): Promise<void> {
     const { entries, fills, failures, refreshing } = this;
     const { key, lookup } = place;
@@ -109,7 +109,10 @@ export class CacheEngine {
   }
 }
 
-/** A 4xx is an answer, such as that the row is gone. A 408 or a 429 only says to try later. */
+/**
+ * A 4xx, such as a 404 for a deleted row, invalidates the entry. A 408 or 429 is temporary and does
+ * not.
+ */
 function endsEntry(status: number): boolean {
   return status >= 400 && status < 500 && status !== 408 && status !== 429;
 }
@@ -121,7 +124,10 @@ function beginRefresh({ work }: Lookup): boolean {
   return (work?.app?.state ?? 'running') === 'running';
 }
 
-/** What `pending` gives. At the deadline it gives what is `ready`, or else the deadline's error. */
+/**
+ * Waits for `pending`. At the deadline, it returns the `ready` value if there is one, or throws the
+ * timeout error.
+ */
 function until<T>(
   deadline: RunningDeadline | undefined,
   pending: Promise<T>,

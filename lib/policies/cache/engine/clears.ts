@@ -1,11 +1,14 @@
+// Clears cache entries, and retries the clears that the store failed to apply.
 import type { CacheStore } from './cache-store.js';
 
-/** Past this many failed clears, one clear of everything stands for them. */
+/** After this many failed clears, they are replaced by one clear of the whole cache. */
 const MOST_OWED = 10_000;
 
-/** Removes version tokens, and remembers those that the store did not take. */
+/** Removes version tokens, and remembers the removals that failed. */
 export class Clears {
-  /** The value tells one failure from a later one under the same key. */
+  /**
+   * The failed clears, by key. The value distinguishes a failure from a later one of the same key.
+   */
   private readonly owed = new Map<string, object>();
   /** How many clears this instance has begun. */
   epoch = 0;
@@ -15,7 +18,7 @@ export class Clears {
     private readonly store: CacheStore,
     private readonly keyOfAll: string,
   ) {
-    // Other instances need not wait until this one reads again.
+    // Retried in the background, so that other instances see the clear before this one next reads.
     store.circuit?.onRecovery(() => void this.settle());
   }
 
@@ -38,7 +41,10 @@ export class Clears {
     }
   }
 
-  /** Applies the clears that failed. It rejects if one of `keys` is still owed, and so may not be read. */
+  /**
+   * Retries the failed clears. It rejects if one of `keys` is still not cleared, and so must not be
+   * read.
+   */
   async settle(keys: readonly string[] = []): Promise<void> {
     try {
       while (this.areOwed) {
@@ -49,7 +55,7 @@ export class Clears {
     }
   }
 
-  /** Each key by itself, since on a Cluster only some may fail. */
+  /** Clears each key separately, because on a Cluster only some may fail. */
   private async pay(): Promise<void> {
     const batch: Array<[string, object]> = [];
     for (const debt of this.owed) if (batch.push(debt) === 500) break;

@@ -1,3 +1,4 @@
+// Reads and writes cache entries, and checks them against their version tokens.
 import type { Clock } from '../../../util/clock.js';
 import { SharedReads } from '../../../stores/shared-reads.js';
 import { digest } from '../../../util/text.js';
@@ -107,7 +108,8 @@ export class Entries {
     const entry = { ...snapshot, versions, storedAt, expiresAt: storedAt + ttl };
     const key = identity ? this.keyOf(identity) : place.key;
     if (!entry.refs) return claim.write(key, entry, ttl).catch(() => {});
-    // An entry that a clear has overtaken is harmless, but could replace a newer one.
+    // An entry that was cleared during its fill is never served, but writing it could replace a
+    // newer one.
     if ((await this.find(place))?.tokens.join(' ') === versions) {
       this.local.set(key, { value: entry });
     }

@@ -1,3 +1,4 @@
+// Backs off the refresh of a stale entry whose handler keeps failing.
 import { LRUCache } from 'lru-cache';
 import type { Faults } from '../../../core/request/faults.js';
 import type { Clock } from '../../../util/clock.js';
@@ -10,7 +11,7 @@ const MAX_ENTRIES = 10_000;
 interface Streak {
   readonly count: number;
   readonly notBefore: number;
-  /** Of the entry that stands in. A newer entry ends the streak, whichever instance filled it. */
+  /** When the stale entry was stored. A newer entry from any instance resets the failure count. */
   readonly storedAt: number;
 }
 

@@ -1,3 +1,4 @@
+// Prevents cache stampedes: concurrent misses share one run of the handler, called a fill.
 import { OTHERS_WAIT } from '../../../core/model/seams.js';
 import type { Log } from '../../../core/model/log.js';
 import { ApiException } from '../../../errors/api.exception.js';
@@ -14,7 +15,7 @@ export class Miss {
   /** The callers who wait for its answer. */
   readonly followers = new Set<Miss>();
   readonly giveUpAt = performance.now() + MAX_FILL_WAIT_MS;
-  /** Under which its result is stored. There is none while the store fails. */
+  /** The claim under which the result is stored. Undefined while the store is failing. */
   claim?: Claim;
   /** Set when its handler has given a result, which may still be on its way to the store. */
   answer?: Answer;
@@ -32,7 +33,7 @@ export class Miss {
     );
   }
 
-  /** Throws if nobody is left to take the answer. */
+  /** Throws if no caller is waiting for the result any longer. */
   checkWanted(): void {
     const { work } = this.place.lookup;
     if (work?.aborted) throw new ApiException(499, 'The client has left', { code: 'CLIENT_LEFT' });
@@ -51,7 +52,10 @@ interface Flight {
 /** Answers misses, so that the handler runs once for all that ask at one time: here, and on other instances. */
 export class Fills {
   private readonly flights = new Map<string, Flight>();
-  /** The routes and methods whose last result could not leave the process. To wait for another instance would gain nothing. */
+  /**
+   * The routes and methods whose last result could not be put in the shared store. Waiting for
+   * another instance is useless for them.
+   */
   private readonly unshared = new Set<string>();
 
   constructor(
@@ -65,7 +69,8 @@ export class Fills {
     if (this.entries.isWithin(found?.entry, place)) {
       return { outcome: 'HIT', snapshot: found.entry };
     }
-    // Without tokens, only this instance's own clears can part an earlier fill from a later caller.
+    // Without version tokens, only this instance's own clears can show that a running fill is out
+    // of date.
     const id = flightId(place, found ? found.tokens.join(' ') : `#${this.entries.clears.epoch}`);
     const running = this.flights.get(id);
     if (running) return this.follow(miss, running, found);
@@ -115,8 +120,8 @@ export class Fills {
       // Later callers do not wait behind a fill that hangs.
       if (this.flights.get(id)?.answer === answer) this.flights.delete(id);
       miss.checkWanted();
-      // The failure may be the first caller's own, so one of the others gets a second try.
-      // A caller who left before the handler began has not used up a try.
+      // The failure may be specific to the first caller, so one waiting caller tries again. A
+      // caller who disconnected before the handler started does not count as a try.
       if (!(error instanceof TooLateError) && !(leader.hasRunHandler && miss.hasSeenFailure)) {
         miss.hasSeenFailure ||= leader.hasRunHandler;
         return this.answer(miss, found);
@@ -139,11 +144,11 @@ export class Fills {
       const isFresh = entries.isWithin(entry, place);
       const fills = !isFresh && (claim.mayFill || performance.now() > miss.giveUpAt);
       if (claim.versions !== seen.tokens.join(' ')) {
-        // A token is new, and later callers will ask by that one.
+        // A token has changed, and later callers will look for the fill under the new token.
         close();
         const id = flightId(place, claim.versions);
         if (fills && !this.flights.has(id)) return this.lead(id, miss, () => this.fill(miss));
-        // Tokens that change twice are being cleared too often for any instance to get the lock.
+        // If the tokens change twice, clears are too frequent for any instance to get the lock.
         if (!isFresh && miss.hasSeenNewTokens) return this.fill(miss);
         miss.hasSeenNewTokens = true;
         claim.end();

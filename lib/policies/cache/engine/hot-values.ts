@@ -1,3 +1,4 @@
+// Keeps decoded copies of frequently hit entries, so that a hit need not decode them again.
 import { LRUCache } from 'lru-cache';
 import { decodeValue } from '../../../stores/snapshots/decode-value.js';
 import type { Snapshot } from '../../../stores/snapshots/snapshot.js';

@@ -1,3 +1,4 @@
+// The types that describe one request to the cache engine.
 import type { RunningDeadline } from '../../../core/model/seams.js';
 import type { Work } from '../../../core/model/work.js';
 import type { Snapshot } from '../../../stores/snapshots/snapshot.js';
@@ -23,7 +24,7 @@ export interface Answer extends Filled {
   readonly outcome: 'HIT' | 'MISS' | 'STALE';
 }
 
-/** One caller's question to the cache. */
+/** One caller's request to the cache. */
 export interface Question {
   /** For messages. */
   readonly label: string;
@@ -35,11 +36,11 @@ export interface Question {
   readonly lifetime: Lifetime;
 }
 
-/** A question, and how to answer it afresh. */
+/** A cache request, with the functions that compute its value on a miss. */
 export interface Lookup extends Question {
   /** It bounds every wait for the store and for other callers. */
   readonly deadline?: RunningDeadline;
   fill(): Promise<Filled>;
-  /** A fill for nobody, behind a stale answer. It gives nothing if `begin` says no. */
+  /** A background fill after a stale response. It returns nothing if `begin` returns false. */
   refresh(begin: () => boolean): Promise<Filled | undefined>;
 }

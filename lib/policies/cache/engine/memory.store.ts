@@ -9,7 +9,7 @@ interface Held<Value> {
 // Upper bounds, in bytes, of what the heap spends on a key and its objects.
 const ENTRY_COST = 560;
 const TOKEN_COST = 400;
-/** The part of `maxBytes` that is kept for the version tokens that no entry pays for. */
+/** The share of `maxBytes` reserved for version tokens whose size is not counted with an entry. */
 const TOKEN_SHARE = 1 / 8;
 
 /** How many tokens an entry has beside the one that all share. */
@@ -45,7 +45,7 @@ export class MemoryStore {
       dispose: (held) => (this.maxTokens -= namesOf(held)),
     });
     this.maxTokens = Math.max(Math.ceil((maxBytes * TOKEN_SHARE) / TOKEN_COST), 16);
-    // `set` keeps the bound, which moves.
+    // The limit changes over time, so `set` enforces it.
     this.tokens = new LRUCache({ maxSize: Number.MAX_SAFE_INTEGER, sizeCalculation: () => 1 });
   }
 

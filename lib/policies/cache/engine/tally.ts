@@ -1,3 +1,4 @@
+// Counts cache hits and misses.
 import type { CacheResult } from '../../../core/model/observer.js';
 import type { Work } from '../../../core/model/work.js';
 

@@ -11,7 +11,7 @@ import type { Eviction } from '../eviction.js';
 
 export const EVICT_PLAN = new RouteSlot<Eviction<[Exchange]>>();
 
-/** Whether an interceptor of the app's stands outside, which may commit the write after the handler. */
+/** Whether an outer app interceptor exists, which may commit a transaction after the handler. */
 export const MAY_COMMIT_LATER = new RouteSlot<boolean>();
 
 const NOTHING = Symbol('nothing');
@@ -55,7 +55,7 @@ function isSuccess(outcome: Outcome | undefined): boolean {
   return !(outcome.result instanceof Reply && Number(outcome.result.status) >= 400);
 }
 
-/** A read between the handler and the commit has stored what was there before. */
+/** Clears again, because a read between the handler and the commit may have cached the old data. */
 function evictOnceMore({ app, response }: Exchange, evict: () => Promise<void>): true {
   let isReplied = false;
   beforeReply(app.adapter, response, () => ((isReplied = true), evict()));

@@ -1,3 +1,4 @@
+// What `@Cache` prepares for a route at start-up.
 import type { ExecutionContext } from '@nestjs/common';
 import { RouteSlot } from '../../../core/model/slots.js';
 import type { Exchange } from '../../../core/request/exchange.js';

@@ -1,7 +1,7 @@
-// What in a request's headers may say who the caller is.
+// Finds the request headers that may identify the caller.
 import type { IncomingHttpHeaders } from 'node:http';
 
-/** Those that clients, proxies and tracers add, and that no app signs a caller in by. */
+/** Headers that clients, proxies and tracers add, and that are never used for authentication. */
 const HARMLESS = new RegExp(
   `^(${[
     'accept(-.*)?|cache-control|connection|content-(length|type)|date|dnt|host|if-.*|keep-alive|origin',

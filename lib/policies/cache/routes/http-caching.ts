@@ -1,3 +1,4 @@
+// Helpers for ETags, `Vary` and 304 responses.
 import type { Exchange } from '../../../core/request/exchange.js';
 import { type HeaderValue, type HttpResponse, setHeader } from '../../../platform/http/http.js';
 import type { Snapshot } from '../../../stores/snapshots/snapshot.js';

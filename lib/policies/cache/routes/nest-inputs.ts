@@ -1,3 +1,4 @@
+// Adds the values of Nest's and the app's own parameter decorators to a cache key.
 import type { ExecutionContext } from '@nestjs/common';
 import type { Route } from '../../../core/model/planned-route.js';
 import type { Exchange } from '../../../core/request/exchange.js';

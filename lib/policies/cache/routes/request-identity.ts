@@ -1,3 +1,4 @@
+// Builds the part of a cache key that comes from the request and its caller.
 import { unescape } from 'node:querystring';
 import type { ExecutionContext } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
@@ -82,7 +83,7 @@ export class RequestIdentity {
     );
   }
 
-  /** All but the learned headers. Undefined for a caller who cannot be told from others. */
+  /** The identity without the learned headers. Undefined if the caller cannot be identified. */
   of(
     exchange: Exchange,
     context: ExecutionContext,
@@ -133,7 +134,7 @@ export class RequestIdentity {
     this.id += mark;
   }
 
-  /** What the learned headers add to that. */
+  /** The part of the identity that comes from the learned headers. */
   suffix({ headers }: Exchange): string {
     return this.learned.length > 0
       ? JSON.stringify(this.learned.map((name) => [name, headers[name]]))

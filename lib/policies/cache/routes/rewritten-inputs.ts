@@ -3,8 +3,9 @@ import type { Exchange } from '../../../core/request/exchange.js';
 import { queryStringOf } from '../../../platform/http/http.js';
 import { toList } from '../../../util/values.js';
 
-// A guard or middleware may change what a handler's parameters get, as in /users/me. The URL no longer
-// tells then. Each of these gives the values if they are not the URL's, and else nothing.
+// Detects parameters that a guard or middleware has rewritten, as for /users/me, where the URL no
+// longer identifies the response. Each function returns the values only if they differ from the
+// URL's.
 
 export function rewrittenParams({ params, path }: Exchange): object | undefined {
   let segments: string[] | undefined;

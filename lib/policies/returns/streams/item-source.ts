@@ -75,7 +75,7 @@ export class Backlog implements ItemSource {
         });
       }
       const text = this.encode(item);
-      // Its failure counts when its turn comes.
+      // A failure is handled later, when this item is taken from the queue.
       if (typeof text !== 'string') text.catch(() => {});
       this.bytes += sizeOf(text);
       this.items.push(text);

@@ -85,7 +85,7 @@ class StreamOpening {
       () => this.open(false),
       (error: unknown) => this.isAnswered || this.fail(error),
     );
-    // An event stream that has nothing to say yet must still be kept alive. A deadline has the last word.
+    // An event stream with no events yet still needs heartbeats, unless a deadline applies.
     if (this.format.heartbeat && !exchange.get(DEADLINE)) {
       this.idleTimer = setTimeout(() => this.open(true), HEARTBEAT_MS).unref();
     }
