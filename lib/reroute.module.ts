@@ -80,12 +80,12 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
       useFactory,
     } = checkOptions('RerouteModule', options, kinds);
     if (!useFactory) {
-      throw new Mistake('forRootAsync() has no useFactory.', 'Pass one, or call forRoot().');
+      throw new Mistake('forRootAsync() has no useFactory.', 'Pass a useFactory function that returns the options, or call forRoot().');
     }
     if (!routes && (options.prefix ?? options.providers) !== undefined) {
       throw new Mistake(
         'prefix and providers are for a routes folder.',
-        'Add routes, or remove them.',
+        'Add the option "routes", or remove "prefix" and "providers".',
       );
     }
     const read = async (...dependencies: never[]): Promise<PolicyOptions<unknown>> =>
@@ -103,7 +103,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   /** Mounts another routes folder. The app needs `forRoot()` too. */
   static forFeature(options: RoutesOptions): DynamicModule {
     if (!checkOptions('forFeature()', options, ROUTES_KINDS).routes) {
-      throw new Mistake('forFeature() has no routes.', 'Pass the folder to mount.');
+      throw new Mistake('forFeature() has no routes.', `Pass the folder to mount, such as { routes: new URL('./routes', import.meta.url) }.`);
     }
     return { module: RerouteFeatureModule, imports: [routesModule(options, false)] };
   }
@@ -123,7 +123,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
     if ([...modules.values()].filter(({ metatype }) => metatype === RerouteModule).length > 1) {
       throw new Mistake(
         'RerouteModule.forRoot() is imported twice.',
-        'Import it in the root module alone. It is global.',
+        'Import it only in the root module. It is global, so other modules do not need to import it.',
       );
     }
     // Without options, their factory has thrown, and Nest is about to say so.

@@ -67,7 +67,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
   if (misplaced) {
     throw new Mistake(
       `useFactory returned "${misplaced}", which is needed before it runs.`,
-      'Put it beside useFactory.',
+      'Move that option into the object that you pass to forRootAsync(), next to useFactory.',
     );
   }
   return checkOptions('RerouteModule', options, {
@@ -97,7 +97,7 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
 
 export function settingsOf(options: PolicyOptions<unknown>): Settings {
   const storeTimeout = parseTime(options.storeTimeout ?? '250ms', 'storeTimeout');
-  if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Give it time: '250ms'.`);
+  if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Pass a duration above zero, such as '250ms'.`);
   return {
     logger: options.logger,
     strict: options.strict ?? false,

@@ -34,7 +34,7 @@ export async function createCrud(options: CreateOptions): Promise<void> {
   if (target.segments.at(-1)?.kind !== 'text') {
     throw new Mistake(
       '--path does not end in the name of a collection.',
-      'Write it like /posts. The [id] is added.',
+      'Pass a path such as /posts. The command adds the [id] folder.',
     );
   }
   writePages(crudFiles(target), options);
@@ -56,7 +56,7 @@ function writePages(files: Files, { force }: CreateOptions): void {
       (page) => String(page.folders) !== String(folders) && urlOf(page.folders!) === urlOf(folders),
     );
     if (rival) {
-      throw new Mistake(`src/${rival.file} serves that URL already.`, 'Add the methods there.');
+      throw new Mistake(`src/${rival.file} serves that URL already.`, 'Add the methods to that file, or choose another --path.');
     }
   }
   writeFiles('.', files, force);

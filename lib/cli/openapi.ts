@@ -47,7 +47,7 @@ async function versioningOf({
 }: OpenApiOptions): Promise<VersioningOptions | undefined> {
   if (versioning === undefined) {
     if (defaultVersion === undefined) return undefined;
-    throw new Mistake('--default-version needs --versioning.', 'Add it, such as --versioning uri.');
+    throw new Mistake('--default-version needs --versioning.', 'Add --versioning too, such as --versioning uri.');
   }
   const { VersioningType: Types } = await import('@nestjs/common');
   const [, kind, name] = /^([^:]*)(?::(.*))?$/s.exec(versioning)!;

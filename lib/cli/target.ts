@@ -28,7 +28,7 @@ export async function targetOf(options: CreateOptions, example: string): Promise
   if (!existsSync('package.json') || !existsSync('src')) {
     throw new Mistake(
       'this folder has no package.json and src.',
-      'Run it in a project, such as reroute init makes.',
+      'Run the command in the root folder of a project, or create one with reroute init.',
     );
   }
   const folders = foldersOf(await ask(options.path, 'The URL', '--path /users'));
@@ -61,7 +61,7 @@ function foldersOf(path: string): string[] {
       throw refuse('is no folder for a parameter', 'Write it in brackets: /users/[id].');
     }
     if (/[\p{Cc}:*?"<>|#]/u.test(folder)) {
-      throw refuse('cannot name a folder on every system', 'Use plainer characters.');
+      throw refuse('cannot name a folder on every system', 'Use letters, digits, - and _.');
     }
     if (folder.startsWith('_') || folder === 'node_modules') {
       throw refuse('would be private, and never served', 'Rename it.');

@@ -20,7 +20,7 @@ export function writeFiles(root: string, files: Files, force = false): void {
   if (linked) {
     throw new Mistake(
       `${linked} is behind a link, which may lead anywhere.`,
-      'Choose another path.',
+      'Choose a path that does not go through a symbolic link.',
     );
   }
   for (const [index, content] of Object.values(files).entries()) {

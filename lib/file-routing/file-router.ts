@@ -79,7 +79,7 @@ function refuseClashes(routes: readonly Route[]): void {
       if (rival) {
         throw new Mistake(
           `${rival.origin.label} and ${label} both serve ${path}.`,
-          'Merge them, or move one. If one has no source any longer, delete the compiled output.',
+          'Merge them, or move one. If you have deleted or moved a source file, delete the compiled output and build again.',
         );
       }
       byUrl.set(url, [...others, route]);

@@ -30,7 +30,7 @@ export function mountPage(
   if (hasOwnPath(page)) {
     throw new Mistake(
       `@Controller gives ${page.name} a path, but its folder is its URL.`,
-      'Remove the path.',
+      'Remove the path from @Controller().',
     );
   }
   const controller = subclass(page, page.name);
@@ -69,13 +69,13 @@ export function checkLayout({ type }: RouteFile): void {
     if (VERBS.includes(key) || httpMethodOf(prototype[key])) {
       throw new Mistake(
         `${type.name}.${key} is a handler, and a layout serves no URL.`,
-        'Move it to a page.',
+        'Move the handler to a page.ts file.',
       );
     }
     if (policy) {
       throw new Mistake(
         `${type.name}.${key}: ${policy.name} is on a method of a layout.`,
-        'Move it to the class.',
+        'Move the decorator to the layout class.',
       );
     }
   }

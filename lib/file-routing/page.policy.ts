@@ -70,7 +70,7 @@ function checkParameters({ handler, origin, paramNames }: Route): void {
     }
     throw new Mistake(
       `the URL ${origin.paths[0]} has no path parameter "${data}".`,
-      'Name a folder in brackets.',
+      'Use the name of a folder in brackets, such as "id" for the folder [id].',
     );
   }
 }

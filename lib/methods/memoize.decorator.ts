@@ -162,7 +162,7 @@ function memosOf(instance: object, method: string): Array<WeakMap<object, Memo>>
   if (found.length > 0) return found;
   throw new Mistake(
     `${instance.constructor.name}.${method} has no @Memoize.`,
-    'Name a method that has.',
+    'Pass the name of a method that has @Memoize, or add @Memoize to this method.',
   );
 }
 

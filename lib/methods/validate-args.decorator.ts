@@ -34,7 +34,7 @@ export function ValidateArgs(...checks: ArgumentCheck[]): PolicyDecorator {
     const notAsync = (): Mistake =>
       new Mistake(
         `@ValidateArgs has an async check, and ${owner.name}.${key} is not async.`,
-        'Make it async.',
+        'Make the method async, or use a synchronous check.',
       );
     if (!mayWait && checks.some(isAsyncFunction)) throw notAsync();
 

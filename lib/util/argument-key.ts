@@ -123,6 +123,6 @@ function membersOf(prototype: object): Members {
 export function unkeyable(what: string): Mistake {
   return new Mistake(
     `an argument holds ${what}, which cannot name a cache entry.`,
-    `Give @Cache a key that says what tells calls apart, such as 'user:{0.id}' or a function.`,
+    `Give @Cache a key that identifies the call, such as 'user:{0.id}' or a function.`,
   );
 }

@@ -38,7 +38,7 @@ export function addressOf(work: Work): string {
   const { ip, headers, request, app } = caller;
   const read = app.get(Settings).address?.(caller);
   if (isPromise(read)) {
-    throw new Mistake('rateLimit.address returned a promise.', 'Return the address itself.');
+    throw new Mistake('rateLimit.address returned a promise.', 'Return the address as a string, from a function that is not async.');
   }
   const own = textOf(toList(read)[0])?.trim();
   if (own) return normalizeAddress(own);
@@ -77,7 +77,7 @@ export function checkGrouping(
   if (perIp && !method.isEntryPoint) {
     throw new Mistake(
       `option "perIp" of ${policy} needs a request, and this is a provider.`,
-      'Use key, a function of the arguments.',
+      'Use the option "key" instead, with a function that gets the arguments of the method.',
     );
   }
   if (method.host && (perIp || perUser)) method.host.app.followsCallers = true;

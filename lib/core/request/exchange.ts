@@ -84,7 +84,7 @@ export class Exchange extends Work implements RequestContext {
     if (exchange?.route) return exchange;
     throw new Mistake(
       `${context.getClass().name}.${context.getHandler().name}: not a route with a policy.`,
-      'Use our decorators on HTTP handlers, and not their guards in @UseGuards().',
+      'Put a decorator such as @Requires or @RateLimit on an HTTP handler, instead of passing its guard to @UseGuards().',
     );
   }
 

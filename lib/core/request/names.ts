@@ -55,7 +55,7 @@ export function compileCallNames(
       if (!/^\d+$/.test(path[0]) || Number(path[0]) >= arity) {
         throw new Mistake(
           `nothing can fill {${placeholder}} in "${text}".`,
-          'Name an argument by its place: {0}, or {0.id}.',
+          'Refer to an argument by its position: {0}, or {0.id}.',
         );
       }
       return (args) => {

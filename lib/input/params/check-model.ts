@@ -39,7 +39,7 @@ export function checkRequestModel({ model, options }: WholeInput): void {
   if (!hasRules(root)) {
     throw new Mistake(
       `${root.origin.type.name} has no rule in the groups ${show(options.groups)}, so every field would be stripped.`,
-      'Name a group that its rules have.',
+      'Pass a group that the rules of the class use, or remove the option "groups".',
     );
   }
 }

@@ -59,7 +59,7 @@ function namedReader(
     const names = route.paramNames.join(', ');
     throw new Mistake(
       `the URL ${route.origin.paths[0]} has no path parameter "${name}".`,
-      names ? `Use one that it has: ${names}.` : 'Add it to the path, or use @Query.',
+      names ? `Use one of its path parameters: ${names}.` : 'Add it to the path, or use @Query.',
     );
   }
   const step = stepOfField(field);

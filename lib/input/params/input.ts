@@ -71,13 +71,13 @@ export function inputOf(
   if (source === 'body') {
     throw new Mistake(
       `@Body got ${show(name)}.`,
-      'It gives the whole body. Pass options, or nothing.',
+      '@Body gives the whole body. Pass an options object, or no argument.',
     );
   }
   if (typeof name !== 'string' || !name) {
     throw new Mistake(
       `the ${source} parameter at place ${index + 1} has no name.`,
-      'Pass its name first.',
+      'Pass the name as the first argument of the decorator.',
     );
   }
   if (source === 'file') {
@@ -128,7 +128,7 @@ export function wholeInput(
   ) {
     throw new Mistake(
       `groups, partial and unknownFields of ${what} are for a DTO class.`,
-      'With a schema, use its own means, such as partial() and strict().',
+      'Remove these options, and use the methods of the schema, such as partial() and strict().',
     );
   }
   return {

@@ -80,7 +80,7 @@ function claimBodyForForm(route: Route): void {
   if (method === 'GET' || method === 'HEAD') {
     throw new Mistake(
       `@Form or @File is on a ${method} handler, which gets no body.`,
-      'Use @Query.',
+      'Use @Query to read the query string, or make this a POST, PUT or PATCH handler.',
     );
   }
   route.readsBody = true;
@@ -117,7 +117,7 @@ function parameter(source: Input['source'], args: unknown[]): ParameterDecorator
   if (wrong.length > 0) {
     throw new Mistake(
       `A ${source} parameter got ${show(wrong[0])} after its options.`,
-      'Pass only pipes there.',
+      'Pass only pipes after the options.',
     );
   }
   return declareParameter(

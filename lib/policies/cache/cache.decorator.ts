@@ -28,7 +28,7 @@ export const CACHE: Policy = {
       if (!onMethod) return;
       throw new Mistake(
         `@Cache is on a ${method} handler, and only GET and HEAD are cached.`,
-        'Remove it, or use @CacheEvict to drop what this handler changes.',
+        'Remove @Cache, or use @CacheEvict to clear the entries that this handler changes.',
       );
     }
     if (!route.returnsBody) {

@@ -99,7 +99,7 @@ function checkHooks(owner: InstanceWrapper): void {
     if (!hook || !hasEnhancers(hook)) continue;
     throw new Mistake(
       `${owner.name} has one of Nest's enhancers on ${name}, where it never runs.`,
-      'Move it to the class.',
+      'Move the guard, interceptor, pipe or filter to the class.',
     );
   }
 }

@@ -27,7 +27,7 @@ export const IDEMPOTENT: Policy = {
       if (!onMethod) return;
       throw new Mistake(
         `@Idempotent is on a ${method} handler, which should change nothing.`,
-        'Remove it, or use @Cache to keep the answer.',
+        'Remove @Idempotent, or use @Cache to store the response.',
       );
     }
     route.set(IDEMPOTENT_PLAN, { ...options, keyOf: routeKeyFinder(route, options) });

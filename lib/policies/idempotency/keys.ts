@@ -52,7 +52,7 @@ export function callKeyFinder(method: Method, { key, scope, required }: Options)
   if (!key) {
     throw new Mistake(
       '@Idempotent is on a provider, which gets no header.',
-      `Say where the key is: { key: '{0.id}' }.`,
+      `Pass the option "key" to read the key from an argument: { key: '{0.id}' }.`,
     );
   }
   const { host, label } = method;
@@ -112,6 +112,6 @@ function callerOf(exchange: Exchange, auth: Auth): unknown[] {
   if (id !== undefined) return ['user', id];
   throw new Mistake(
     `${exchange.route!.origin.label}: @Idempotent keeps keys by the user's id, and this user has none.`,
-    'Set auth.getId, or give it a scope.',
+    'Set auth.getId, or pass the option "scope" to @Idempotent.',
   );
 }

@@ -49,7 +49,7 @@ export const RETRY: Policy<RetryOptions> = {
     } else if (onMethod) {
       throw new Mistake(
         `@Retry on ${method} may do the handler's work twice.`,
-        'If that does no harm, add unsafe: true.',
+        'If the handler is safe to run twice, add unsafe: true.',
       );
     } else route.warnings.push(`the inherited @Retry skips ${method}, as it lacks unsafe: true.`);
   },

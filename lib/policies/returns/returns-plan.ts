@@ -98,7 +98,7 @@ export function modelOf(declared: Declared<Written>, models: Models): Model {
   if (stream) {
     throw new Mistake(
       '@Returns has both "stream" and "contentType".',
-      'Remove one. A stream has its own media type.',
+      'Remove one of the two options. A stream has its own media type.',
     );
   }
   const name = isClass(type) && type.name;
@@ -156,7 +156,7 @@ function statusOf(
   if (!successes[0].onMethod) return stockStatus;
   throw new Mistake(
     `the handler's status is ${stockStatus}, and @Returns gives a type only to ${statuses.join(' and ')}.`,
-    'Make them agree, or add a @Returns with no status.',
+    'Use the same status in both places, or add a @Returns with no status.',
   );
 }
 

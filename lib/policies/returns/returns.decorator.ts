@@ -46,7 +46,7 @@ export const RETURNS: Policy<Written> = {
       if (own.length > 0) {
         throw new Mistake(
           `@Returns has no body to shape, as ${cause}.`,
-          'Remove it, or return the body.',
+          'Remove @Returns, or return the body from the handler.',
         );
       }
       return void route.warnings.push(`the inherited @Returns skips it, as ${cause}.`);
@@ -125,7 +125,7 @@ function takeOverFromSerializers(route: Route): void {
   );
   if (serializers.length > 0 && lost.length > 0) {
     route.warnings.push(
-      `@Returns alone says what is sent, so the serializer's ${lost.join(' and ')} will not apply. Use @Exclude(), or its own groups.`,
+      `@Returns alone says what is sent, so the serializer's ${lost.join(' and ')} will not apply. Use @Exclude(), or the option "groups" of @Returns.`,
     );
   }
 }

@@ -161,7 +161,7 @@ function constraintsOf(type: ScalarType, options: ParamOptions): Constraint[] {
     if (fits !== plainType) {
       throw new Mistake(
         `option "${name}" does not fit a parameter of type '${type}'.`,
-        'Remove it, or pass the type that it is meant for.',
+        'Remove the option, or change the type of the parameter to one that supports it.',
       );
     }
     constraints.push({ name, message, holds });

@@ -9,7 +9,7 @@ export type Shape = (value: unknown) => unknown;
 
 /** `walk` follows the path, where a result is checked. */
 export function shapeList(value: unknown, shape: Shape, walk?: Walk): unknown[] {
-  if (!isListLike(value)) throw new ShapeError('is no list, and should be one');
+  if (!isListLike(value)) throw new ShapeError('is not a list, but is declared as one');
   const items = Array.isArray(value) ? value : [...value];
   const copy: unknown[] = [];
   try {
@@ -25,7 +25,7 @@ export function shapeList(value: unknown, shape: Shape, walk?: Walk): unknown[] 
 }
 
 export function shapeEntries(value: unknown, shape: Shape): Plain {
-  if (!isRecord(value)) throw new ShapeError('is no object, and should be one');
+  if (!isRecord(value)) throw new ShapeError('is not an object, but is declared as one');
   const entries: Array<[unknown, unknown]> =
     value instanceof Map ? [...value] : Object.entries(value);
   try {

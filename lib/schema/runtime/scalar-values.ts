@@ -71,7 +71,7 @@ export function scalarAsJson(value: unknown, type: string | undefined): unknown 
     return isNumeric ? Number(String(value)) : isObject(json) ? String(value) : json;
   }
   throw new ShapeError(
-    'is an object, and should be one value. If it is meant, give the field @Type(() => ItsClass)',
+    'is an object, and should be one value. To send the object, give the field @Type(() => ItsClass)',
   );
 }
 

@@ -256,7 +256,7 @@ function schemaItem(model: Model): Build {
     value.then(undefined, () => {});
     throw new Mistake(
       `The schema of ${model.name} is async, and is nested in a class.`,
-      'Give the whole body a schema.',
+      'Use one schema for the whole body, as in @Body({ schema }).',
     );
   };
 }

@@ -100,7 +100,7 @@ class ClassReaders implements Readers {
     if (!isClassModel(model)) {
       throw new Mistake(
         `${model.name} has a static schema, and is one of several classes of a field.`,
-        'Give the whole body a schema.',
+        'Use one schema for the whole body, as in @Body({ schema }).',
       );
     }
     const reader = new ObjectReader(model as ClassModel, this);

@@ -19,7 +19,7 @@ export function cachedCall(
   if (vary || shared === false) {
     throw new Mistake(
       `option "${vary ? 'vary' : 'shared: false'}" of @Cache needs a request, and this is a provider.`,
-      'Pass what the answer depends on as an argument.',
+      'Remove the option, and pass every value that the result depends on as an argument.',
     );
   }
   const namesOf = compileCallNames([...toList(key), ...toList(tags)], method);
@@ -27,7 +27,7 @@ export function cachedCall(
   if (!host.isSingleton && !key && !shared) {
     throw new Mistake(
       '@Cache is on a provider that is no singleton, whose instances may give different answers.',
-      'Add a key, or shared: true if the arguments alone decide.',
+      'Add a key, or shared: true if the result depends only on the arguments.',
     );
   }
   const { engine } = host.app.get(CacheSetup);
