@@ -88,7 +88,8 @@ builtAppCommand('openapi', 'write the OpenAPI document of the built app')
   .action(writeOpenApi);
 
 program.parseAsync().catch((error: unknown) => {
-  // An error of the app's own code is of little use without its stack.
+  // The stack is printed for errors from the app's own code, because the message alone rarely
+  // helps.
   const isOurs = error instanceof Error && (error.name === 'RerouteError' || 'syscall' in error);
   console.error(isOurs ? `error: ${error.message}` : error);
   process.exit(1);

@@ -5,7 +5,7 @@ import { Mistake, show } from '../util/mistake.js';
 import { loadBuilt, rootModuleOf } from './built-app.js';
 
 const UNSEEN =
-  'Cannot see the options of forRootAsync(), whose factory this command does not run. The document lacks its defaults, takes sign-in for a bearer token, and shows the standard errors and limits. For all of it, fetch /openapi.json from the running app.';
+  'Cannot see the options of forRootAsync(), whose factory this command does not run. The document lacks its defaults, assumes that callers sign in with a bearer token, and shows the standard errors and limits. For the complete document, fetch /openapi.json from the running app.';
 
 interface OpenApiOptions {
   out?: string;

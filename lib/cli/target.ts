@@ -6,7 +6,7 @@ import { at, Mistake, show } from '../util/mistake.js';
 import { ask } from './ask.js';
 
 export const ROUTES = 'src/routes';
-/** What the files import, and what TypeScript keeps for itself. */
+/** Names that the generated files import, and names that TypeScript reserves. */
 const TAKEN =
   /^(RouteBase|Path|Body|Object|Number|String|any|unknown|never|number|bigint|boolean|string|symbol|object|undefined|await)$/;
 
@@ -64,7 +64,7 @@ function foldersOf(path: string): string[] {
       throw refuse('cannot name a folder on every system', 'Use letters, digits, - and _.');
     }
     if (folder.startsWith('_') || folder === 'node_modules') {
-      throw refuse('would be private, and never served', 'Rename it.');
+      throw refuse('would be private, and never served', 'Use a name that does not start with _ and is not node_modules.');
     }
   }
   return folders;

@@ -59,7 +59,7 @@ export function hasOwnBody(error: unknown): error is HttpException {
   );
 }
 
-/** What callers may know of `error`. Undefined for an error that was not meant for them. */
+/** The details of `error` that callers may see. Undefined for an unexpected error. */
 export function explain(error: unknown, exchange: Exchange): ApiException | undefined {
   if (error instanceof ApiException) return error;
   if (!(error instanceof HttpException) && carriesStatus(error)) {

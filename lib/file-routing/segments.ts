@@ -74,7 +74,7 @@ export function segmentsOfPattern(pattern: string): Segment[] {
     });
 }
 
-/** What two patterns that match the same URLs have in common. */
+/** Reduces a pattern to a form that is equal for all patterns that match the same URLs. */
 export function shapeOf(pattern: string): string {
   return patternOf(
     segmentsOfPattern(pattern).map(({ kind, name }) => ({

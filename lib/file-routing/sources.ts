@@ -46,8 +46,9 @@ export function listSources(routes: RouteSource): SourceFile[] {
 }
 
 /**
- * For each `import()`, Node walks all that the file depends on, which for a page is this package
- * and Nest. Imported together, many pages cost one walk. A failure shows when its file is loaded.
+ * On each `import()`, Node walks all dependencies of the file, including this package and Nest.
+ * Importing many pages together needs only one walk. Failures are reported later, when each file is
+ * loaded.
  */
 export async function preload(sources: readonly SourceFile[]): Promise<void> {
   const imports = sources.flatMap(({ url }) =>

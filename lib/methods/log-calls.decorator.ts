@@ -41,7 +41,7 @@ export function LogCalls(options: LogCallsOptions = {}): PolicyDecorator {
           durationMs: ms,
           ...(given && { args: given }),
           ...(options.result && !failed && { result: shownResult(value) }),
-          // Its message may quote a value.
+          // The error's message is not logged, because it may contain a secret value.
           ...(failed && { error: errorClassOf(value) }),
         };
         const log = ownerOfInstance(instance)?.app.get(Log);

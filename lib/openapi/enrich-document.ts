@@ -41,7 +41,10 @@ export function enrichDocument(
   return document;
 }
 
-/** Takes out what only stands in for our own description: our parameters, and a class's name as a tag. */
+/**
+ * Removes the placeholders that our own description replaces: our parameters, and tags that are
+ * class names.
+ */
 function removeStandIns(
   document: swagger.OpenAPIObject,
   app: INestApplication,

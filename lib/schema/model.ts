@@ -167,8 +167,8 @@ export interface UnknownModel extends Node {
 }
 
 /**
- * What start-up should say of a declaration. Under `strict`, a `guess` and an `untyped` field are errors.
- * Without it, an untyped field is a warning only when an object leaves through it.
+ * A problem to report at start-up. Under `strict`, `guess` and `untyped` are errors. Otherwise, an
+ * untyped field gives a warning only when an object is sent in it.
  */
 export interface Finding {
   readonly level: 'error' | 'guess' | 'untyped' | 'warning';

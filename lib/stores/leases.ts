@@ -1,5 +1,5 @@
-// A lease says that one holder is at work on a key. It lapses unless it is renewed, so a holder that
-// dies frees it. When the work is done, the holder removes it, or leaves a record in its place.
+// A lease marks a key as in use by one holder. It expires unless it is renewed, so a crashed holder
+// frees the key. When the work is done, the holder removes the lease or replaces it with a record.
 import type { Circuit } from './circuit-breaker.js';
 
 /** Atomic steps on one key. Times are in milliseconds. */

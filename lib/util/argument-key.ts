@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { lineage } from './classes.js';
 import { Mistake } from './mistake.js';
 
-/** Only chooses between an error and an uncached call. Neither makes a key. */
+/** Used only to choose between an error and an uncached call. No key is made in either case. */
 const HAS_PRIVATE_STATE = /\[native code\]|\.#[\w$]|classPrivateField|__privateGet/;
 
 /** What a class offers beside an instance's own keys. */
@@ -21,8 +21,8 @@ const MAX_DEPTH = 200;
 class UncertainKey extends Error {}
 
 /**
- * Text that is the same for equal values, and for no others. Undefined for a value that may hold more
- * than we can see. It throws for one that certainly does, such as a function.
+ * Returns text that is equal only for equal values. Undefined if the value may have hidden state.
+ * It throws if the value certainly has, as a function does.
  */
 export function argumentKey(value: unknown): string | undefined {
   try {

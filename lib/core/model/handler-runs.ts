@@ -13,15 +13,18 @@ const LONGEST_FOLLOW_MS = 300_000;
 export const HANDLER_RUNS = new WorkSlot<HandlerRuns | undefined>();
 
 /**
- * Knows when a handler has really ended. A deadline, or a client that leaves, ends the request
- * first, and the handler goes on.
+ * Tracks when a handler has really ended. A timeout or a disconnect ends the request, but the
+ * handler keeps running.
  */
 export class HandlerRuns {
   /** Whether the handler was called. Pipes and other checks may refuse before that. */
   hasStarted = false;
   /** Whether an observable is followed to its end when nobody listens, since to unsubscribe may not stop its work. */
   followsObservables = false;
-  /** Whether an observable that comes when nobody listens is still started. Nest drops it, with the work half done. */
+  /**
+   * Whether to subscribe to an observable that is returned after the request has ended. Nest would
+   * drop it and leave the work half done.
+   */
   startsLateObservables = false;
   private running = 0;
   /** How many policies still wait for the handler's answer. While one does, another attempt may start. */

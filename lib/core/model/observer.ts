@@ -1,6 +1,6 @@
 // The interface through which policies report to telemetry.
 
-/** Where a policy works: on a route, by its pattern, or on a provider's method. */
+/** Where a policy runs: a route, identified by its pattern, or a provider method. */
 export type Site = { readonly route: string } | { readonly method: string };
 
 export type CacheResult = 'hit' | 'miss' | 'stale' | 'bypass';

@@ -39,7 +39,7 @@ export interface RouteOrigin {
   readonly method: string;
   /** Full patterns, with prefix and version. */
   readonly paths: readonly string[];
-  /** The host and version that tell it from another handler of the same path. */
+  /** The host and version that distinguish it from other handlers of the same path. */
   readonly variant: string;
 }
 
@@ -53,7 +53,10 @@ export class Route extends Slots<'route'> {
   readonly interceptors: NestInterceptor[] = [];
   readonly docs = new RouteDocs();
   readonly warnings: string[] = [];
-  /** Work that needs the app's instances, and the route's enhancers in their final order. */
+  /**
+   * Callbacks that run once the app's instances exist and the route's enhancers are in their final
+   * order.
+   */
   readonly whenEquipped: Array<() => void> = [];
   needsUser = false;
   /** Whether a declaration of ours reads its body. */

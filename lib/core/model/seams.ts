@@ -49,7 +49,7 @@ export const REFUSED_BY = new WorkSlot<string>();
 /** From the request log to error bodies and error logs. The app may set an id at any time. */
 export const REQUEST_ID = new WorkSlot<() => string>();
 
-/** The deadline of one request or call, once its time runs. */
+/** The deadline of one request or call, once its countdown has started. */
 export interface RunningDeadline {
   /** In milliseconds. */
   readonly left: number;

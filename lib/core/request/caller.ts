@@ -61,7 +61,7 @@ export interface Grouping {
   readonly key?: (...args: never[]) => unknown;
 }
 
-/** Refuses the options that cannot go together, and those that this place cannot serve. */
+/** Rejects options that conflict, and options that need a request when there is none. */
 export function checkGrouping(
   { perIp, perUser, key }: Partial<Grouping>,
   policy: string,

@@ -185,7 +185,7 @@ export class Exchange extends Work implements RequestContext {
     this.controller?.abort(reason);
   }
 
-  /** Not enumerable, so that printing a request does not print the whole app. */
+  /** Keeps the whole app out of the output when a request is printed. */
   [inspect.custom](): string {
     return `[RequestContext ${this.label}]`;
   }

@@ -94,7 +94,8 @@ export function unpacking(
     // The app's own code may call a handler too.
     if (args.length !== place + 1 || !isResponse(args[place])) return handler.apply(this, args);
     const response: HttpResponse = args.pop()!;
-    // A cache's refresh runs after the response has left, and must get another in its place.
+    // A background cache refresh runs after the response was sent, so it needs a replacement
+    // response.
     const own = args.indexOf(response as never);
     if (own >= 0) args[own] = (Exchange.behind(response)?.response ?? response) as never;
     const settle = (result: unknown): unknown => {
@@ -104,7 +105,8 @@ export function unpacking(
       const exchange = app
         ? Exchange.open(app, requestOf(response), response)
         : Exchange.behind(response);
-      // A late reply must not change the deadline's answer, so it stays packed.
+      // A reply that comes after the timeout stays packed, so that it cannot change the error
+      // response.
       return exchange?.timedOut ? result : unpack(result, exchange?.response ?? response);
     };
     const runs = isWatched && Exchange.behind(response)?.get(HANDLER_RUNS);

@@ -40,7 +40,10 @@ export class AppBodies implements BodyReader {
     );
   }
 
-  /** Nest's `@Body()` gets from us only what its own parser would not read: `+json`, and marked text. */
+  /**
+   * For Nest's `@Body()`, we parse only what the adapter's parser cannot: `+json` types, and text
+   * with a byte-order mark.
+   */
   claimsJson(request: HttpRequest, refused?: Buffer): boolean {
     const type = mediaTypeOf(request);
     const route = isJson(type) ? this.find(request) : undefined;

@@ -7,7 +7,9 @@ import type { ClassModel, Model } from '../../schema/model.js';
 import { mapAll, Mistake, show } from '../../util/mistake.js';
 import { DECORATORS, type WholeInput } from './input.js';
 
-/** A model belongs to one app. Those in here, and all that they lead to, have been found right. */
+/**
+ * The models that passed this check, with all their nested models. Each model belongs to one app.
+ */
 const accepted = new WeakSet<Model>();
 const ungrouped = new WeakSet<Model>();
 const warnedOfGroups = new WeakSet<Model>();

@@ -120,7 +120,8 @@ export function textReader(
     return (fields, path, fail) => check(decoder.readAll(step, fields, path, fail), path, fail);
   }
   return (fields, path, fail) => {
-    // One cause is enough for a field that could not be converted, and for those that hold it.
+    // A field that could not be converted reports one failure, and its parent fields report no
+    // other.
     const failed = new Set<string>();
     const plain = decoder.readAll(step, fields, path, (field, ...rest) => {
       field

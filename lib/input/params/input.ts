@@ -1,4 +1,4 @@
-// What one parameter decorator declares. Reading it and documenting it both start from this.
+// The description of one decorated parameter, which both reading and documenting use.
 import type { Type } from '@nestjs/common';
 import type { Limits } from '../../core/model/request-limits.js';
 import type { Models } from '../../schema/from/models.js';
@@ -109,7 +109,7 @@ export function wholeInput(
 ): WholeInput {
   const what = DECORATORS[source];
   const { type, schema, groups, partial, unknownFields } = options;
-  if (type && schema) throw new Mistake(`${what} has both a type and a schema.`, 'Keep one.');
+  if (type && schema) throw new Mistake(`${what} has both a type and a schema.`, 'Pass either "type" or "schema".');
   const view = {
     direction: 'in',
     groups,

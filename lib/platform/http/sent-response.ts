@@ -158,7 +158,7 @@ function pairsOf(headers: unknown): Pair[] | undefined {
   return headers.flatMap((name, at): Pair[] => (at % 2 === 0 ? [[name, headers[at + 1]]] : []));
 }
 
-/** A name replaces what was set before, and keeps every value that `pairs` gives it. */
+/** Each name replaces the earlier header of that name, and keeps all its values from `pairs`. */
 function setAll(raw: ServerResponse, pairs: readonly Pair[]): void {
   const given = new Map<string, HeaderValue>();
   for (const [name, value] of pairs) {

@@ -7,11 +7,20 @@ export interface BodyReader {
   /** In bytes. Undefined leaves the adapter's own. */
   readonly bodySize?: number;
   readonly mostFields: number;
-  /** Whether this request's JSON is for `parse`. With `bytes`, the adapter's parser has refused them. */
+  /**
+   * Whether `parse` should handle this request's JSON. If `bytes` is set, the adapter's parser has
+   * rejected them.
+   */
   claimsJson(request: HttpRequest, bytes?: Buffer): boolean;
-  /** Whether its route reads the body in a way of ours, so that we judge a form, and not the parser. */
+  /**
+   * Whether the route reads its body with our decorators, so that we validate a form instead of the
+   * parser.
+   */
   claimsOther(request: HttpRequest): boolean;
-  /** Whether its route judges the media type, so that one without a parser must reach the route. */
+  /**
+   * Whether the route checks the media type itself, so that a type without a parser must still
+   * reach it.
+   */
   admitsOther(request: HttpRequest): boolean;
   parse(request: HttpRequest, bytes: Buffer): unknown;
   /** Gets the JSON that the adapter's parser made, and may throw. */

@@ -43,7 +43,8 @@ export function joinFastifyParsers(
     (stock: Parser): Parser =>
     (request, bytes, done) => {
       if (reader.claimsJson(request)) return parse(request, bytes, done);
-      // Many clients name JSON on every request, and the other adapters serve this one.
+      // Many clients send a JSON Content-Type even without a body, and the other adapters accept
+      // that.
       if (bytes.length === 0 && request.method === 'DELETE') return done(null);
       // It decodes UTF-16 as UTF-8 and fails, so the mark is looked for only then.
       return stock(request, bytes, (error, body) => {

@@ -64,7 +64,7 @@ function sourcesOf({ value }: Declared<readonly NameSource[]>): readonly NameSou
   if (listOf(either(TEXT, CALLBACK)).accepts(value)) return value;
   throw new Mistake(
     `@CacheEvict got ${show(value)}.`,
-    `Name what to clear, by templates or functions: @CacheEvict('user:{id}').`,
+    `Name what to clear, by key or tag. Pass templates or functions: @CacheEvict('user:{id}').`,
   );
 }
 

@@ -57,7 +57,7 @@ export const CACHE: Policy = {
       if (onMethod && route.get(SENDS_ITEMS)) {
         throw new Mistake(
           '@Cache is on a stream, which is never stored.',
-          'Remove it, or cache what the stream reads, on a provider.',
+          'Remove @Cache, or move it to the provider method that loads the data for the stream.',
         );
       }
       route.set(SURROUNDINGS, surroundingsOf(route, route.origin.app.get(CacheSetup).observers));

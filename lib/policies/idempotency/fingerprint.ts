@@ -1,4 +1,5 @@
-// The hash by which a repeat is known to ask for the same as the first request. It is part of the stored format.
+// Hashes a request, to check that a retry has the same content as the first request. The hash is
+// part of the stored format.
 import { createHash, type Hash } from 'node:crypto';
 import { createReadStream, existsSync } from 'node:fs';
 import { Stream } from 'node:stream';

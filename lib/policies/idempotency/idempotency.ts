@@ -185,7 +185,7 @@ export class Idempotency {
         this.app
           .get(Faults)
           .unseen(
-            `${work.label} could not record its result, so a repeat would run again`,
+            `${work.label} could not record its result, so a repeated request would run again`,
             error,
             work,
           );

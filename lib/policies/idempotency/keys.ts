@@ -77,7 +77,7 @@ async function scopeIn<Args>(namer: Namer<Args>, args: Args, label: string): Pro
   if (scope) return scope;
   throw new Mistake(
     `${label}: the scope of @Idempotent has no value for this caller.`,
-    'Have it give text or a number for every caller.',
+    'Make "scope" return a string or a number for every caller.',
   );
 }
 

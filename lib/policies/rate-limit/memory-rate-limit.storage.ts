@@ -30,7 +30,7 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
         if (warned || reason !== 'evict' || !window.isLive(this.now())) return;
         warned = true;
         warn(
-          `Rate limits track more than ${maxKeys} keys, so the one idle longest is forgotten. ` +
+          `Rate limits track more than ${maxKeys} keys, so the least recently used key is forgotten. ` +
             'Raise rateLimit.maxKeys, or use Redis.',
         );
       },

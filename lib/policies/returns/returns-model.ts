@@ -43,7 +43,10 @@ export function returnedModel(
   return Array.isArray(declared) ? { kind: 'list', item } : item;
 }
 
-/** A model belongs to one app. Those in here, and all that they lead to, have been seen. */
+/**
+ * The models that were already checked, with all their nested models. Each model belongs to one
+ * app.
+ */
 const accepted = new WeakSet<Model>();
 const warnedOf = new WeakSet<Model>();
 

@@ -117,8 +117,8 @@ export function evidenceOf(context: FieldContext, name: string): Evidence {
 function containerOf(annotation: unknown, { direction }: View): Evidence['container'] {
   if (typeof annotation !== 'function' || !annotation.prototype) return undefined;
   const { name, prototype } = annotation;
-  // By name, since a test runner may give the app other globals than ours.
-  // A method is annotated as `Function`, whatever it returns.
+  // Compared by name, because a test runner may give the app different globals. A method is
+  // annotated as `Function`, whatever it returns.
   if (/^(Object|Promise|Function)$/.test(name) || isReferenceClass(annotation)) return undefined;
   if (name === 'Map' || prototype instanceof Map) return 'map';
   if (name === 'Array' || name === 'Set' || prototype instanceof Array) return 'list';

@@ -127,7 +127,7 @@ function itemOf(evidence: Evidence, context: FieldContext, findings: Finding[]):
   } else {
     findings.push({
       level: 'untyped',
-      cause: `cannot tell what ${label} holds, so it may send too much.`,
+      cause: `cannot tell what ${label} holds, so the response may include fields that you did not mean to send.`,
       fix: NAME_THE_TYPE,
     });
   }
@@ -198,7 +198,7 @@ function findingsIn(model: Model, label: string): Finding[] {
         ? [
             {
               level: 'untyped',
-              cause: `cannot tell what a part of ${label} holds, so it may send too much.`,
+              cause: `cannot tell what a part of ${label} holds, so the response may include fields that you did not mean to send.`,
               fix: NAME_THE_TYPE,
             },
           ]

@@ -32,7 +32,9 @@ export class Walk {
   readonly failures: Failure[][] = [];
   private pending: Array<Promise<unknown>> = [];
   private deferred?: Array<() => void>;
-  /** By instance: the fields that could not be built, whose rules need not say so again. */
+  /**
+   * By instance: the fields that could not be built. Their rules do not report a second failure.
+   */
   unbuilt?: Map<object, Set<string>>;
   /** The first error of a rule. It counts only if the input has no fault that may have caused it. */
   thrown?: { error: unknown };

@@ -135,7 +135,10 @@ function loosely(field: Field, item: Build): Build {
   };
 }
 
-/** What a `@Transform()` gave, or the app's code made: plain objects get their class, and instances are stripped. */
+/**
+ * Processes a value from a `@Transform()` or other app code: plain objects become instances, and
+ * instances lose their undeclared fields.
+ */
 export function settling(field: Field, nesting: Nesting): Build {
   const item = nestedItem(field, nesting);
   const model = itemOf(field.model);

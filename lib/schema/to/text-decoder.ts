@@ -245,7 +245,7 @@ function converted(step: ScalarStep, sent: string, name: string, fail: Fail): un
       .find((each) => each !== undefined) ??
     (isLenient ? text : undefined);
   if (value === undefined) return refuse(fail, name, CONVERTERS[type].expected, 'type');
-  // The first alone, so that a length limit shields the regex behind it.
+  // Only the first failure is reported, so that the regex never runs on text that is too long.
   for (const each of constraints) {
     if (!each.holds(value as never)) return refuse(fail, name, each.message, each.name);
   }

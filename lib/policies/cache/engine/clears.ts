@@ -18,7 +18,7 @@ export class Clears {
     private readonly store: CacheStore,
     private readonly keyOfAll: string,
   ) {
-    // Retried in the background, so that other instances see the clear before this one next reads.
+    // Retry when the store recovers, so that other instances need not wait for our next read.
     store.circuit?.onRecovery(() => void this.settle());
   }
 

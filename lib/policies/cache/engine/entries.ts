@@ -24,8 +24,9 @@ export interface Found {
 }
 
 /**
- * Reads, writes and clears entries. Each name has a version token, and an entry holds the tokens from
- * before it was computed. A clear removes a token, so no slow fill can undo it.
+ * Reads, writes and clears entries. Each key or tag has a version token, and an entry stores the
+ * tokens that were current before it was computed. A clear removes a token, so a slow fill cannot
+ * undo the clear.
  */
 export class Entries {
   readonly clears: Clears;

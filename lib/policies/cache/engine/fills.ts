@@ -49,7 +49,10 @@ interface Flight {
   readonly answer: Promise<Answer>;
 }
 
-/** Answers misses, so that the handler runs once for all that ask at one time: here, and on other instances. */
+/**
+ * Handles misses, so that the handler runs once for all concurrent callers, on this instance and on
+ * others.
+ */
 export class Fills {
   private readonly flights = new Map<string, Flight>();
   /**

@@ -36,8 +36,8 @@ export function sortQuery(query: string): string {
 const MOST_LEARNED = 32;
 
 /**
- * Tells one cached answer of a route from another. The text is part of the stored format, so a
- * part that most routes lack is added only where it applies.
+ * Distinguishes the cached responses of one route. The text is part of the stored format, so an
+ * optional part is added only where it applies.
  */
 export class RequestIdentity {
   /** The request headers that the answer is declared to depend on. */

@@ -41,8 +41,8 @@ export const FORMATS: Readonly<Record<'sse' | 'ndjson', StreamFormat>> = {
 };
 
 /**
- * The body of a stream of items. It asks for an item only when the client has room for one.
- * `first` is the item that has been asked for already. With `isIdle`, it has been slow to come.
+ * The body of a stream of items. It pulls an item only when the client can take one. `first` is the
+ * item that was already requested, and `isIdle` means that it has not arrived in time.
  */
 export function itemStream(
   next: ItemSource['next'],
