@@ -101,7 +101,7 @@ export function Memoize(options: MemoizeOptions = {}): PolicyDecorator {
         return true;
       };
       if (isPersonal()) return kept.value;
-      // Not any thenable: to a query builder, `then` means run.
+      // Only real promises: calling `then` on a query builder would run its query.
       if (types.isPromise(kept.value)) {
         const ended = kept.value.then(
           () =>

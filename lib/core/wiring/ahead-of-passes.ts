@@ -1,3 +1,4 @@
+// Visits the decorated controller methods when the app is created, before routes are planned.
 import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { controllersOf } from '../../platform/nest/nest-container.js';
@@ -6,7 +7,7 @@ import { isEnlisted } from './policy-decorator.js';
 
 type Look = (controller: Type, key: string) => void;
 
-/** Shows each method of a controller with a declaration to `looks`, as the app is made. */
+/** Passes each controller method that has a declaration to `looks`, when the app is created. */
 export function aheadOfPasses(modules: ModulesContainer, ...looks: Look[]): void {
   for (const type of controllersOf(modules).filter(isEnlisted)) {
     for (const key of methodNames(type.prototype)) {

@@ -1,4 +1,5 @@
-// Declarations are kept by class. A mixin helper copies a method into another class, and leaves them behind.
+// Detects handlers that a mixin helper copied into another class. Declarations are stored by class,
+// so such a copy loses them.
 import type { Type } from '@nestjs/common';
 import { lineage } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';

@@ -29,7 +29,8 @@ export function coverClass(type: Type): Coverage {
   const hasOwn = (key: string): boolean => firstDeclaration(type, key) !== undefined;
   const policies = (key: string): Policy[] =>
     at(`${type.name}.${key}`, () => activePolicies(type, key));
-  // Outsiders call these, so a gate must hold there. If it cannot, the plan says so.
+  // Clients call these methods, so access policies must cover them. Planning reports it if they
+  // cannot.
   const isGated = (key: string): boolean =>
     (handlesMessages(prototype[key]) || resolvesFields(prototype[key])) &&
     policies(key).some(({ isGate }) => isGate);

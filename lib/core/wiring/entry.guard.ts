@@ -1,3 +1,4 @@
+// The first guard on a route, which connects each request to its `RoutePlan`.
 import {
   type CanActivate,
   type ExecutionContext,
@@ -21,9 +22,9 @@ import { HandlerIndex } from './handler-index.js';
 import { objectionTo } from './unplanned-call.js';
 
 /**
- * Ties a request to its route, and runs the steps that come ahead of the app's guards. It may
- * stand among the global, the class's and the method's guards; the first of them does the work.
- * A gate's decorator puts it there, so it also meets the calls that no pass has planned.
+ * Connects a request to its route, and runs the steps that come before the app's guards. It may be
+ * a global, class and method guard at once, and only the first copy does the work. The decorator of
+ * an access policy attaches it, so it also sees calls that have no `RoutePlan`.
  */
 @Injectable()
 export class EntryGuard implements CanActivate {
@@ -43,7 +44,7 @@ export class EntryGuard implements CanActivate {
   canActivate(context: ExecutionContext): Awaitable<boolean> {
     const request: HttpRequest = context.getArgByIndex(0);
     const response: HttpResponse = context.getArgByIndex(1);
-    // Nest's external context calls itself HTTP too, whatever its arguments are.
+    // Nest's external context also has the type `http`, whatever its arguments are.
     const mounted =
       context.getType() === 'http' && isResponse(response) && this.table.find(context);
     if (!mounted) return this.admitsUnplanned(context);

@@ -1,3 +1,4 @@
+// Enhances a handler with the guards and interceptors that its policies need.
 import type { Type } from '@nestjs/common';
 import {
   appendRequestArgument,
@@ -24,12 +25,14 @@ import { EntryGuard } from './entry.guard.js';
 import { markHandler, markOn } from './handler-mark.js';
 import { ownerOfInstance } from './instance-owner.js';
 
-/** Handlers that carry our enhancers: the class that each was made for, and what it calls. */
+/**
+ * The enhanced handlers, each with the class that it was made for and the function that it calls.
+ */
 const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
 
 const keysOf = new WeakMap<object, Set<string>>();
 
-/** A handler as it was before any app equipped it. */
+/** A handler as it was before any app enhanced it. */
 export function unequipped(handler: AnyFunction): AnyFunction {
   return equipped.get(handler)?.original ?? handler;
 }
@@ -74,7 +77,7 @@ function equippedKeys(controller: object): Set<string> {
 function replaced(key: string): Mistake {
   return new Mistake(
     'the instance replaces this handler, so Nest would run it without its policies.',
-    `Remove the assignment to this.${key}, or have what wraps it copy its metadata.`,
+    `Remove the assignment to this.${key}, or copy the metadata of the handler to the function that replaces it.`,
   );
 }
 
@@ -112,7 +115,10 @@ function writeEnhancers(route: Route): void {
   }
 }
 
-/** A handler that sends no body of its own making, and whose runs are followed. It takes the request at `place`. */
+/**
+ * Wraps a handler that writes its own response, to track when it ends. The request is the argument
+ * at index `place`.
+ */
 function watched(handler: AnyFunction, place: number): AnyFunction {
   return disguise(function (this: unknown, ...args: never[]): unknown {
     const exchange = args.length === place + 1 ? Exchange.ofRequest(args[place]) : undefined;

@@ -1,3 +1,4 @@
+// Marks a handler, so that it is still recognized after another library wraps it.
 import type { AnyFunction } from '../../util/values.js';
 
 const MARK = 'reroute:handler';
@@ -7,7 +8,7 @@ export function markHandler(handler: AnyFunction, key: string): void {
   Reflect.defineMetadata(MARK, key, handler);
 }
 
-/** The name of the equipped method that `handler` is, or stands in for. */
+/** The name of the enhanced method that `handler` is or wraps. */
 export function markOn(handler: unknown): string | undefined {
   return typeof handler === 'function' ? Reflect.getMetadata(MARK, handler) : undefined;
 }

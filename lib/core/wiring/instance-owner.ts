@@ -1,3 +1,4 @@
+// Records which app created each provider instance.
 import { Inject, Optional, type Type } from '@nestjs/common';
 import { isObject } from '../../util/values.js';
 import type { App } from '../model/app.js';
@@ -19,7 +20,10 @@ export abstract class Owner {
 const OWNER = Symbol('owner');
 const BELONGING = Symbol('belonging');
 
-/** `known` is the instance as Nest has it, which instrumentation may have made a proxy or an heir. */
+/**
+ * `known` is the instance that Nest holds. Instrumentation may have replaced it with a proxy or a
+ * derived object.
+ */
 interface Belonging {
   readonly owner: Owner;
   readonly known: object;

@@ -1,3 +1,4 @@
+// Checks the policies on controller methods that are not HTTP handlers.
 import type { Type } from '@nestjs/common';
 import {
   handlesMessages,
@@ -12,8 +13,9 @@ import { Step } from '../model/step.js';
 import { post } from './policy-decorator.js';
 
 /**
- * Checks a controller's methods that are no HTTP handlers, where no policy can run. It throws for a
- * policy that is written on one and for a gate over a message handler, and warns of the rest.
+ * Checks the controller methods that are not HTTP handlers, where no policy can run. It throws if
+ * such a method has its own policy, or if an access policy covers a message handler. It warns in
+ * the other cases.
  */
 export function checkOtherMethods(
   controller: Type,
@@ -44,7 +46,7 @@ export function checkOtherMethods(
     if (written) {
       throw new Mistake(
         `${label}: ${written.name} is on a controller's method that is not an HTTP handler.`,
-        `Add @Get() or its kin, or @Route({ method }), or move the method to a provider.`,
+        `Add a route decorator such as @Get() or @Route({ method }), or move the method to a provider.`,
       );
     }
     const skipped = active.find(([{ onCall }]) => onCall)?.[0];
@@ -56,7 +58,10 @@ export function checkOtherMethods(
 
 const posted = new WeakSet<Type>();
 
-/** A hybrid app takes messages before it is checked, and a hook has no decorator to post a guard. */
+/**
+ * A hybrid app accepts messages before it is checked, and a hook has no decorator that could attach
+ * a guard.
+ */
 export function postOnMessageHandlers(controller: Type): void {
   if (posted.has(controller)) return;
   posted.add(controller);

@@ -1,3 +1,4 @@
+// Makes Nest's serializers and `CacheInterceptor` work together with our policies.
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { from, mergeAll, mergeMap, type Observable, of } from 'rxjs';
@@ -64,7 +65,7 @@ export function skipStockCaches(route: Route): void {
   for (const cache of outerInterceptorsOf(route).filter(isStockCache)) {
     const cause = `Nest's CacheInterceptor would answer without running beforeRequest`;
     if (!isConstructed(cache)) {
-      throw new Mistake(`${cause}.`, 'Take it off this route, and use @Cache.');
+      throw new Mistake(`${cause}.`, 'Remove CacheInterceptor from this route, and use @Cache.');
     }
     if (!skipped.has(cache)) {
       const routes = new WeakSet<Route>();

@@ -34,7 +34,7 @@ export function declareParameter<Value>(
     if (typeof key !== 'string' || typeof target === 'function') {
       throw new Mistake(
         `${(target as Type).name}: ${policy.name} is not on a parameter of a handler.`,
-        'Move it there. A constructor or a static method gets no request.',
+        'Move the decorator to a parameter of a handler. A constructor or a static method gets no request.',
       );
     }
     record(policy, value(index), target.constructor as Type, key);

@@ -1,3 +1,4 @@
+// Prepares the steps that the policies of a provider method run on each call.
 import type { Type } from '@nestjs/common';
 import { handlesMessages, isEntryPoint } from '../../platform/nest/nest-metadata.js';
 import { isGatewayHook } from '../../platform/transports/gateways.js';
@@ -26,7 +27,7 @@ export function stagesOf(type: Type, key: string, host?: Host): readonly Stage[]
 function plan(type: Type, key: string, host?: Host): Stage[] {
   const { prototype } = type;
   const arity = Reflect.getMetadata('design:paramtypes', prototype, key)?.length;
-  // Of a class's policies, only the gates reach a function that is kept in a field.
+  // Of a class's policies, only access policies apply to a function that is stored in a field.
   const isField = typeof prototype[key] !== 'function';
   const method = {
     host,
@@ -44,7 +45,7 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
     if (!policy.onCall) {
       throw new Mistake(
         `${policy.name} needs a request, and this is a provider.`,
-        'Move it to a handler.',
+        'Move the decorator to an HTTP handler.',
       );
     }
     if (
@@ -69,7 +70,7 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
       }
       throw new Mistake(
         `${policy.name} is on a provider's method that is not async.`,
-        'Make it async.',
+        'Make the method async.',
       );
     }
     return policy.onCall(method, declared) ?? [];

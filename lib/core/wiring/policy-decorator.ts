@@ -1,3 +1,4 @@
+// Creates the decorators that declare a policy on a class or a method.
 import { type Type, UseGuards } from '@nestjs/common';
 import { type Guard, guardsOn, setGuards } from '../../platform/nest/nest-enhancers.js';
 import { isController } from '../../platform/nest/nest-metadata.js';
@@ -46,7 +47,10 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
   };
 }
 
-/** Has Nest ask us before it calls into `target`, on any transport, whether or not a pass has run. */
+/**
+ * Attaches the entry guard to `target`. It then runs on every transport, even before routes are
+ * planned.
+ */
 export function post(target: object): void {
   const guards = guardsOn(target);
   if (!guards.includes(EntryGuard)) setGuards(target, [EntryGuard, ...guards]);
@@ -71,8 +75,8 @@ export function ownerOf(
 }
 
 /**
- * Nest builds only the guards that it sees while it scans, which is before we know the handlers
- * that need them and in what order. So they are listed on a method that nothing ever calls.
+ * Registers guards with Nest. Nest constructs only the guards that it finds while scanning, before
+ * we know which handlers need them. So they are listed on a method that is never called.
  */
 export function enlist(owner: Type, guards: readonly Guard[] = []): void {
   const listed = enlistedBy(owner);

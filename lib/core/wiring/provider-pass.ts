@@ -1,3 +1,4 @@
+// The start-up step that checks and prepares the policies of every provider.
 import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import {
@@ -38,7 +39,7 @@ export class ProviderPass implements Owner, OnModuleInit {
   private readonly byClass = new Map<unknown, Host>();
   private functions?: Set<unknown>;
   private readonly seen = new Set<InstanceWrapper>();
-  /** By class: the functions in its fields that its gates cannot reach. */
+  /** By class: the functions in its fields that its access policies cannot cover. */
   private readonly bareFields = new Map<Type, string[]>();
 
   constructor(
@@ -165,7 +166,7 @@ export class ProviderPass implements Owner, OnModuleInit {
       );
     }
     mapAll(coverClass(type).covered, (key) => stagesOf(type, key, this.hostFor(wrapper)));
-    // The empty name stands for what is in a field.
+    // The empty name represents the functions that are stored in fields.
     this.app.followsCallers ||= ['', ...coverClass(type).covered].some((key) =>
       activePolicies(type, key).some(({ needsRequest }) => needsRequest),
     );

@@ -1,3 +1,4 @@
+// The start-up step that builds the `RoutePlan` of every HTTP handler.
 import { Injectable } from '@nestjs/common';
 import {
   ApplicationConfig,
@@ -66,7 +67,8 @@ export class RoutePass {
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
       this.table.add(route);
     }
-    // A class cannot be told of what one app's defaults put ahead of its guards.
+    // A class is shared between apps, so it cannot hold the steps that one app's defaults add
+    // before its guards.
     const isPreceded = ({ origin: { controller } }: Route): boolean =>
       hasGlobalGuards(this.config) ||
       (this.defaults.for(controller).length > 0 && appGuardsOn(controller).length > 0);
@@ -77,7 +79,7 @@ export class RoutePass {
     return routes;
   }
 
-  /** A wrong default is said once, and not for every route. */
+  /** A wrong default is reported once, and not for every route. */
   private findAll(): FoundHandler[] {
     const all = [...findHandlers(this.modules, this.config)];
     const some = all.find(({ controller }) => this.defaults.for(controller).length > 0);

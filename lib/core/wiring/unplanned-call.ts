@@ -1,3 +1,4 @@
+// Denies a call that would otherwise bypass an access policy, because it has no `RoutePlan`.
 import type { ExecutionContext, Type } from '@nestjs/common';
 import { methodNames } from '../../util/classes.js';
 import type { AnyFunction } from '../../util/values.js';
@@ -9,7 +10,7 @@ import { isWrapped } from './wrap-method.js';
 
 const verdicts = new WeakMap<object, WeakMap<object, string | null>>();
 
-/** Why a call that Nest makes with no plan of ours must be denied. Null if no gate is in its way. */
+/** The reason to deny a call that has no `RoutePlan`. Null if no access policy applies to it. */
 export function objectionTo(context: ExecutionContext): string | null {
   const [type, handler] = [context.getClass(), context.getHandler()];
   let known = verdicts.get(type);
@@ -25,7 +26,7 @@ function judge(type: Type, handler: AnyFunction): string | null {
     names.find((name) => undisguised(type.prototype[name]) === undisguised(handler)) ??
     names.find((name) => name === handler.name.replace(/^bound /, ''));
   if (key && !isRouteClass(type) && isWrapped(type, key)) return null;
-  // A function that cannot be told could be any of the methods.
+  // An unrecognized function could be any method of the class.
   const gate = (key ? [key] : names)
     .flatMap((name) => activePolicies(type, name, mounts.get(type)?.layouts))
     .find((policy) => policy.isGate?.(type));

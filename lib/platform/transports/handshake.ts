@@ -1,4 +1,5 @@
-// A caller who has no HTTP request of its own, in the shape of one, so that policies need not know the transport.
+// Builds a request object for a socket message or subscription, so that policies need not know the
+// transport.
 import { type IncomingHttpHeaders, type IncomingMessage, ServerResponse } from 'node:http';
 import { parse } from 'node:querystring';
 import type { HttpServer, Type } from '@nestjs/common';

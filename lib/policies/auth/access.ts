@@ -1,3 +1,4 @@
+// Checks the rules of `@Requires` against a caller.
 import { HttpException } from '@nestjs/common';
 import { Log } from '../../core/model/log.js';
 import { RouteSlot } from '../../core/model/slots.js';
@@ -74,7 +75,7 @@ async function passes(
   try {
     return !check || (await check(exchange, ...resource)) === true;
   } catch (error) {
-    // Without a user, a check that reads one is bound to throw. That is no news.
+    // A check that reads the user is expected to throw when there is none, so that is not logged.
     if (exchange.user && !(error instanceof HttpException)) {
       exchange.app.get(Log).error(`An access check on ${exchange.path} threw, so it denied`, error);
     }
@@ -82,7 +83,10 @@ async function passes(
   }
 }
 
-/** An entity in place of a name never matches, and a bare 403 would not say so. */
+/**
+ * A role or permission that is an object never matches a name, and a plain 403 would not explain
+ * why.
+ */
 function lacks(held: readonly unknown[], option: string, { app }: Exchange): false {
   if (held.some(isObject)) {
     app

@@ -1,3 +1,4 @@
+// Makes the current caller available to providers, through async context.
 import { type HttpServer, Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { App } from '../../core/model/app.js';

@@ -1,3 +1,4 @@
+// Supports callers and errors in GraphQL resolvers and WebSocket gateways.
 import {
   type ArgumentsHost,
   Catch,

@@ -117,7 +117,7 @@ function readOptions([first, rest = {}]: Written): ConcurrencyOptions<never[]> {
   if (options.limit === undefined) {
     throw new Mistake(
       '@Concurrency has no limit.',
-      'Say how many may be under way: @Concurrency(2).',
+      'Pass the number of requests that may run at the same time: @Concurrency(2).',
     );
   }
   return options;

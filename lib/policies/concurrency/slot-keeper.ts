@@ -1,3 +1,4 @@
+// Takes and frees the slots of `@Concurrency`, in memory or in Redis.
 import { randomUUID } from 'node:crypto';
 import type { Log } from '../../core/model/log.js';
 import type { Work } from '../../core/model/work.js';
@@ -113,7 +114,10 @@ export class SlotKeeper {
     return refused('@Concurrency', work, error);
   }
 
-  /** One error stands for all refusals of a minute, so that a burst is not a burst of logs too. */
+  /**
+   * All refusals within a minute share one error, so that a burst of requests does not flood the
+   * log.
+   */
   private overloadOf(cap: Cap, work: Work): Error {
     const now = this.clock.now();
     const known = this.overloads.get(cap);

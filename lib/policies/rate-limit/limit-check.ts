@@ -1,3 +1,4 @@
+// Charges a request or call against its rate limits, and refuses it with a 429.
 import { Log } from '../../core/model/log.js';
 import type { Counter } from '../../core/model/observer.js';
 import type { Work } from '../../core/model/work.js';
@@ -102,7 +103,10 @@ function areTwins(a: Charge, b: Charge): boolean {
   return a.key === b.key && a.cost === b.cost && a.limit.count === b.limit.count;
 }
 
-/** Else input that makes a callback throw would buy guesses that nothing counts. */
+/**
+ * Ignores errors from callbacks. Otherwise, input that makes a callback throw would allow uncounted
+ * sign-in attempts.
+ */
 function forgiving(limit: Limit): Limit {
   const safe = <Otherwise>(
     callback: Otherwise | ((...args: unknown[]) => unknown),
@@ -121,7 +125,10 @@ function forgiving(limit: Limit): Limit {
   };
 }
 
-/** A tentative charge stands if it was right. If the caller has changed it, it is given back. */
+/**
+ * A tentative charge is kept if it is still right once the caller is known. Otherwise it is
+ * refunded.
+ */
 async function unpaid(
   limit: Limit,
   charge: Charge | undefined,

@@ -10,7 +10,7 @@ import type { Verdict } from './sliding-window.js';
 /** One declared limit. `Args` is what its callbacks get. */
 export interface Limit<Args extends unknown[] = unknown[]> {
   readonly name?: string;
-  /** Names the route or the shared budget, and the place of this limit among its like. */
+  /** Identifies the route or shared budget, and this limit's position among similar limits. */
   readonly budget: string;
   readonly rate: Rate | ((...args: Args) => unknown);
   readonly perIp: boolean;
@@ -24,7 +24,7 @@ export interface Limit<Args extends unknown[] = unknown[]> {
   readonly onStoreError?: StoreErrorRule;
 }
 
-/** Who a limit is counting, and where its answer goes. */
+/** The request or call that a limit counts, and where the result is reported. */
 export interface Visitor {
   readonly args: unknown[];
   /** What the request or call has been charged so far, where that may be given back. */
@@ -69,7 +69,7 @@ export function fixedCharge(
   return { limit, key: `${limit.budget} ${rate.window} ${who}`, rate, cost };
 }
 
-/** Undefined if the limit skips this visitor. */
+/** Undefined if the limit skips this request or call. */
 export async function chargeOf(
   limit: Limit,
   visitor: Visitor,

@@ -54,7 +54,7 @@ export class MemoryRateLimitStorage implements ThrottlerStorage {
 
   /** @internal */
   charge(key: string, window: number, limit: number, cost: number): Charged {
-    // A look at a key must not push another out.
+    // Only reading a key must not evict another key.
     const hits = cost === 0 ? (this.windows.get(key) ?? new SlidingWindow()) : this.windowOf(key);
     return hits.charge(this.now(), window, limit, cost);
   }

@@ -1,3 +1,5 @@
+// Lets a request wait for charges that may still be refunded.
+
 /** The longest that a request waits for the outcome of others. */
 const MAX_WAIT_MS = 5000;
 

@@ -189,7 +189,7 @@ export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
   if (shared.length === 0) return;
   log.warn(
     `These rate limits are one budget for all callers: ${shared.join(', ')}. ` +
-      'Add perIp: true or a key for a budget each, or perIp: false if that is meant.',
+      'Add perIp: true or a key to give each caller a budget, or perIp: false to keep one shared budget.',
   );
 }
 

@@ -19,7 +19,7 @@ import { endPayments } from './payments.js';
 export interface RateLimitPlan {
   /** Runs ahead of the app's guards, so that failed sign-ins count. */
   readonly early?: LimitCheck;
-  /** Runs after `@Requires`, so that strangers cannot drain it. */
+  /** Runs after `@Requires`, so that anonymous callers cannot use up the limit. */
   readonly late?: LimitCheck;
   /** Whether a limit is one budget for all callers only because nobody said otherwise. */
   readonly sharedByDefault: boolean;

@@ -168,7 +168,8 @@ export class RateLimiter {
     const { ledger } = this;
     const { storage } = this.shared!;
     if (!ledger) {
-      // To Nest's own, a block of zero means none. Others would fail on it, or reset the count.
+      // Nest's own storage treats a block duration of zero as no block. Other storages would fail
+      // or reset the count.
       const blockFor = 'slides' in storage || isStockStorage(storage) ? 0 : rate.window;
       const verdict = await storage.increment(key, rate.window, rate.count, blockFor, 'default');
       return { verdict, held: verdict.isBlocked ? rate.count : verdict.totalHits, refund() {} };

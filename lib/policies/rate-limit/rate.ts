@@ -1,3 +1,4 @@
+// Parses a rate such as `5/min`.
 import { Mistake, show } from '../../util/mistake.js';
 import { timeUnit } from '../../util/units.js';
 import { CALENDAR_MONTH } from './sliding-window.js';

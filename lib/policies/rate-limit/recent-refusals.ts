@@ -1,3 +1,4 @@
+// Remembers refused callers, so that they stay refused while the store is down.
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../util/clock.js';
 import type { Rate } from './rate.js';

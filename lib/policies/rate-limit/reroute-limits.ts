@@ -158,7 +158,7 @@ export class RerouteLimits {
     if (picked.length === 0 && rates.length > 0) {
       throw new Mistake(
         `The limit "${name}" is fixed, so no other can be passed.`,
-        'Leave the limit out.',
+        'Remove the option "limit" from this call.',
       );
     }
     const ratesOf = (limit: Limit): readonly Rate[] =>
@@ -240,7 +240,7 @@ function groupsOf(limit: Limit, key: Key, address?: string): string[] {
   if (!who && !address) {
     throw new Mistake(
       `The limit "${name}" has a budget for each caller, and no key was passed.`,
-      `Pass what its key returns, the user's id, or the address.`,
+      `Pass the key of the caller: the value that the option "key" returns, the user's id, or the IP address.`,
     );
   }
   const asAddress = normalizeAddress(address ?? String(key));

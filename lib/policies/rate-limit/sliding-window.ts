@@ -38,7 +38,10 @@ export class SlidingWindow {
   private total = 0;
   private blockedUntil = 0;
 
-  /** Whether forgetting this key would give a caller anything back. */
+  /**
+   * Whether the key still holds hits or a block, so that forgetting it would reset a caller's
+   * limit.
+   */
   isLive(now: number): boolean {
     return Math.max(this.slices.at(-2) ?? 0, this.blockedUntil) > now;
   }
@@ -68,7 +71,7 @@ export class SlidingWindow {
   }
 
   charge(now: number, window: number, limit: number, cost: number, blockFor = 0): Charged {
-    // As in Nest's own storage, a block that has been sat out settles the count.
+    // As in Nest's own storage, the count resets when a block ends.
     if (this.blockedUntil > 0 && this.blockedUntil <= now) {
       this.slices = [];
       this.total = this.blockedUntil = 0;
@@ -98,7 +101,7 @@ export class SlidingWindow {
     const { slices } = this;
     const last = slices.length - 2;
     this.total += cost;
-    // A literal has no spare room, and most keys never see a second slice.
+    // An array literal allocates no spare capacity, and most keys never get a second slice.
     if (last < 0) this.slices = [leavesAt, cost];
     else if (Math.floor(leavesAt / width) > Math.floor(slices[last] / width)) {
       slices.push(leavesAt, cost);
