@@ -80,7 +80,10 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
       useFactory,
     } = checkOptions('RerouteModule', options, kinds);
     if (!useFactory) {
-      throw new Mistake('forRootAsync() has no useFactory.', 'Pass a useFactory function that returns the options, or call forRoot().');
+      throw new Mistake(
+        'forRootAsync() has no useFactory.',
+        'Pass a useFactory function that returns the options, or call forRoot().',
+      );
     }
     if (!routes && (options.prefix ?? options.providers) !== undefined) {
       throw new Mistake(
@@ -103,7 +106,10 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   /** Mounts another routes folder. The app needs `forRoot()` too. */
   static forFeature(options: RoutesOptions): DynamicModule {
     if (!checkOptions('forFeature()', options, ROUTES_KINDS).routes) {
-      throw new Mistake('forFeature() has no routes.', `Pass the folder to mount, such as { routes: new URL('./routes', import.meta.url) }.`);
+      throw new Mistake(
+        'forFeature() has no routes.',
+        `Pass the folder to mount, such as { routes: new URL('./routes', import.meta.url) }.`,
+      );
     }
     return { module: RerouteFeatureModule, imports: [routesModule(options, false)] };
   }

@@ -97,7 +97,9 @@ export function checkModuleOptions(options: PolicyOptions<unknown>): PolicyOptio
 
 export function settingsOf(options: PolicyOptions<unknown>): Settings {
   const storeTimeout = parseTime(options.storeTimeout ?? '250ms', 'storeTimeout');
-  if (storeTimeout === 0) throw new Mistake('storeTimeout is zero.', `Pass a duration above zero, such as '250ms'.`);
+  if (storeTimeout === 0) {
+    throw new Mistake('storeTimeout is zero.', `Pass a duration above zero, such as '250ms'.`);
+  }
   return {
     logger: options.logger,
     strict: options.strict ?? false,

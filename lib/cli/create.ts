@@ -56,7 +56,10 @@ function writePages(files: Files, { force }: CreateOptions): void {
       (page) => String(page.folders) !== String(folders) && urlOf(page.folders!) === urlOf(folders),
     );
     if (rival) {
-      throw new Mistake(`src/${rival.file} serves that URL already.`, 'Add the methods to that file, or choose another --path.');
+      throw new Mistake(
+        `src/${rival.file} serves that URL already.`,
+        'Add the methods to that file, or choose another --path.',
+      );
     }
   }
   writeFiles('.', files, force);

@@ -20,7 +20,10 @@ export async function init(
     );
   }
   if (existsSync(folder) && readdirSync(folder).some((entry) => entry !== '.git')) {
-    throw new Mistake(`the folder ${folder} is not empty.`, 'Choose another project name, or empty the folder.');
+    throw new Mistake(
+      `the folder ${folder} is not empty.`,
+      'Choose another project name, or empty the folder.',
+    );
   }
   const tarball = packSelf();
   const vendored = `vendor/${tarball.name}`;

@@ -47,7 +47,10 @@ async function versioningOf({
 }: OpenApiOptions): Promise<VersioningOptions | undefined> {
   if (versioning === undefined) {
     if (defaultVersion === undefined) return undefined;
-    throw new Mistake('--default-version needs --versioning.', 'Add --versioning too, such as --versioning uri.');
+    throw new Mistake(
+      '--default-version needs --versioning.',
+      'Add --versioning too, such as --versioning uri.',
+    );
   }
   const { VersioningType: Types } = await import('@nestjs/common');
   const [, kind, name] = /^([^:]*)(?::(.*))?$/s.exec(versioning)!;

@@ -64,7 +64,10 @@ function foldersOf(path: string): string[] {
       throw refuse('cannot name a folder on every system', 'Use letters, digits, - and _.');
     }
     if (folder.startsWith('_') || folder === 'node_modules') {
-      throw refuse('would be private, and never served', 'Use a name that does not start with _ and is not node_modules.');
+      throw refuse(
+        'would be private, and never served',
+        'Use a name that does not start with _ and is not node_modules.',
+      );
     }
   }
   return folders;

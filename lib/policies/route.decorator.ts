@@ -110,7 +110,8 @@ const ROUTE: Policy<RouteOptions> = {
   },
 };
 
-export const UNSET_FIX = 'Give the option a value, remove it, or pass false to turn the protection off.';
+export const UNSET_FIX =
+  'Give the option a value, remove it, or pass false to turn the protection off.';
 
 /** The protections that are written and have no value, as when a setting is missing. */
 export function unsetProtectionsIn(options: RouteOptions | undefined): string[] {

@@ -50,7 +50,10 @@ export function policiesOf(
     for (const policy of new Set(level.map((declaration) => declaration.policy))) {
       const here = level.filter((declaration) => declaration.policy === policy);
       if (!policy.combine && here.length > 1) {
-        throw new Mistake(`${policy.name} is declared twice.`, 'Remove one of the two declarations.');
+        throw new Mistake(
+          `${policy.name} is declared twice.`,
+          'Remove one of the two declarations.',
+        );
       }
       const on = here.filter(({ value }) => value !== false);
       const inherits = policy.combine === 'add' && on.length === here.length;

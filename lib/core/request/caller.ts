@@ -38,7 +38,10 @@ export function addressOf(work: Work): string {
   const { ip, headers, request, app } = caller;
   const read = app.get(Settings).address?.(caller);
   if (isPromise(read)) {
-    throw new Mistake('rateLimit.address returned a promise.', 'Return the address as a string, from a function that is not async.');
+    throw new Mistake(
+      'rateLimit.address returned a promise.',
+      'Return the address as a string, from a function that is not async.',
+    );
   }
   const own = textOf(toList(read)[0])?.trim();
   if (own) return normalizeAddress(own);

@@ -18,7 +18,10 @@ import { unparsedBody } from './unparsed-body.js';
 export function jsonBodyReader(route: Route, decorator: string): (request: HttpRequest) => unknown {
   const { app, method } = route.origin;
   if (method === 'GET' || method === 'HEAD') {
-    throw new Mistake(`${decorator} is on a ${method} handler, which gets no body.`, 'Use @Query to read the query string, or make this a POST, PUT or PATCH handler.');
+    throw new Mistake(
+      `${decorator} is on a ${method} handler, which gets no body.`,
+      'Use @Query to read the query string, or make this a POST, PUT or PATCH handler.',
+    );
   }
   const { limits } = app.get(Settings);
   route.readsBody = true;

@@ -109,7 +109,9 @@ export function wholeInput(
 ): WholeInput {
   const what = DECORATORS[source];
   const { type, schema, groups, partial, unknownFields } = options;
-  if (type && schema) throw new Mistake(`${what} has both a type and a schema.`, 'Pass either "type" or "schema".');
+  if (type && schema) {
+    throw new Mistake(`${what} has both a type and a schema.`, 'Pass either "type" or "schema".');
+  }
   const view = {
     direction: 'in',
     groups,

@@ -75,7 +75,10 @@ export function inputsOf(
 function claimBodyForForm(route: Route): void {
   const { method } = route.origin;
   if (route.readsBody) {
-    throw new Mistake('@Body reads JSON, and @Form and @File read a form.', 'Keep one kind: either @Body, or @Form and @File.');
+    throw new Mistake(
+      '@Body reads JSON, and @Form and @File read a form.',
+      'Keep one kind: either @Body, or @Form and @File.',
+    );
   }
   if (method === 'GET' || method === 'HEAD') {
     throw new Mistake(

@@ -98,7 +98,10 @@ function ruleOf({ value: args }: Declared<readonly unknown[]>): AccessRule {
   // A mistyped constant would otherwise let every signed-in caller pass.
   const blank = Object.entries(rule).find(([, value]) => value === undefined);
   if (blank) {
-    throw new Mistake(`option "${blank[0]}" of @Requires is undefined.`, 'Give the option a value, or remove it. If you pass a constant, check that it is defined.');
+    throw new Mistake(
+      `option "${blank[0]}" of @Requires is undefined.`,
+      'Give the option a value, or remove it. If you pass a constant, check that it is defined.',
+    );
   }
   return rule;
 }

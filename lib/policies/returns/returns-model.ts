@@ -38,7 +38,10 @@ export function returnedModel(
     );
   }
   if (item.standard && groups) {
-    throw new Mistake('option "groups" of @Returns is for a class.', 'Remove "groups", or pass a class instead of a schema.');
+    throw new Mistake(
+      'option "groups" of @Returns is for a class.',
+      'Remove "groups", or pass a class instead of a schema.',
+    );
   }
   return Array.isArray(declared) ? { kind: 'list', item } : item;
 }

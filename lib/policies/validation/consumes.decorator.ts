@@ -46,7 +46,10 @@ export const CONSUMES: Policy<readonly string[]> = {
     const { method } = route.origin;
     if (method === 'GET' || method === 'HEAD') {
       if (!onMethod) return;
-      throw new Mistake(`@Consumes is on a ${method} handler, which gets no body.`, 'Remove @Consumes, or make this a POST, PUT or PATCH handler.');
+      throw new Mistake(
+        `@Consumes is on a ${method} handler, which gets no body.`,
+        'Remove @Consumes, or make this a POST, PUT or PATCH handler.',
+      );
     }
     const plan: ConsumesPlan = { types, matches: mediaMatcher(types) };
     route.set(MEDIA_TYPE_IS_CHECKED, true);
