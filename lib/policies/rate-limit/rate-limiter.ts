@@ -233,7 +233,7 @@ export class RateLimiter {
 export function needsOwnStorage(subject: string): Mistake {
   return new Mistake(
     `${subject} a storage that can weigh a hit and give it back.`,
-    'Use the default one, or the redis option, in place of rateLimit.storage.',
+    'Remove rateLimit.storage, and use the default storage or the redis option.',
   );
 }
 
