@@ -11,8 +11,8 @@ import {
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { App } from './core/model/app.js';
 import { Log } from './core/model/log.js';
-import type { Route } from './core/model/planned-route.js';
-import { doubt, Settings } from './core/model/settings.js';
+import type { RoutePlan } from './core/model/route-plan.js';
+import { warnOrRefuse, Settings } from './core/model/settings.js';
 import type { RerouteUser } from './core/request/request-context.js';
 import { aheadOfPasses } from './core/wiring/ahead-of-passes.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
@@ -161,7 +161,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
       app
         .get(Log)
         .warn(
-          doubt(
+          warnOrRefuse(
             app.get(Settings),
             `option "${key}" of defaults is undefined, so it protects nothing.`,
             UNSET_FIX,
@@ -188,7 +188,7 @@ export class RerouteModule implements NestModule, OnModuleInit, OnApplicationShu
   }
 
   /** Runs both passes, once, and reports the mistakes of both. */
-  private prepare(): readonly Route[] {
+  private prepare(): readonly RoutePlan[] {
     const { app, options } = this;
     runAll(
       () => app.get(RoutePass).run(planDtoPipes),

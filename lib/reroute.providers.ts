@@ -8,7 +8,7 @@ import { Auth } from './core/request/authentication.js';
 import { Faults } from './core/request/faults.js';
 import { HandlerIndex } from './core/wiring/handler-index.js';
 import { Owner } from './core/wiring/instance-owner.js';
-import { enlist } from './core/wiring/policy-decorator.js';
+import { registerGuards } from './core/wiring/policy-decorator.js';
 import { ProviderPass } from './core/wiring/provider-pass.js';
 import { RoutePass } from './core/wiring/route-pass.js';
 import { ErrorBodies, type ErrorOptions } from './errors/error-bodies.js';
@@ -39,7 +39,7 @@ import { importAhead } from './util/optional-peer.js';
 import { isObject } from './util/values.js';
 
 class DefaultGuards {}
-enlist(DefaultGuards, [RequiresGuard, RateLimitGuard]);
+registerGuards(DefaultGuards, [RequiresGuard, RateLimitGuard]);
 
 /** What every module of the app may inject. */
 export const EXPORTED = [

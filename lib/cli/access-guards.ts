@@ -4,7 +4,7 @@ import { APP_GUARD } from '@nestjs/core';
 import { STRICT_NOTE } from '../core/model/settings.js';
 import { GUARD_CLASSES } from '../policies/auth/auth.options.js';
 import type { PolicyOptions } from '../reroute.options.js';
-import { lineage } from '../util/classes.js';
+import { classChain } from '../util/classes.js';
 import { checkOptions } from '../util/option-kinds.js';
 
 /** Undefined for an `APP_GUARD` that a factory makes, since the command runs no factory. */
@@ -34,7 +34,7 @@ export class AccessGuards {
   has(guard: GuardClass): boolean {
     return (
       namesOf(guard).some((name) => this.names.includes(name)) ||
-      (guard !== undefined && lineage(guard).some((type) => this.classes.includes(type)))
+      (guard !== undefined && classChain(guard).some((type) => this.classes.includes(type)))
     );
   }
 
@@ -63,5 +63,5 @@ export function isThrottler(guard: GuardClass): boolean {
 }
 
 function namesOf(guard: GuardClass): string[] {
-  return guard ? lineage(guard).map((type) => (type as Type).name) : [APP_GUARD];
+  return guard ? classChain(guard).map((type) => (type as Type).name) : [APP_GUARD];
 }

@@ -13,7 +13,7 @@ import type { AppDefaults } from '../core/model/app-defaults.js';
 import { type InForce, policiesOf } from '../core/model/declaration-registry.js';
 import type { Declared } from '../core/model/policy.js';
 import { Step } from '../core/model/step.js';
-import { appGuardsOn } from '../core/wiring/equip-handler.js';
+import { appGuardsOn } from '../core/wiring/enhance-handler.js';
 import { findHandlers, type FoundHandler } from '../core/wiring/find-handlers.js';
 import { type FoundGuard, globalGuardsOf } from '../platform/nest/nest-enhancers.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';

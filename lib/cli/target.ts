@@ -52,8 +52,8 @@ export async function targetOf(options: CreateOptions, example: string): Promise
 function foldersOf(path: string): string[] {
   const folders = path.split('/').filter(Boolean);
   for (const folder of folders) {
-    const refuse = (cause: string, mend: string): Mistake =>
-      new Mistake(`${show(folder)} in --path ${cause}.`, mend);
+    const refuse = (cause: string, fix: string): Mistake =>
+      new Mistake(`${show(folder)} in --path ${cause}.`, fix);
     if (/^\.+$|\\/.test(folder)) {
       throw refuse('could leave the routes folder', 'Give a URL such as /users.');
     }

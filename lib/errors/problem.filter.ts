@@ -56,7 +56,9 @@ export class ProblemFilter implements ExceptionFilter {
     this.answer(error, exchange, response, this.options)
       // The app's `format` threw, or a body or header cannot be sent.
       .catch((failure: unknown) => {
-        this.app.get(Faults).unseen(`${exchange.label} could not be answered`, failure, exchange);
+        this.app
+          .get(Faults)
+          .inBackground(`${exchange.label} could not be answered`, failure, exchange);
         return this.answer(failure, exchange, response, {});
       })
       // What was thrown then cannot be sent either.

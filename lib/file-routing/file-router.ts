@@ -1,6 +1,6 @@
 import { type HttpServer, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { ApiException } from '../errors/api.exception.js';
 import {
   beforeNotFound,
@@ -27,7 +27,7 @@ export class FileRouter {
   constructor(private readonly config: ApplicationConfig) {}
 
   /** Call it before Nest binds the routes. */
-  prepare(routes: readonly Route[], adapter: HttpServer): void {
+  prepare(routes: readonly RoutePlan[], adapter: HttpServer): void {
     const patterns = new Set(routes.flatMap(({ origin }) => (origin.mount ? origin.paths : [])));
     if (patterns.size === 0) return;
     refuseClashes(routes);
@@ -60,12 +60,12 @@ export class FileRouter {
   }
 }
 
-function isPageItself({ origin, handler }: Route): boolean {
+function isPageItself({ origin, handler }: RoutePlan): boolean {
   return origin.mount !== undefined && declaredPathOf(handler) === '/';
 }
 
-function refuseClashes(routes: readonly Route[]): void {
-  const byUrl = new Map<string, Route[]>();
+function refuseClashes(routes: readonly RoutePlan[]): void {
+  const byUrl = new Map<string, RoutePlan[]>();
   for (const route of routes) {
     const { paths, variant, controller, method, mount, label } = route.origin;
     for (const path of paths) {

@@ -2,8 +2,8 @@
 import { RequestMapping, RequestMethod, type Type } from '@nestjs/common';
 import { firstDeclaration } from '../core/model/declaration-registry.js';
 import { mounts } from '../core/model/page-mount.js';
-import { unequipped } from '../core/wiring/equip-handler.js';
-import { declare, enlist, enlistedBy } from '../core/wiring/policy-decorator.js';
+import { unenhanced } from '../core/wiring/enhance-handler.js';
+import { declare, registerGuards, registeredGuardsOf } from '../core/wiring/policy-decorator.js';
 import { cover } from '../platform/nest/nest-enhancers.js';
 import {
   hasOwnPath,
@@ -15,7 +15,7 @@ import {
 import { HOOK_NAMES, VERBS } from '../policies/hooks/route-base.js';
 import { defineMethod, methodNames, subclass } from '../util/classes.js';
 import { Mistake } from '../util/mistake.js';
-import { twin } from '../util/wrappers.js';
+import { copyFunction } from '../util/wrappers.js';
 import { PAGE } from './page.policy.js';
 import type { RouteFile } from './route-class.js';
 
@@ -39,7 +39,7 @@ export function mountPage(
   markAsController(controller, path);
   declare(PAGE, true)(controller);
   // Older versions of Nest do not scan a `useClass` provider, and skip a guard that they did not build.
-  enlist(controller, layouts.flatMap(enlistedBy));
+  registerGuards(controller, layouts.flatMap(registeredGuardsOf));
 
   for (const verb of VERBS) map(controller, verb, verb);
   if (name === 'root') map(controller, 'health', 'get', 'health');
@@ -56,7 +56,7 @@ export function mountPage(
 /** Makes a method a handler, unless a decorator has. */
 function map({ prototype }: Type, key: string, verb: string, path?: string): void {
   if (typeof prototype[key] !== 'function') return;
-  const value = twin(unequipped(prototype[key]));
+  const value = copyFunction(unenhanced(prototype[key]));
   const method = RequestMethod[verb.toUpperCase() as keyof typeof RequestMethod];
   if (!httpMethodOf(value)) RequestMapping({ method, path })(prototype, key, { value });
   defineMethod(prototype, key, value);

@@ -1,7 +1,7 @@
 // The checks and the guard that every handler of a page gets.
 import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import type { Policy } from '../core/model/policy.js';
 import { BODY_IS_VALIDATED } from '../core/model/seams.js';
 import { Step } from '../core/model/step.js';
@@ -55,7 +55,7 @@ class DynamicUrlGuard implements CanActivate {
   }
 }
 
-function checkParameters({ handler, origin, paramNames }: Route): void {
+function checkParameters({ handler, origin, paramNames }: RoutePlan): void {
   const filled = argumentsOf(origin.controller, origin.key);
   for (let index = 0; index < handler.length; index++) {
     if (filled.some((argument) => argument.index === index)) continue;
@@ -75,7 +75,7 @@ function checkParameters({ handler, origin, paramNames }: Route): void {
   }
 }
 
-function warnOfNestImports(route: Route): void {
+function warnOfNestImports(route: RoutePlan): void {
   const { app, module, controller, key } = route.origin;
   const bare = argumentsOf(controller, key).find(
     ({ type, pipes, schema }) =>

@@ -19,11 +19,11 @@ export async function loadRouteFile(source: SourceFile): Promise<RouteFile> {
   try {
     module = await source.load();
   } catch (error) {
-    const mend =
+    const fix =
       dig(error, ['code']) === 'ERR_UNKNOWN_FILE_EXTENSION'
         ? `This runtime cannot import TypeScript. Run the compiled output, inline nestjs-reroute under Vitest, or pass routes: import.meta.glob(['./routes/**/*.ts', './root.ts']).`
         : undefined;
-    const mistake = new Mistake(`${source.file} failed to load: ${messageOf(error)}`, mend);
+    const mistake = new Mistake(`${source.file} failed to load: ${messageOf(error)}`, fix);
     throw Object.assign(mistake, { cause: error });
   }
   const exported = [module, dig(module, ['default'])].flatMap((each) =>

@@ -7,7 +7,7 @@ import {
 } from '../core/wiring/policy-decorator.js';
 import { at, Mistake } from '../util/mistake.js';
 import { type AnyFunction, dig } from '../util/values.js';
-import { disguise, isAsync, isAsyncFunction, undisguised } from '../util/wrappers.js';
+import { copyMetadata, isAsync, isAsyncFunction, originalOf } from '../util/wrappers.js';
 
 /** One call, as `@Around` sees it. */
 export interface Invocation<Instance = object, Args extends unknown[] = unknown[]> {
@@ -66,8 +66,8 @@ function advise({ owner, key: name, method }: Wrapped, advice: Advice): AnyFunct
       return Promise.reject(error);
     }
   }
-  if (!isAsync(owner.prototype, name)) return disguise(wrapper, method);
-  return disguise(isAsyncFunction(undisguised(method)) ? asyncWrapper : promiseWrapper, method);
+  if (!isAsync(owner.prototype, name)) return copyMetadata(wrapper, method);
+  return copyMetadata(isAsyncFunction(originalOf(method)) ? asyncWrapper : promiseWrapper, method);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { HandlerIndex } from '../core/wiring/handler-index.js';
 import { ownerOfInstance } from '../core/wiring/instance-owner.js';
-import { enlist, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
+import { registerGuards, type PolicyDecorator } from '../core/wiring/policy-decorator.js';
 import { classNameOf } from '../util/classes.js';
 import { errorClassOf } from '../util/values.js';
 import { wrapping } from './around.decorator.js';
@@ -10,7 +10,7 @@ import { RerouteMetrics } from './reroute-metrics.js';
 /** Counts calls, errors and latency, which `RerouteMetrics.snapshot()` gives. */
 export function Measure(): PolicyDecorator {
   return wrapping('@Measure', ({ owner }) => {
-    enlist(owner);
+    registerGuards(owner);
     return ({ instance, name, proceed }) => {
       const app = ownerOfInstance(instance)?.app;
       if (!app) return proceed();

@@ -4,7 +4,7 @@ import { Log } from '../core/model/log.js';
 import { ownerOfInstance, trackOwner } from '../core/wiring/instance-owner.js';
 import type { PolicyDecorator } from '../core/wiring/policy-decorator.js';
 import { argumentKey } from '../util/argument-key.js';
-import { lineage } from '../util/classes.js';
+import { classChain } from '../util/classes.js';
 import { Clock } from '../util/clock.js';
 import { Mistake } from '../util/mistake.js';
 import { checkOptions, COUNT, PARSED } from '../util/option-kinds.js';
@@ -158,7 +158,9 @@ Memoize.clear = <Instance extends object>(
 
 /** One for each class that memoizes the method, the most basic first. */
 function memosOf(instance: object, method: string): Array<WeakMap<object, Memo>> {
-  const found = lineage(instance.constructor).flatMap((type) => memos.get(type)?.get(method) ?? []);
+  const found = classChain(instance.constructor).flatMap(
+    (type) => memos.get(type)?.get(method) ?? [],
+  );
   if (found.length > 0) return found;
   throw new Mistake(
     `${instance.constructor.name}.${method} has no @Memoize.`,

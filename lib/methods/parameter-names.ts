@@ -1,9 +1,9 @@
 import type { AnyFunction } from '../util/values.js';
-import { undisguised } from '../util/wrappers.js';
+import { originalOf } from '../util/wrappers.js';
 
 /** The names of a function's parameters, from its source. A rest or a pattern has none. */
 export function parameterNames(method: AnyFunction): string[] {
-  const code = String(undisguised(method)).replace(
+  const code = String(originalOf(method)).replace(
     /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1).)*\1/gs,
     '',
   );

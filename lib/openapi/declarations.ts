@@ -2,7 +2,7 @@
 import type { INestApplication } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type * as swagger from '@nestjs/swagger';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { Auth } from '../core/request/authentication.js';
 import { RoutePass } from '../core/wiring/route-pass.js';
 import { OPTIONS, type PolicyOptions } from '../reroute.options.js';
@@ -22,7 +22,7 @@ import { describeVersions } from './versions.js';
 
 /** What we know of an app. One that is loaded in preview mode has no providers to ask. */
 export interface Declarations {
-  readonly routes: readonly Route[];
+  readonly routes: readonly RoutePlan[];
   readonly config: ApplicationConfig;
   readonly auth: Auth;
   readonly errors: PolicyOptions['errors'];
@@ -33,8 +33,8 @@ export interface Entry {
   readonly method: string;
   readonly operation: Operation;
   /** Of several versions at one URL, Swagger shows the last. */
-  readonly route: Route;
-  readonly versions: readonly Route[];
+  readonly route: RoutePlan;
+  readonly versions: readonly RoutePlan[];
 }
 
 export function declarationsOf(app: INestApplication): Declarations {
@@ -51,7 +51,7 @@ export function entriesOf(
   { paths }: swagger.OpenAPIObject,
   { routes, config }: Declarations,
 ): Entry[] {
-  const byUrl = new Map<string, Route[]>();
+  const byUrl = new Map<string, RoutePlan[]>();
   for (const route of routes) {
     for (const pattern of route.origin.paths) {
       const url = `${route.origin.method} ${documentPath(pattern)}`;

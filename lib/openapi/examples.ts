@@ -1,4 +1,4 @@
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { MULTIPART, URL_ENCODED } from '../input/body/media-type.js';
 import { namedValuesOf, type Parameter } from '../input/params/describe-inputs.js';
 import { hasApiBodySchema } from '../platform/libraries/swagger-metadata.js';
@@ -9,7 +9,7 @@ import type { Operation } from './parts.js';
 import { inputsOf } from './request.js';
 
 /** Adds examples that pass the route's checks, each where Swagger UI looks for it. */
-export function addExamples({ parameters = [], requestBody }: Operation, route: Route): void {
+export function addExamples({ parameters = [], requestBody }: Operation, route: RoutePlan): void {
   const inputs = inputsOf(route);
   const exampleAt = (source: string, name: string): unknown => {
     const found = namedValuesOf(inputs).find(

@@ -1,6 +1,6 @@
 // Lists the error responses of an operation.
 import { STATUS_CODES } from 'node:http';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import type { FailureDocs, HeadersDocs } from '../core/model/route-docs.js';
 import { takesBody } from '../input/body/app-bodies.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
@@ -44,7 +44,7 @@ export const PROBLEM: Model = { kind: 'any', name: 'Problem', keywords: PROBLEM_
 
 /** The errors that a route's body, parameters and policies can give, one for each status. */
 export function failuresOf(
-  route: Route,
+  route: RoutePlan,
 ): Array<Required<Pick<FailureDocs, 'status' | 'description'>> & FailureDocs> {
   const ofBody = [
     { status: 400, description: 'The body is malformed' },

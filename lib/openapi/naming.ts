@@ -1,5 +1,5 @@
 // Chooses the paths, operation ids and tags of a document.
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { digest } from '../util/text.js';
 import { dig } from '../util/values.js';
 
@@ -44,7 +44,7 @@ export function makeIdsUnique(
 }
 
 /** The `tag` of the page or its nearest layout, or else its first folder or its class's name. */
-export function defaultTagOf({ owners, origin: { mount, controller } }: Route): string {
+export function defaultTagOf({ owners, origin: { mount, controller } }: RoutePlan): string {
   const tag = owners
     .flatMap(({ instance, metatype }) => [
       Reflect.get(metatype ?? {}, 'tag'),

@@ -1,4 +1,4 @@
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import {
   COMMA_NOTE,
   namedValuesOf,
@@ -19,7 +19,7 @@ import { saysPublic, securityOf } from './security.js';
 export function describeOperation(
   operation: Operation,
   path: string,
-  route: Route,
+  route: RoutePlan,
   parts: DocumentParts,
 ): void {
   const info = route.get(ROUTE_INFO) ?? {};
@@ -66,7 +66,7 @@ export function describeOperation(
 }
 
 /** A list that the app has described keeps its words, so the operation says how it is split. */
-function noteCommas(operation: Operation, route: Route): void {
+function noteCommas(operation: Operation, route: RoutePlan): void {
   const isDescribed = ({ field, input }: ReturnType<typeof namedValuesOf>[number]): boolean => {
     const shown = operation.parameters?.find(
       (each) => each.in === input.source && each.name === field.key,
@@ -109,7 +109,7 @@ function mergeParameters(all: Parameter[]): Parameter[] {
 function mergeBodies(
   ours: RequestBody,
   found: RequestBody | undefined,
-  { handler }: Route,
+  { handler }: RoutePlan,
 ): RequestBody {
   const [media] = Object.values(found?.content ?? {});
   if (found && hasApiBodySchema(handler)) return { ...ours, ...found };

@@ -1,4 +1,4 @@
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { INPUT_PLAN } from '../input/params/binding.js';
 import { checkRequestModel } from '../input/params/check-model.js';
 import {
@@ -18,7 +18,7 @@ import { Mistake } from '../util/mistake.js';
 import { toList } from '../util/values.js';
 
 /** The route's own parameters, the DTOs that it takes through Nest's decorators, and what `@Validate` checks. */
-export function inputsOf(route: Route): Input[] {
+export function inputsOf(route: RoutePlan): Input[] {
   const inputs = [
     ...toList(route.get(INPUT_PLAN)?.params).map(({ input }) => input),
     ...stockInputsOf(route),
@@ -36,7 +36,7 @@ export function inputsOf(route: Route): Input[] {
   return [...inputs.filter((input) => input !== body), checked];
 }
 
-function stockInputsOf(route: Route): Input[] {
+function stockInputsOf(route: RoutePlan): Input[] {
   const models = route.origin.app.get(Models);
   return stockDtosOf(route).flatMap(({ source, type, pipe }) => {
     try {
@@ -53,7 +53,7 @@ function stockInputsOf(route: Route): Input[] {
 }
 
 export function describeRequest(
-  route: Route,
+  route: RoutePlan,
   { referToRequest }: Components,
 ): { parameters: Parameter[]; body?: RequestBody } {
   const inputs = inputsOf(route);

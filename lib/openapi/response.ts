@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { SENDS_ITEMS } from '../core/model/seams.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { apiResponsesOn } from '../platform/libraries/swagger-metadata.js';
@@ -24,7 +24,7 @@ import type { DocumentParts, Operation, Response } from './parts.js';
 /** Adds the success and the errors that a route declares to the responses that the app wrote. */
 export function describeResponses(
   { responses }: Operation,
-  route: Route,
+  route: RoutePlan,
   parts: DocumentParts,
 ): void {
   const status = successOf(route);
@@ -91,7 +91,7 @@ export function describeResponses(
 function describeContent(
   response: Response,
   types: readonly Returned[],
-  route: Route,
+  route: RoutePlan,
   parts: DocumentParts,
 ): void {
   const schemaFor = ({ model }: Returned): Schema =>
@@ -111,21 +111,21 @@ function describeContent(
   }
 }
 
-function stockStatusOf({ handler, origin }: Route): number {
+function stockStatusOf({ handler, origin }: RoutePlan): number {
   return httpCodeOf(handler) ?? (origin.method === 'POST' ? 201 : 200);
 }
 
-export function successOf(route: Route): number {
+export function successOf(route: RoutePlan): number {
   return route.get(RETURNS_PLAN)?.status ?? stockStatusOf(route);
 }
 
 /** The type that shapes a route's usual result. */
-function usualOf(route: Route): Returned | undefined {
+function usualOf(route: RoutePlan): Returned | undefined {
   return route.get(RETURNS_PLAN)?.usual.find(({ shape }) => shape);
 }
 
 /** The schema of what a route's `@Returns` lets out. */
-export function returnedBy(route: Route, components: Components): Schema | undefined {
+export function returnedBy(route: RoutePlan, components: Components): Schema | undefined {
   const model = usualOf(route)?.model;
   return model && schemaOf(model, components.referToResponse);
 }
@@ -134,7 +134,7 @@ export function returnedBy(route: Route, components: Components): Schema | undef
  * Swagger's compiler plugin writes an `@ApiResponse()` of the handler's return type, which is not what
  * `@Returns` sends. Nothing marks it, so it is known by its type: no class, or one like the result's.
  */
-function isInferred(route: Route): boolean {
+function isInferred(route: RoutePlan): boolean {
   const type = dig(apiResponsesOn(route.handler), [String(stockStatusOf(route)), 'type']);
   const usual = usualOf(route);
   if (!isClass(type)) return type === Object;
@@ -152,7 +152,7 @@ function isInferred(route: Route): boolean {
 /** Swagger knows a class in `@ApiResponse()` by its `@ApiProperty()` fields alone, and knows no groups. */
 function describeWritten(
   responses: Operation['responses'],
-  route: Route,
+  route: RoutePlan,
   components: Components,
 ): void {
   const { app, controller } = route.origin;

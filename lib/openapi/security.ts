@@ -1,5 +1,5 @@
 import { policiesOf } from '../core/model/declaration-registry.js';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { ACCESS_PLAN } from '../policies/auth/access.js';
 import type { Authenticator } from '../policies/auth/authenticators.js';
 import { REQUIRES } from '../policies/auth/requires.decorator.js';
@@ -30,7 +30,7 @@ export function underNamesOf(
   );
 }
 
-export function saysPublic({ origin: { controller, key, mount } }: Route): boolean {
+export function saysPublic({ origin: { controller, key, mount } }: RoutePlan): boolean {
   return policiesOf(controller, key, mount?.layouts).some(
     ([policy, declared]) => policy === REQUIRES && declared.length === 0,
   );
@@ -38,7 +38,7 @@ export function saysPublic({ origin: { controller, key, mount } }: Route): boole
 
 /** The ways to sign in for a route, of which any one will do. */
 export function securityOf(
-  route: Route,
+  route: RoutePlan,
   schemes: object,
 ): Array<Record<string, string[]>> | undefined {
   const rules = route.get(ACCESS_PLAN)?.rules;

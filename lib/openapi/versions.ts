@@ -1,6 +1,6 @@
 import { VERSION_NEUTRAL, type VersioningOptions, VersioningType } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
-import type { Route } from '../core/model/planned-route.js';
+import type { RoutePlan } from '../core/model/route-plan.js';
 import { JSON_TYPE } from '../input/body/media-type.js';
 import { versionOn } from '../platform/nest/nest-metadata.js';
 import { toList } from '../util/values.js';
@@ -16,7 +16,7 @@ import { securityOf } from './security.js';
  */
 export function describeVersions(
   operation: Operation,
-  routes: readonly Route[],
+  routes: readonly RoutePlan[],
   options: VersioningOptions | undefined,
   { components, dialect }: DocumentParts,
 ): void {
@@ -34,7 +34,7 @@ export function describeVersions(
   const named = all.filter(({ version }) => version !== VERSION_NEUTRAL);
   if (named.length === 0) return;
   const success = operation.responses[successOf(shown)] ?? {};
-  const mediaOf = (route: Route): object => {
+  const mediaOf = (route: RoutePlan): object => {
     const schema = returnedBy(route, components);
     return schema ? { schema: dialect(schema) } : {};
   };
@@ -80,7 +80,7 @@ export function describeVersions(
 }
 
 /** Everything that describes how to call a route, without its responses. */
-function callOf(route: Route): unknown {
+function callOf(route: RoutePlan): unknown {
   const schemas = {};
   const request = describeRequest(route, new Components(schemas, (schema) => schema));
   return [request, schemas, securityOf(route, { any: {} }), successOf(route)];

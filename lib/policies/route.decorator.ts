@@ -97,7 +97,10 @@ const ROUTE: Policy<RouteOptions> = {
   onRoute(route, declared) {
     const info: RouteInfo = {};
     for (const key of declared.flatMap(({ value }) => unsetProtectionsIn(value))) {
-      route.doubt(`option "${key}" of @Route is undefined, so it protects nothing.`, UNSET_FIX);
+      route.warnOrRefuse(
+        `option "${key}" of @Route is undefined, so it protects nothing.`,
+        UNSET_FIX,
+      );
     }
     for (const { summary, description, tags } of declared.map((each) =>
       checked(each, route.origin.key),

@@ -15,9 +15,9 @@ import { RedisRateLimitStorage } from './redis-rate-limit.storage.js';
 import { RedisSlotStore } from './redis-slot.store.js';
 
 /** How long start-up waits for the first connection. Then the app starts without it. */
-const CONNECT_PATIENCE = 2000;
+const CONNECT_TIMEOUT_MS = 2000;
 /** A connection that is silent for this long is replaced. */
-const SOCKET_PATIENCE = 5000;
+const SOCKET_TIMEOUT_MS = 5000;
 
 const touch = script(`return redis.call('SET', KEYS[1], 1, 'PX', 1000)`);
 
@@ -85,7 +85,7 @@ export class RedisStores implements OnApplicationShutdown {
     const { client } = this;
     // A command is what wakes a client with lazyConnect.
     if (client.status === 'wait') client.call('ping').catch(() => {});
-    const giveUpAt = performance.now() + CONNECT_PATIENCE;
+    const giveUpAt = performance.now() + CONNECT_TIMEOUT_MS;
     while (/^(wait|connect(ing)?)$/.test(client.status) && performance.now() < giveUpAt) {
       await sleep(5);
     }
@@ -101,7 +101,7 @@ export class RedisStores implements OnApplicationShutdown {
   private connect(url: string, timeout: number): RedisClient {
     const options = {
       enableOfflineQueue: false,
-      socketTimeout: Math.max(SOCKET_PATIENCE, timeout),
+      socketTimeout: Math.max(SOCKET_TIMEOUT_MS, timeout),
     };
     return (this.own = connect(url, options)
       .on('connect', () => (this.lastError = undefined))

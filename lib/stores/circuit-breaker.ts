@@ -5,7 +5,7 @@ import { LateCallError, Watchdog } from './watchdog.js';
 
 const PROBE_EVERY = 250;
 /** A probe that has no answer by now is given up, and another is sent. */
-const PROBE_PATIENCE = 5000;
+const PROBE_TIMEOUT_MS = 5000;
 
 class StoreUnavailableError extends Outage {
   override readonly name = 'StoreUnavailableError';
@@ -93,7 +93,7 @@ export class CircuitBreaker implements Circuit {
       await this.watchdog.watch(() => (probing = this.probe()));
     } catch {
       // One probe at a time. A store that answers too slowly would fail the next request again.
-      await within(PROBE_PATIENCE, async () => probing).catch(() => {});
+      await within(PROBE_TIMEOUT_MS, async () => probing).catch(() => {});
       return this.probeSoon();
     }
     if (this.closed) return;

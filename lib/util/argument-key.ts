@@ -1,6 +1,6 @@
 // Turns the arguments of a call into a cache key.
 import { types } from 'node:util';
-import { lineage } from './classes.js';
+import { classChain } from './classes.js';
 import { Mistake } from './mistake.js';
 
 /** Used only to choose between an error and an uncached call. No key is made in either case. */
@@ -114,7 +114,7 @@ function membersOf(prototype: object): Members {
       hasMethods &&
       typeof prototype.constructor === 'function' &&
       Object.hasOwn(prototype, 'constructor') &&
-      HAS_PRIVATE_STATE.test(lineage(prototype.constructor).join());
+      HAS_PRIVATE_STATE.test(classChain(prototype.constructor).join());
     members.set(prototype, (found = { getters: getters.toSorted(), hasMethods, isOpaque }));
   }
   return found;

@@ -21,9 +21,9 @@ export function classNameOf(instance: unknown, owner: Type): string {
 }
 
 /** A class and those that it extends, the most basic first. */
-export function lineage(type: object): object[] {
+export function classChain(type: object): object[] {
   const parent: object | null = Object.getPrototypeOf(type);
-  return parent && parent !== Function.prototype ? [...lineage(parent), type] : [type];
+  return parent && parent !== Function.prototype ? [...classChain(parent), type] : [type];
 }
 
 export function defineMethod(prototype: object, key: string, value: AnyFunction): void {
@@ -35,7 +35,7 @@ export function subclass(type: Type, name: string): Type {
 }
 
 export function descriptorOf(type: Type, name: string): PropertyDescriptor | undefined {
-  return (lineage(type) as Type[])
+  return (classChain(type) as Type[])
     .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
     .findLast(Boolean);
 }

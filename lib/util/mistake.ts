@@ -8,8 +8,8 @@ export class Mistake extends Error {
   override readonly name = 'RerouteError';
   readonly #all: readonly string[];
 
-  constructor(cause: string | readonly string[], mend?: string) {
-    const all = typeof cause === 'string' ? [mend ? `${cause}\n${mend}` : cause] : cause;
+  constructor(cause: string | readonly string[], fix?: string) {
+    const all = typeof cause === 'string' ? [fix ? `${cause}\n${fix}` : cause] : cause;
     super(all.join('\n\n'));
     this.#all = all;
   }

@@ -11,14 +11,14 @@ export function isAsyncFunction(value: unknown): boolean {
 /** Whether a method is written `async`, or is annotated to return a promise. */
 export function isAsync(prototype: object, key: string): boolean {
   return (
-    isAsyncFunction(undisguised(Reflect.get(prototype, key))) ||
+    isAsyncFunction(originalOf(Reflect.get(prototype, key))) ||
     Reflect.getMetadata('design:returntype', prototype, key) === Promise
   );
 }
 
 /** Gives `wrapper` the name, length and metadata of the function that it stands in for. */
-export function disguise<F extends AnyFunction>(wrapper: F, original: AnyFunction): F {
-  originals.set(wrapper, undisguised(original));
+export function copyMetadata<F extends AnyFunction>(wrapper: F, original: AnyFunction): F {
+  originals.set(wrapper, originalOf(original));
   for (const key of Reflect.getOwnMetadataKeys(original)) {
     Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
   }
@@ -29,13 +29,13 @@ export function disguise<F extends AnyFunction>(wrapper: F, original: AnyFunctio
 }
 
 /** The function as it was written, under all of our wrappers. */
-export function undisguised(wrapper: AnyFunction): AnyFunction {
+export function originalOf(wrapper: AnyFunction): AnyFunction {
   return originals.get(wrapper) ?? wrapper;
 }
 
 /** Copies a function, so that the copy can have its own metadata. */
-export function twin(original: AnyFunction): AnyFunction {
-  return disguise(function (this: unknown, ...args: never[]): unknown {
+export function copyFunction(original: AnyFunction): AnyFunction {
+  return copyMetadata(function (this: unknown, ...args: never[]): unknown {
     return original.apply(this, args);
   }, original);
 }
@@ -43,5 +43,5 @@ export function twin(original: AnyFunction): AnyFunction {
 /** Whether a class has written a method of its own in place of the one that it inherits. */
 export function overrides({ prototype }: Type, key: string): boolean {
   const inherited = Object.getPrototypeOf(prototype)?.[key];
-  return Object.hasOwn(prototype, key) && undisguised(prototype[key]) !== undisguised(inherited);
+  return Object.hasOwn(prototype, key) && originalOf(prototype[key]) !== originalOf(inherited);
 }

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { isController } from '../../platform/nest/nest-metadata.js';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import { overrides } from '../../util/wrappers.js';
 import type { Declared, Policy } from './policy.js';
@@ -29,7 +29,7 @@ export function record(policy: Policy, value: unknown, owner: Type, key?: string
 
 /** The first declaration on a method of `type`, or with no `key` on the class. Inherited ones count. */
 export function firstDeclaration(type: object, key?: string): Declaration | undefined {
-  return lineage(type).flatMap((owner) => recorded.get(owner)?.get(key) ?? [])[0];
+  return classChain(type).flatMap((owner) => recorded.get(owner)?.get(key) ?? [])[0];
 }
 
 /** What applies to a method, from the app's `defaults`, its layouts, its class and itself, in the order of work. */
@@ -41,7 +41,7 @@ export function policiesOf(
 ): InForce[] {
   const levels = [
     defaults,
-    ...[...layouts, type].flatMap(lineage).map((owner) => recorded.get(owner)?.get(undefined)),
+    ...[...layouts, type].flatMap(classChain).map((owner) => recorded.get(owner)?.get(undefined)),
     ...methodLevels(type, key),
   ];
   const inForce = new Map<Policy, Declaration[]>();
@@ -68,13 +68,13 @@ export function policiesOf(
  * them, such as `@Public()`.
  */
 function methodLevels(type: Type, key: string): Array<Declaration[] | undefined> {
-  const owners = lineage(type) as Type[];
+  const owners = classChain(type) as Type[];
   const author = owners.findLastIndex((owner) => overrides(owner, key));
   return owners.map((owner, place) =>
     recorded
       .get(owner)
       ?.get(key)
-      ?.filter(({ policy, value }) => place >= author || value !== false || !policy.isGate),
+      ?.filter(({ policy, value }) => place >= author || value !== false || !policy.isAccessPolicy),
   );
 }
 
@@ -93,7 +93,7 @@ export function isRouteClass(type: Type): boolean {
   if (answer === undefined) {
     answer =
       isController(type) ||
-      lineage(type).some((owner) => firstDeclaration(owner)?.policy.makesRouteClass);
+      classChain(type).some((owner) => firstDeclaration(owner)?.policy.makesRouteClass);
     routeClasses.set(type, answer);
   }
   return answer;

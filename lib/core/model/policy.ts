@@ -1,7 +1,7 @@
 // The interface that every policy implements.
 import type { CanActivate, Type } from '@nestjs/common';
 import type { Method, Stage } from './planned-method.js';
-import type { Route } from './planned-route.js';
+import type { RoutePlan } from './route-plan.js';
 import type { Step } from './step.js';
 
 /** One use of a decorator. */
@@ -28,13 +28,13 @@ export interface Policy<Value = unknown> {
   /** Whether a class that has it is for routes, though it is no controller. */
   readonly makesRouteClass?: boolean;
   /** Whether the policy controls access to `type`. A call on which it cannot run is denied. */
-  isGate?(type: Type): boolean;
+  isAccessPolicy?(type: Type): boolean;
   /** Whether its `onCall` looks for the current request. */
   readonly needsRequest?: boolean;
   /** Guard classes that Nest must know of, so that tests can override them. */
   readonly guards?: ReadonlyArray<Type<CanActivate>>;
   /** Checks the declarations, of which there is at least one, and adds its work to the route. */
-  onRoute(route: Route, declared: ReadonlyArray<Declared<Value>>): void;
+  onRoute(route: RoutePlan, declared: ReadonlyArray<Declared<Value>>): void;
   /** Checks an instance of a class that has it, which Nest has made for one request. It may throw. */
   onInstance?(instance: object): void;
   /** As `onRoute`, for a provider's method. A policy without it is refused there. */

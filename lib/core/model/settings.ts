@@ -23,7 +23,7 @@ export const STRICT_NOTE = 'With forRoot({ strict: true }) this is an error.';
  * Returns the text of a warning, or throws under `strict`. For declarations that may leave a route
  * unprotected or send too much.
  */
-export function doubt({ strict }: Settings, cause: string, fix: string): string {
+export function warnOrRefuse({ strict }: Settings, cause: string, fix: string): string {
   if (strict) throw new Mistake(cause, fix);
   return `${cause} ${fix} ${STRICT_NOTE}`;
 }

@@ -15,7 +15,7 @@ import { noResponse } from '../../platform/transports/handshake.js';
 import { Mistake } from '../../util/mistake.js';
 import type { App, Token } from '../model/app.js';
 import type { Site } from '../model/observer.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import { OTHERS_WAIT, SETTLE } from '../model/seams.js';
 import type { RouteSlot } from '../model/slots.js';
 import { Work } from '../model/work.js';
@@ -28,7 +28,7 @@ type Carrier = HttpRequest & { [EXCHANGE]?: Exchange };
 
 /** All that we keep about one request. Callbacks get it as their `RequestContext`. */
 export class Exchange extends Work implements RequestContext {
-  route?: Route;
+  route?: RoutePlan;
   /** Whether the steps ahead of the app's guards are done. */
   entered = false;
 

@@ -27,7 +27,7 @@ export class Faults {
 
   /** Records that `error` caused a 5xx response. Only the first error of a request is recorded. */
   ofResponse(exchange: Exchange, error: unknown, level?: 'warn'): void {
-    if (isFirst(exchange)) this.unseen(`${exchange.label} failed`, error, exchange, level);
+    if (isFirst(exchange)) this.inBackground(`${exchange.label} failed`, error, exchange, level);
   }
 
   /** Records that an app filter answered `error` with a 5xx. Logging is left to that filter. */
@@ -36,7 +36,7 @@ export class Faults {
   }
 
   /** A failure that no client sees. */
-  unseen(message: string, error: unknown, work?: Work, level?: 'warn'): void {
+  inBackground(message: string, error: unknown, work?: Work, level?: 'warn'): void {
     const exchange = work instanceof Exchange ? work : undefined;
     if (outageBehind(error)) return this.tell(error, exchange);
     const id = exchange && (requestIdOf(exchange) ?? offeredRequestId(exchange.headers));

@@ -1,6 +1,6 @@
 // Templates and functions that name a request or a call, such as `user:{id}`.
 import type { Method } from '../model/planned-method.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import type { Exchange } from './exchange.js';
 import { routeTemplate } from './route-template.js';
 import { unkeyable } from '../../util/argument-key.js';
@@ -36,7 +36,10 @@ function compileNames<Args extends unknown[]>(
   };
 }
 
-export function compileRouteNames(sources: readonly NameSource[], route: Route): Namer<[Exchange]> {
+export function compileRouteNames(
+  sources: readonly NameSource[],
+  route: RoutePlan,
+): Namer<[Exchange]> {
   route.needsUser ||= sources.some((source) => typeof source === 'function');
   return compileNames<[Exchange]>(sources, (text) => {
     const template = routeTemplate(text, route);

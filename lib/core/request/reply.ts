@@ -17,7 +17,7 @@ import {
 import { Mistake, show } from '../../util/mistake.js';
 import { statusFrom } from '../../util/option-kinds.js';
 import { andThen, type AnyFunction } from '../../util/values.js';
-import { disguise } from '../../util/wrappers.js';
+import { copyMetadata } from '../../util/wrappers.js';
 import type { App } from '../model/app.js';
 import { HANDLER_RUNS } from '../model/handler-runs.js';
 import { Exchange } from './exchange.js';
@@ -90,7 +90,7 @@ export function unpacking(
   appOf: (instance: unknown) => App | undefined,
   isWatched: boolean,
 ): AnyFunction {
-  return disguise(function (this: unknown, ...args: never[]): unknown {
+  return copyMetadata(function (this: unknown, ...args: never[]): unknown {
     // The app's own code may call a handler too.
     if (args.length !== place + 1 || !isResponse(args[place])) return handler.apply(this, args);
     const response: HttpResponse = args.pop()!;

@@ -2,12 +2,12 @@
 import { Mistake } from '../../util/mistake.js';
 import { compileTemplate, type Template } from '../../util/template.js';
 import { dig } from '../../util/values.js';
-import { INVALID, type Route } from '../model/planned-route.js';
+import { INVALID, type RoutePlan } from '../model/route-plan.js';
 import { Auth, userIdOf } from './authentication.js';
 import type { Exchange } from './exchange.js';
 
 /** A template over path parameters, declared query parameters and the caller. */
-export function routeTemplate(text: string, route: Route): Template<Exchange> {
+export function routeTemplate(text: string, route: RoutePlan): Template<Exchange> {
   return compileTemplate<Exchange>(text, (name) => {
     if (name.startsWith('user.')) {
       route.needsUser = true;

@@ -3,13 +3,13 @@ import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { controllersOf } from '../../platform/nest/nest-container.js';
 import { methodNames } from '../../util/classes.js';
-import { isEnlisted } from './policy-decorator.js';
+import { hasRegisteredGuards } from './policy-decorator.js';
 
 type Look = (controller: Type, key: string) => void;
 
 /** Passes each controller method that has a declaration to `looks`, when the app is created. */
 export function aheadOfPasses(modules: ModulesContainer, ...looks: Look[]): void {
-  for (const type of controllersOf(modules).filter(isEnlisted)) {
+  for (const type of controllersOf(modules).filter(hasRegisteredGuards)) {
     for (const key of methodNames(type.prototype)) {
       try {
         for (const look of looks) look(type, key);

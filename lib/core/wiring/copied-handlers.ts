@@ -1,9 +1,9 @@
 // Detects handlers that a mixin helper copied into another class. Declarations are stored by class,
 // so such a copy loses them.
 import type { Type } from '@nestjs/common';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import type { Policy } from '../model/policy.js';
 
 const MARK = 'reroute:declared';
@@ -28,15 +28,15 @@ export function markDeclared(policy: Policy, owner: Type, method?: object): void
 }
 
 /** Refuses a handler that was copied without its access policy, and warns of any other that it has lost. */
-export function checkNotCopied(route: Route): void {
+export function checkNotCopied(route: RoutePlan): void {
   const marks: Mark[] = Reflect.getOwnMetadata(MARK, route.handler) ?? [];
   const { controller } = route.origin;
-  const lost = marks.filter(({ owner }) => !lineage(controller).includes(owner));
+  const lost = marks.filter(({ owner }) => !classChain(controller).includes(owner));
   if (lost.length === 0) return;
-  const access = lost.find(({ owner, policy }) => policy.isGate?.(owner));
+  const access = lost.find(({ owner, policy }) => policy.isAccessPolicy?.(owner));
   const { owner, policy } = access ?? lost[0];
   const cause = `it was copied from ${owner.name}, and the ${policy.name} that is declared there would not run.`;
   const fix = `Have ${controller.name} extend ${owner.name}, or write the mixin as a function that returns a subclass.`;
   if (access) throw new Mistake(cause, fix);
-  route.doubt(cause, fix);
+  route.warnOrRefuse(cause, fix);
 }

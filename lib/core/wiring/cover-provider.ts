@@ -10,7 +10,7 @@ import type { AnyFunction } from '../../util/values.js';
 import { isAsync, isAsyncFunction } from '../../util/wrappers.js';
 import { activePolicies, firstDeclaration } from '../model/declaration-registry.js';
 import type { Policy } from '../model/policy.js';
-import { appGuardsOn } from './equip-handler.js';
+import { appGuardsOn } from './enhance-handler.js';
 import { isWrapped, wrapField, wrapMethod } from './wrap-method.js';
 
 /** The methods of a provider that its policies run on, and those that they cannot reach. */
@@ -31,12 +31,14 @@ export function coverClass(type: Type): Coverage {
     at(`${type.name}.${key}`, () => activePolicies(type, key));
   // Clients call these methods, so access policies must cover them. Planning reports it if they
   // cannot.
-  const isGated = (key: string): boolean =>
+  const hasAccessPolicy = (key: string): boolean =>
     (handlesMessages(prototype[key]) || resolvesFields(prototype[key])) &&
-    policies(key).some(({ isGate }) => isGate);
+    policies(key).some(({ isAccessPolicy }) => isAccessPolicy);
   const all = ownWork(prototype, hasOwn);
   const methods = all.filter((key) => policies(key).length > 0);
-  const covered = methods.filter((key) => isAsync(prototype, key) || hasOwn(key) || isGated(key));
+  const covered = methods.filter(
+    (key) => isAsync(prototype, key) || hasOwn(key) || hasAccessPolicy(key),
+  );
   for (const key of covered) {
     if (!isWrapped(type, key)) defineMethod(prototype, key, wrapMethod(type, key, prototype[key]));
   }
@@ -64,7 +66,7 @@ export function coverFields(instance: object, isInjected: (field: object) => boo
       // It may have been bound before the method was wrapped.
       Reflect.set(instance, key, type.prototype[bound].bind(instance));
     } else if (
-      activePolicies(type, key).some(({ isGate }) => isGate) &&
+      activePolicies(type, key).some(({ isAccessPolicy }) => isAccessPolicy) &&
       !isInjected(field) &&
       !(bound && bound in type.prototype)
     ) {

@@ -16,10 +16,10 @@ import { type Awaitable, isPromise } from '../../util/values.js';
 import { App } from '../model/app.js';
 import { firstDeclaration } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import { Exchange } from '../request/exchange.js';
 import { HandlerIndex } from './handler-index.js';
-import { objectionTo } from './unplanned-call.js';
+import { reasonToDeny } from './unplanned-call.js';
 
 /**
  * Connects a request to its route, and runs the steps that come before the app's guards. It may be
@@ -63,7 +63,7 @@ export class EntryGuard implements CanActivate {
   }
 
   /** Where the global guard cannot tell the mounts apart, it leaves that to the module's. */
-  private pick(mounted: readonly Route[], request: HttpRequest): Route | undefined {
+  private pick(mounted: readonly RoutePlan[], request: HttpRequest): RoutePlan | undefined {
     const pattern = matchedPattern(request);
     const fitting = mounted.filter(({ origin }) =>
       this.module ? refOf(origin.module) === this.module : origin.paths.includes(pattern!),
@@ -72,13 +72,13 @@ export class EntryGuard implements CanActivate {
   }
 
   private admitsUnplanned(context: ExecutionContext): boolean {
-    const objection = objectionTo(context);
-    if (objection) this.app.get(Log).errorOnce(objection);
-    return !objection;
+    const reason = reasonToDeny(context);
+    if (reason) this.app.get(Log).errorOnce(reason);
+    return !reason;
   }
 }
 
-function runEntry(route: Route, context: ExecutionContext, index: number): Awaitable<boolean> {
+function runEntry(route: RoutePlan, context: ExecutionContext, index: number): Awaitable<boolean> {
   if (index === route.entry.length) return true;
   const guard = route.entry[index] as CanActivate;
   const verdict = guard.canActivate(context) as Awaitable<boolean>;

@@ -4,7 +4,7 @@ import { addressOf } from '../../platform/nest/nest-addresses.js';
 import { httpMethodOf } from '../../platform/nest/nest-metadata.js';
 import { methodNames } from '../../util/classes.js';
 import { labelOf, mounts } from '../model/page-mount.js';
-import type { RouteOrigin } from '../model/planned-route.js';
+import type { RouteOrigin } from '../model/route-plan.js';
 
 export type FoundHandler = Omit<RouteOrigin, 'app'>;
 

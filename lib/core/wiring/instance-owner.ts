@@ -18,19 +18,19 @@ export abstract class Owner {
 }
 
 const OWNER = Symbol('owner');
-const BELONGING = Symbol('belonging');
+const OWNERSHIP = Symbol('belonging');
 
 /**
  * `known` is the instance that Nest holds. Instrumentation may have replaced it with a proxy or a
  * derived object.
  */
-interface Belonging {
+interface Ownership {
   readonly owner: Owner;
   readonly known: object;
 }
 
 /** For an instance that is frozen. */
-const belongings = new WeakMap<object, Belonging>();
+const ownerships = new WeakMap<object, Ownership>();
 
 /** Has Nest tell each instance of a class, in any scope, which app made it. */
 export function trackOwner({ prototype }: Type): void {
@@ -54,8 +54,8 @@ export function setOwner(known: object, owner: Owner): void {
   // A property, since that passes through a proxy to the object that its methods are bound to.
   const value = { owner, known };
   const instance = constructed(known);
-  if (!Reflect.defineProperty(instance, BELONGING, { value, configurable: true })) {
-    belongings.set(known, value);
+  if (!Reflect.defineProperty(instance, OWNERSHIP, { value, configurable: true })) {
+    ownerships.set(known, value);
   }
   owner.receive(known, instance);
 }
@@ -65,17 +65,17 @@ function constructed(instance: object): object {
   return parent && !Object.hasOwn(parent, 'constructor') ? constructed(parent) : instance;
 }
 
-function belongingOf(instance: unknown): Belonging | undefined {
+function ownershipOf(instance: unknown): Ownership | undefined {
   const found =
-    isObject(instance) && (Reflect.get(instance, BELONGING) ?? belongings.get(instance));
+    isObject(instance) && (Reflect.get(instance, OWNERSHIP) ?? ownerships.get(instance));
   return found && found.owner.isReady() ? found : undefined;
 }
 
 export function hostOfInstance(instance: unknown): Host | undefined {
-  const found = belongingOf(instance);
+  const found = ownershipOf(instance);
   return found?.owner.hostOf(found.known);
 }
 
 export function ownerOfInstance(instance: unknown): Owner | undefined {
-  return belongingOf(instance)?.owner;
+  return ownershipOf(instance)?.owner;
 }

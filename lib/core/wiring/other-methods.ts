@@ -10,7 +10,7 @@ import { at, mapAll, Mistake } from '../../util/mistake.js';
 import { firstDeclaration, policiesOf } from '../model/declaration-registry.js';
 import { labelOf, mounts } from '../model/page-mount.js';
 import { Step } from '../model/step.js';
-import { post } from './policy-decorator.js';
+import { attachGuard } from './policy-decorator.js';
 
 /**
  * Checks the controller methods that are not HTTP handlers, where no policy can run. It throws if
@@ -30,11 +30,11 @@ export function checkOtherMethods(
     if (httpMethodOf(prototype[key]) && !takesMessages) return;
     const inForce = at(label, () => policiesOf(controller, key, mounts.get(controller)?.layouts));
     const active = inForce.filter(([, declared]) => declared.length > 0);
-    const gate = active.find(([policy]) => policy.isGate?.(controller))?.[0];
-    if (takesMessages && gate) {
+    const accessPolicy = active.find(([policy]) => policy.isAccessPolicy?.(controller))?.[0];
+    if (takesMessages && accessPolicy) {
       throw new Mistake(
-        `${label}: it takes messages, and ${gate.name} covers HTTP requests alone, so anyone could call it.`,
-        `Move it to a class of its own with a guard${gate.makesRouteClass ? '' : ', or lift what it inherits: @Route({ auth: false, rateLimit: false })'}. To call a service as a user, use RerouteAuth.runAs().`,
+        `${label}: it takes messages, and ${accessPolicy.name} covers HTTP requests alone, so anyone could call it.`,
+        `Move it to a class of its own with a guard${accessPolicy.makesRouteClass ? '' : ', or lift what it inherits: @Route({ auth: false, rateLimit: false })'}. To call a service as a user, use RerouteAuth.runAs().`,
       );
     }
     if (httpMethodOf(prototype[key])) return;
@@ -56,17 +56,17 @@ export function checkOtherMethods(
   });
 }
 
-const posted = new WeakSet<Type>();
+const guarded = new WeakSet<Type>();
 
 /**
  * A hybrid app accepts messages before it is checked, and a hook has no decorator that could attach
  * a guard.
  */
-export function postOnMessageHandlers(controller: Type): void {
-  if (posted.has(controller)) return;
-  posted.add(controller);
+export function attachGuardToMessageHandlers(controller: Type): void {
+  if (guarded.has(controller)) return;
+  guarded.add(controller);
   const { prototype } = controller;
   for (const key of methodNames(prototype)) {
-    if (handlesMessages(prototype[key])) post(prototype[key]);
+    if (handlesMessages(prototype[key])) attachGuard(prototype[key]);
   }
 }

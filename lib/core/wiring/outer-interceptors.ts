@@ -13,20 +13,20 @@ import {
   isStockCache,
 } from '../../platform/nest/nest-interceptors.js';
 import { Mistake } from '../../util/mistake.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import { IS_SERIALIZED, SHAPED_BODY } from '../model/seams.js';
 import { Exchange } from '../request/exchange.js';
-import { unequipped } from './equip-handler.js';
+import { unenhanced } from './enhance-handler.js';
 
 export type Serialize = (context: ExecutionContext, value: unknown) => Observable<unknown>;
 
 /** By serializer: how to run it by hand, and the routes on which it passes over a shaped body. */
-const adopted = new WeakMap<NestInterceptor, { run: Serialize; routes: WeakSet<Route> }>();
+const adopted = new WeakMap<NestInterceptor, { run: Serialize; routes: WeakSet<RoutePlan> }>();
 
 /** The app's own interceptors on a route, innermost first. */
-export function outerInterceptorsOf(route: Route): object[] {
+export function outerInterceptorsOf(route: RoutePlan): object[] {
   const { app, controller, module } = route.origin;
-  const local = [controller, unequipped(route.handler)].flatMap((target) => interceptorsOn(target));
+  const local = [controller, unenhanced(route.handler)].flatMap((target) => interceptorsOn(target));
   return [
     ...globalInterceptors(app.get(ApplicationConfig)),
     ...local.map((each) => enhancerIn(module, each)),
@@ -34,15 +34,15 @@ export function outerInterceptorsOf(route: Route): object[] {
 }
 
 /** Makes one of Nest's serializers leave a route's `SHAPED_BODY` alone, and gives a way to run it early. */
-export function passOverShaped(serializer: NestInterceptor, route: Route): Serialize {
+export function passOverShaped(serializer: NestInterceptor, route: RoutePlan): Serialize {
   const { run, routes } = adopted.get(serializer) ?? adopt(serializer);
   routes.add(route);
   route.set(IS_SERIALIZED, true);
   return run;
 }
 
-function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<Route> } {
-  const routes = new WeakSet<Route>();
+function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<RoutePlan> } {
+  const routes = new WeakSet<RoutePlan>();
   const run: Serialize = (context, value) =>
     from(Promise.resolve(intercept(context, { handle: () => of(value) }))).pipe(mergeAll());
   const intercept = divertInterceptor(serializer, (context, next) => {
@@ -58,20 +58,20 @@ function adopt(serializer: NestInterceptor): { run: Serialize; routes: WeakSet<R
   return { run, routes };
 }
 
-const skipped = new WeakMap<object, WeakSet<Route>>();
+const skipped = new WeakMap<object, WeakSet<RoutePlan>>();
 
 /** Nest's `CacheInterceptor` would answer every caller ahead of the route's own check of that caller. */
-export function skipStockCaches(route: Route): void {
+export function skipStockCaches(route: RoutePlan): void {
   for (const cache of outerInterceptorsOf(route).filter(isStockCache)) {
     const cause = `Nest's CacheInterceptor would answer without running beforeRequest`;
     if (!isConstructed(cache)) {
       throw new Mistake(`${cause}.`, 'Remove CacheInterceptor from this route, and use @Cache.');
     }
     if (!skipped.has(cache)) {
-      const routes = new WeakSet<Route>();
+      const routes = new WeakSet<RoutePlan>();
       skipped.set(cache, routes);
       divertInterceptor(cache, (context, next) =>
-        routes.has(Exchange.find(context)?.route as Route) ? next.handle() : undefined,
+        routes.has(Exchange.find(context)?.route as RoutePlan) ? next.handle() : undefined,
       );
     }
     skipped.get(cache)!.add(route);

@@ -7,11 +7,11 @@ import {
 import type { Pipe } from '../../platform/nest/nest-pipes.js';
 import { Mistake } from '../../util/mistake.js';
 import { record } from '../model/declaration-registry.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import type { Policy } from '../model/policy.js';
 import { Step } from '../model/step.js';
 import { Exchange } from '../request/exchange.js';
-import { enlist } from './policy-decorator.js';
+import { registerGuards } from './policy-decorator.js';
 
 /** The data of each parameter that is ours: the type and the name that Nest's own decorator would have. */
 export class OwnParameter {
@@ -38,7 +38,7 @@ export function declareParameter<Value>(
       );
     }
     record(policy, value(index), target.constructor as Type, key);
-    enlist(target.constructor as Type);
+    registerGuards(target.constructor as Type);
     const inject = (_: unknown, context: ExecutionContext): unknown =>
       readElsewhere && context.getType() !== 'http'
         ? readElsewhere(context)
@@ -50,7 +50,7 @@ export function declareParameter<Value>(
 /** Makes a decorator that injects a part of the context. `prepare` says what that needs of the route. With `readElsewhere`, it also works on resolvers and gateways. */
 export function contextParameter(
   name: string,
-  prepare: (route: Route) => void,
+  prepare: (route: RoutePlan) => void,
   read: (exchange: Exchange) => unknown,
   readElsewhere?: (context: ExecutionContext) => unknown,
 ): () => ParameterDecorator {

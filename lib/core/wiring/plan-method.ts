@@ -37,9 +37,13 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
   };
   const isSync = !isField && !isAsync(prototype, key);
   return mapAll(policiesOf(type, key), ([policy, declared]) => {
-    if (declared.length === 0 || (isField && !policy.isGate)) return [];
+    if (declared.length === 0 || (isField && !policy.isAccessPolicy)) return [];
     // A refusal there would end the process.
-    if (policy.isGate && isGatewayHook(type, key) && !declared.some(({ onMethod }) => onMethod)) {
+    if (
+      policy.isAccessPolicy &&
+      isGatewayHook(type, key) &&
+      !declared.some(({ onMethod }) => onMethod)
+    ) {
       return [];
     }
     if (!policy.onCall) {
@@ -63,9 +67,13 @@ function plan(type: Type, key: string, host?: Host): Stage[] {
     const mayWait =
       method.isEntryPoint &&
       (policy.step === Step.Context ||
-        (policy.isGate && declared.every(({ owner }) => !inherits(owner, key))));
+        (policy.isAccessPolicy && declared.every(({ owner }) => !inherits(owner, key))));
     if (isSync && !mayWait) {
-      if (method.isEntryPoint && !policy.isGate && !declared.some(({ onMethod }) => onMethod)) {
+      if (
+        method.isEntryPoint &&
+        !policy.isAccessPolicy &&
+        !declared.some(({ onMethod }) => onMethod)
+      ) {
         return [];
       }
       throw new Mistake(

@@ -11,23 +11,23 @@ import type { Policy } from '../model/policy.js';
 import { Step } from '../model/step.js';
 import { markDeclared } from './copied-handlers.js';
 import { EntryGuard } from './entry.guard.js';
-import { unequipped } from './equip-handler.js';
+import { unenhanced } from './enhance-handler.js';
 import { trackOwner } from './instance-owner.js';
 import { isWrapped, wrapMethod } from './wrap-method.js';
 
 /** A decorator for a method, a class or a layout. */
 export type PolicyDecorator = ClassDecorator & MethodDecorator;
 
-const ROSTER = '__rerouteGuards';
+const GUARD_LIST = '__rerouteGuards';
 
 /** A decorator that records `value` for `policy`. */
 export function declare<Value>(policy: Policy<Value>, value: Value | false): PolicyDecorator {
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
     const owner = ownerOf(policy.name, target, key, descriptor);
     record(policy, value, owner, key as string | undefined);
-    enlist(owner, policy.guards);
-    if (policy.isGate && !policy.makesRouteClass && value !== false) {
-      post(descriptor?.value ?? owner);
+    registerGuards(owner, policy.guards);
+    if (policy.isAccessPolicy && !policy.makesRouteClass && value !== false) {
+      attachGuard(descriptor?.value ?? owner);
     }
     if (value !== false && policy.step !== Step.Info) {
       markDeclared(policy as Policy, owner, descriptor?.value);
@@ -51,7 +51,7 @@ export function declare<Value>(policy: Policy<Value>, value: Value | false): Pol
  * Attaches the entry guard to `target`. It then runs on every transport, even before routes are
  * planned.
  */
-export function post(target: object): void {
+export function attachGuard(target: object): void {
   const guards = guardsOn(target);
   if (!guards.includes(EntryGuard)) setGuards(target, [EntryGuard, ...guards]);
 }
@@ -78,20 +78,20 @@ export function ownerOf(
  * Registers guards with Nest. Nest constructs only the guards that it finds while scanning, before
  * we know which handlers need them. So they are listed on a method that is never called.
  */
-export function enlist(owner: Type, guards: readonly Guard[] = []): void {
-  const listed = enlistedBy(owner);
-  const roster = { value: (): void => {} };
-  UseGuards(...new Set([EntryGuard, ...listed, ...guards]))(owner.prototype, ROSTER, roster);
-  defineMethod(owner.prototype, ROSTER, roster.value);
+export function registerGuards(owner: Type, guards: readonly Guard[] = []): void {
+  const listed = registeredGuardsOf(owner);
+  const guardList = { value: (): void => {} };
+  UseGuards(...new Set([EntryGuard, ...listed, ...guards]))(owner.prototype, GUARD_LIST, guardList);
+  defineMethod(owner.prototype, GUARD_LIST, guardList.value);
   trackOwner(owner);
 }
 
-export function enlistedBy(owner: Type): Guard[] {
-  return guardsOn(owner.prototype[ROSTER] ?? {});
+export function registeredGuardsOf(owner: Type): Guard[] {
+  return guardsOn(owner.prototype[GUARD_LIST] ?? {});
 }
 
-export function isEnlisted(type: Type): boolean {
-  return ROSTER in type.prototype;
+export function hasRegisteredGuards(type: Type): boolean {
+  return GUARD_LIST in type.prototype;
 }
 
 type Wrap = (key: string, method: AnyFunction) => AnyFunction;
@@ -113,6 +113,6 @@ export function replaceMethods(
   only?: (key: string) => boolean,
 ): void {
   for (const key of ownWork(prototype)) {
-    if (!only || only(key)) defineMethod(prototype, key, wrap(key, unequipped(prototype[key])));
+    if (!only || only(key)) defineMethod(prototype, key, wrap(key, unenhanced(prototype[key])));
   }
 }

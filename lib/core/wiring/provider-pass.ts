@@ -22,11 +22,11 @@ import {
 } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
 import type { Host } from '../model/planned-method.js';
-import { doubt, Settings } from '../model/settings.js';
+import { warnOrRefuse, Settings } from '../model/settings.js';
 import { coverClass, coverFields } from './cover-provider.js';
-import { equipInstance } from './equip-handler.js';
+import { enhanceInstance } from './enhance-handler.js';
 import { type Owner, setOwner, tracksOwner } from './instance-owner.js';
-import { checkOtherMethods, postOnMessageHandlers } from './other-methods.js';
+import { checkOtherMethods, attachGuardToMessageHandlers } from './other-methods.js';
 import { stagesOf } from './plan-method.js';
 
 /** Checks the policies on an app's providers, and tells each instance which provider it is. */
@@ -74,8 +74,8 @@ export class ProviderPass implements Owner, OnModuleInit {
     if (!this.modules) return;
     const type = instance.constructor as Type;
     if (isRouteClass(type)) {
-      postOnMessageHandlers(type);
-      equipInstance(known as Record<string, unknown>);
+      attachGuardToMessageHandlers(type);
+      enhanceInstance(known as Record<string, unknown>);
       if (this.done) firstDeclaration(type)?.policy.onInstance?.(known);
     } else {
       this.bareFields.set(
@@ -188,7 +188,7 @@ export class ProviderPass implements Owner, OnModuleInit {
         : 'Make it async, or add @Public() if anyone may call it.';
       this.app
         .get(Log)
-        .warnOnce(policy.needsRequest ? doubt(this.app.get(Settings), cause, fix) : cause);
+        .warnOnce(policy.needsRequest ? warnOrRefuse(this.app.get(Settings), cause, fix) : cause);
     });
   }
 }

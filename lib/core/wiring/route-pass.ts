@@ -20,15 +20,15 @@ import { AppDefaults } from '../model/app-defaults.js';
 import { App } from '../model/app.js';
 import { policiesOf } from '../model/declaration-registry.js';
 import { Log } from '../model/log.js';
-import { type NamedInput, Route } from '../model/planned-route.js';
+import { type NamedInput, RoutePlan } from '../model/route-plan.js';
 import { Step } from '../model/step.js';
 import { AuthenticationGuard } from '../request/authentication.js';
 import { checkNotCopied } from './copied-handlers.js';
 import { EntryGuard } from './entry.guard.js';
-import { appGuardsOn, equip, equipInApp } from './equip-handler.js';
+import { appGuardsOn, enhance, enhanceInApp } from './enhance-handler.js';
 import { findHandlers, type FoundHandler } from './find-handlers.js';
 import { HandlerIndex } from './handler-index.js';
-import { isEnlisted } from './policy-decorator.js';
+import { hasRegisteredGuards } from './policy-decorator.js';
 
 /**
  * The one pass before routing. Nest joins global, class and method enhancers as it finds them,
@@ -49,19 +49,19 @@ export class RoutePass {
     private readonly own: ModuleRef,
     external: ExternalContextCreator,
   ) {
-    enhanceExternalCalls(external, modules, isEnlisted);
+    enhanceExternalCalls(external, modules, hasRegisteredGuards);
   }
 
   /** Checks every handler and prepares its work, without touching the app. */
-  plan(): Route[] {
+  plan(): RoutePlan[] {
     return mapAll(this.findAll(), (found) => at(found.label, () => this.planRoute(found)));
   }
 
   /** Plans the routes and puts their enhancers in order. `finish` gets each. Later calls change nothing. */
-  run(finish?: (route: Route) => void): readonly Route[] {
+  run(finish?: (route: RoutePlan) => void): readonly RoutePlan[] {
     if (this.done) return this.table.routes;
     const routes = mapAll(this.findAll(), (found) =>
-      at(found.label, () => this.equipRoute(found, finish)),
+      at(found.label, () => this.enhanceRoute(found, finish)),
     );
     for (const route of routes) {
       for (const warning of route.warnings) this.log.warn(`${route.origin.label}: ${warning}`);
@@ -69,7 +69,7 @@ export class RoutePass {
     }
     // A class is shared between apps, so it cannot hold the steps that one app's defaults add
     // before its guards.
-    const isPreceded = ({ origin: { controller } }: Route): boolean =>
+    const isPreceded = ({ origin: { controller } }: RoutePlan): boolean =>
       hasGlobalGuards(this.config) ||
       (this.defaults.for(controller).length > 0 && appGuardsOn(controller).length > 0);
     if (routes.some((route) => route.entry.length > 0 && isPreceded(route))) {
@@ -91,12 +91,12 @@ export class RoutePass {
     return all;
   }
 
-  private equipRoute(found: FoundHandler, finish?: (route: Route) => void): Route {
+  private enhanceRoute(found: FoundHandler, finish?: (route: RoutePlan) => void): RoutePlan {
     const { controller, key, mount, module } = found;
     const route = this.planRoute(found);
     const hasDefaults = this.defaults.for(controller).length > 0;
-    if (isEnlisted(controller)) {
-      equip(
+    if (hasRegisteredGuards(controller)) {
+      enhance(
         hasDefaults ? this.planRoute(found, policiesOf(controller, key, mount?.layouts)) : route,
       );
     }
@@ -105,13 +105,13 @@ export class RoutePass {
       enhancerIn((this.home ??= moduleOf(this.modules, this.own)), guard);
     route.entry.splice(0, Infinity, ...route.entry.map(built));
     if (hasDefaults && route.needsExchange) {
-      equipInApp(
+      enhanceInApp(
         route,
         new EntryGuard(this.modules, this.app, this.table, refOf(module)),
         route.guards.flat().map(built),
       );
     }
-    runAll(...route.whenEquipped, () => finish?.(route));
+    runAll(...route.whenEnhanced, () => finish?.(route));
     return route;
   }
 
@@ -123,8 +123,8 @@ export class RoutePass {
       found.mount?.layouts,
       this.defaults.for(found.controller),
     ),
-  ): Route {
-    const route = new Route({ ...found, app: this.app });
+  ): RoutePlan {
+    const route = new RoutePlan({ ...found, app: this.app });
     checkNotCopied(route);
     route.inputs.push(...nestInputs(found));
     mapAll(inForce, ([policy, declared]) => {

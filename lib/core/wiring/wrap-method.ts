@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Type } from '@nestjs/common';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import type { AnyFunction } from '../../util/values.js';
-import { disguise } from '../../util/wrappers.js';
+import { copyMetadata } from '../../util/wrappers.js';
 import { isRouteClass } from '../model/declaration-registry.js';
 import { HANDLER_RUNS } from '../model/handler-runs.js';
 import { Call } from '../model/planned-method.js';
@@ -27,7 +27,7 @@ const entered = new AsyncLocalStorage<Entered>();
  */
 export function wrapMethod(owner: Type, key: string, original: AnyFunction): AnyFunction {
   const own = wrappers.get(owner) ?? new Map<string, AnyFunction>();
-  const wrapper = disguise(function (this: object | undefined, ...args: never[]): unknown {
+  const wrapper = copyMetadata(function (this: object | undefined, ...args: never[]): unknown {
     const type = this && this instanceof owner ? (this.constructor as Type) : owner;
     const proceed = (): unknown => original.apply(this, args);
     if (own.get(key) !== wrapper || isRouteClass(type)) return proceed();
@@ -45,7 +45,7 @@ export function wrapMethod(owner: Type, key: string, original: AnyFunction): Any
 
 /** The same for a function that an instance keeps in a field. */
 export function wrapField(instance: object, key: string, original: AnyFunction): AnyFunction {
-  return disguise(
+  return copyMetadata(
     (...args: never[]) =>
       run(instance.constructor as Type, key, instance, args, () => original.apply(instance, args)),
     original,
@@ -54,14 +54,14 @@ export function wrapField(instance: object, key: string, original: AnyFunction):
 
 /** Whether the method that instances of `type` have is wrapped, and not a bare override. */
 export function isWrapped(type: Type, key: string): boolean {
-  const definer = (lineage(type) as Type[]).findLast(({ prototype }) =>
+  const definer = (classChain(type) as Type[]).findLast(({ prototype }) =>
     Object.hasOwn(prototype, key),
   );
   return Boolean(definer && wrappers.get(definer)?.has(key));
 }
 
 function wrappingClasses(type: Type, key: string): object[] {
-  return lineage(type).filter((each) => wrappers.get(each)?.has(key));
+  return classChain(type).filter((each) => wrappers.get(each)?.has(key));
 }
 
 function entering(instance: unknown, key: string, proceed: () => unknown): () => unknown {

@@ -1,6 +1,6 @@
 // Decides for each request whether this package or the adapter parses the body.
 import type { App } from '../../core/model/app.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
 import type { BodyReader } from '../../platform/parsers/body-reader.js';
@@ -13,7 +13,7 @@ import { charsetOf, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
 import { routeFinder } from './route-finder.js';
 
 /** Whether a route declares a body: one that we read, or only its media type, by `@Consumes`. */
-export function takesBody(route: Route): boolean {
+export function takesBody(route: RoutePlan): boolean {
   return route.readsBody || Boolean(route.get(MEDIA_TYPE_IS_CHECKED));
 }
 
@@ -22,10 +22,10 @@ export class AppBodies implements BodyReader {
   readonly bodySize?: number;
   readonly mostFields: number;
   private readonly depth: number;
-  private readonly find: (request: HttpRequest) => Route | undefined;
-  private readonly takingNestBody: Set<Route>;
+  private readonly find: (request: HttpRequest) => RoutePlan | undefined;
+  private readonly takingNestBody: Set<RoutePlan>;
 
-  constructor(app: App, routes: readonly Route[]) {
+  constructor(app: App, routes: readonly RoutePlan[]) {
     const { limits } = app.get(Settings);
     this.bodySize = limits.bodySize;
     this.mostFields = limits.fields;

@@ -1,4 +1,4 @@
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { MEDIA_TYPE_IS_CHECKED } from '../../core/model/seams.js';
 import { Settings } from '../../core/model/settings.js';
 import { scalarBodies } from '../../platform/parsers/body-reader.js';
@@ -15,7 +15,10 @@ import { unparsedBody } from './unparsed-body.js';
  * Makes the reader of a route's JSON body. The reader gives undefined if there is no body, and a
  * promise if no parser has read the body yet.
  */
-export function jsonBodyReader(route: Route, decorator: string): (request: HttpRequest) => unknown {
+export function jsonBodyReader(
+  route: RoutePlan,
+  decorator: string,
+): (request: HttpRequest) => unknown {
   const { app, method } = route.origin;
   if (method === 'GET' || method === 'HEAD') {
     throw new Mistake(

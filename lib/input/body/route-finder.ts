@@ -1,7 +1,7 @@
 import { ApplicationConfig } from '@nestjs/core';
 import { LRUCache } from 'lru-cache';
 import type { App } from '../../core/model/app.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import {
   boundPatterns,
   matchedPattern,
@@ -12,7 +12,7 @@ import { bySpecificity, pathMatcher, spellingsOf } from '../../platform/http/pat
 import { variantMatcher } from '../../platform/nest/nest-addresses.js';
 
 interface Candidate {
-  readonly route: Route;
+  readonly route: RoutePlan;
   /** As the router got it. */
   readonly pattern: string;
   readonly fits: (request: HttpRequest) => boolean;
@@ -24,12 +24,12 @@ type Lookup = (request: HttpRequest) => readonly Candidate[];
 /** Finds the route that a request is going to, for parsers, which run before Nest says so. */
 export function routeFinder(
   app: App,
-  routes: readonly Route[],
-): (request: HttpRequest) => Route | undefined {
+  routes: readonly RoutePlan[],
+): (request: HttpRequest) => RoutePlan | undefined {
   const { adapter } = app;
   const config = app.get(ApplicationConfig);
   const bound = boundPatterns(adapter);
-  const candidatesOf = (route: Route): Candidate[] =>
+  const candidatesOf = (route: RoutePlan): Candidate[] =>
     route.origin.paths.map((path) => ({
       route,
       pattern: bound.get(path) ?? path,

@@ -1,6 +1,6 @@
 // What start-up says about the class of a whole body, query or form.
 import { ApplicationConfig } from '@nestjs/core';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { type Handler, pipeRefusesUnknown } from '../../platform/nest/nest-pipes.js';
 import { classesIn, isClassModel, itemOf } from '../../schema/graph.js';
 import type { ClassModel, Model } from '../../schema/model.js';
@@ -16,7 +16,7 @@ const warnedOfGroups = new WeakSet<Model>();
 
 const hasRules = ({ fields }: ClassModel): boolean => fields.some(({ rules }) => rules);
 
-export function handlerOf({ origin: { app, module, controller, key } }: Route): Handler {
+export function handlerOf({ origin: { app, module, controller, key } }: RoutePlan): Handler {
   return { config: app.get(ApplicationConfig), module, controller, key };
 }
 
@@ -47,7 +47,7 @@ export function checkRequestModel({ model, options }: WholeInput): void {
 }
 
 /** Warns of options that the declaration most likely wants. */
-export function warnOfOptions(route: Route, { source, model, options }: WholeInput): void {
+export function warnOfOptions(route: RoutePlan, { source, model, options }: WholeInput): void {
   const root = itemOf(model);
   if (!isClassModel(root)) return;
   const [what, { name }, usual] = [DECORATORS[source], root.origin.type, root.origin.usual()];
@@ -57,7 +57,7 @@ export function warnOfOptions(route: Route, { source, model, options }: WholeInp
     route.warnings.push(
       `${name} has rules in groups, and ${what} names none, so the rules of all groups apply. Pass groups.`,
     );
-    route.whenEquipped.push(() => warnedOfGroups.add(usual));
+    route.whenEnhanced.push(() => warnedOfGroups.add(usual));
   }
   if (!options.unknownFields && pipeRefusesUnknown(handlerOf(route))) {
     route.warnings.push(

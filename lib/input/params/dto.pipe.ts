@@ -5,7 +5,7 @@ import {
   type PipeTransform,
   type Type,
 } from '@nestjs/common';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { limitsOf } from '../../core/model/request-limits.js';
 import { Settings } from '../../core/model/settings.js';
 import { type Fail, failInto, type InputError, invalidInput } from '../../errors/input-errors.js';
@@ -116,7 +116,7 @@ const SOURCES = new Map<RouteParamtypes, Source>([
   [RouteParamtypes.PARAM, 'param'],
 ]);
 
-function stockParametersOf(route: Route): StockParameter[] {
+function stockParametersOf(route: RoutePlan): StockParameter[] {
   const { controller, key } = route.origin;
   return argumentsOf(controller, key).flatMap((argument) => {
     const source = SOURCES.get(argument.type);
@@ -130,7 +130,7 @@ function stockParametersOf(route: Route): StockParameter[] {
 
 /** The classes that a handler takes as its whole body or query. */
 export function stockDtosOf(
-  route: Route,
+  route: RoutePlan,
 ): Array<{ source: 'body' | 'query'; type: Type; pipe?: DtoPipe }> {
   return stockParametersOf(route).flatMap(({ source, type, argument, pipe }) =>
     source !== 'param' && !argument.data && isClass(type) && !typeOfConstructor(type)
@@ -140,7 +140,7 @@ export function stockDtosOf(
 }
 
 /** Compiles the DTOs of a route at start-up, so that a wrong one stops it. */
-export function planDtoPipes(route: Route): void {
+export function planDtoPipes(route: RoutePlan): void {
   const { app } = route.origin;
   for (const { source, type, argument, pipe } of stockParametersOf(route)) {
     pipe?.join(app.get(Models), app.get(Settings));
@@ -150,14 +150,14 @@ export function planDtoPipes(route: Route): void {
       argument.pipes?.some((each) => each !== DtoPipe && !(each instanceof DtoPipe));
     if (hasOwnCheck || typeOfConstructor(type)) continue;
     if (!isClass(type)) {
-      route.doubt(
+      route.warnOrRefuse(
         `the type of its ${source} is not a class at run time, as Dto[], Partial<Dto> and an interface are not, so DtoPipe passes it on unchecked.`,
         source === 'body'
           ? `Annotate it with a DTO class, or use this package's @Body() with { type: [Dto] }, { type: Dto, partial: true } or { type: 'object' }.`
           : `Annotate it with a DTO class, or use this package's @Query() with { type: Dto } or { schema }.`,
       );
     } else if (type.name !== 'Buffer') {
-      route.doubt(
+      route.warnOrRefuse(
         `${type.name} has no class-validator rules, so DtoPipe passes it on unchecked.`,
         'Add rules such as @IsString().',
       );

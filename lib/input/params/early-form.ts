@@ -1,5 +1,5 @@
 // A limit is checked in a guard, ahead of the parameters, and its key may be a field of the form.
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { READ_FORM } from '../../core/model/seams.js';
 import type { Exchange } from '../../core/request/exchange.js';
 import { outerInterceptorsOf } from '../../core/wiring/outer-interceptors.js';
@@ -12,7 +12,7 @@ import { OPEN } from '../../schema/to/text-steps.js';
 import { mediaTypeOf, MULTIPART } from '../body/media-type.js';
 import { formOf, INPUT_PLAN } from './binding.js';
 
-export function offerEarlyForm(route: Route): void {
+export function offerEarlyForm(route: RoutePlan): void {
   // Nest's upload interceptors run later, and need the stream unread.
   if (outerInterceptorsOf(route).some(readsUploads)) return;
   route.set(READ_FORM, (work) => {

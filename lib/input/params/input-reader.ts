@@ -1,6 +1,6 @@
 // Compiles a declared parameter into the two steps of a request: taking what was sent, and reading it.
 import { isDeepStrictEqual } from 'node:util';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Limits } from '../../core/model/request-limits.js';
 import { below, type Fail, missing } from '../../errors/input-errors.js';
 import type { Models } from '../../schema/from/models.js';
@@ -36,7 +36,7 @@ export interface InputReader<Raw = unknown> {
 const ignore: Fail = () => undefined;
 
 export function inputReader(
-  route: Route,
+  route: RoutePlan,
   input: Input,
   models: Models,
   limits: Limits,
@@ -49,7 +49,7 @@ export function inputReader(
 }
 
 function namedReader(
-  route: Route,
+  route: RoutePlan,
   { source, field, options }: NamedInput,
   models: Models,
   limits: Limits,
@@ -136,7 +136,7 @@ export function textReader(
 }
 
 function fieldsReader(
-  route: Route,
+  route: RoutePlan,
   { source, model, options }: WholeInput,
   models: Models,
   limits: Limits,
@@ -173,7 +173,7 @@ function fieldsReader(
   };
 }
 
-function bodyReader(route: Route, { model, options }: WholeInput, models: Models): InputReader {
+function bodyReader(route: RoutePlan, { model, options }: WholeInput, models: Models): InputReader {
   const bodyOf = jsonBodyReader(route, '@Body');
   const check = readerOf(model, models);
   return {

@@ -1,5 +1,5 @@
 import type { Paramtype } from '@nestjs/common';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import type { Limits } from '../../core/model/request-limits.js';
 import { Settings } from '../../core/model/settings.js';
@@ -52,8 +52,8 @@ export const PARAMETERS: Policy<WrittenParameter> = {
         : undefined,
       limits,
     });
-    if (readsForm) route.whenEquipped.push(() => offerEarlyForm(route));
-    route.whenEquipped.push(() => showToPipes(route));
+    if (readsForm) route.whenEnhanced.push(() => offerEarlyForm(route));
+    route.whenEnhanced.push(() => showToPipes(route));
   },
 };
 
@@ -72,7 +72,7 @@ export function inputsOf(
     .toSorted((a, b) => a.index - b.index);
 }
 
-function claimBodyForForm(route: Route): void {
+function claimBodyForForm(route: RoutePlan): void {
   const { method } = route.origin;
   if (route.readsBody) {
     throw new Mistake(

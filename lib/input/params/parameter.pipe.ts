@@ -1,5 +1,5 @@
 import type { ArgumentMetadata, PipeTransform, Type } from '@nestjs/common';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { OwnParameter } from '../../core/wiring/parameter-decorator.js';
 import { interceptPipes, pipeInstances, validationPipeOf } from '../../platform/nest/nest-pipes.js';
 import { Mistake } from '../../util/mistake.js';
@@ -26,7 +26,7 @@ export class ParameterPipe implements PipeTransform {
  * Nest treats our parameters as custom ones. This makes the app's pipes see them like built-in
  * ones, with the raw value and the real type and name.
  */
-export function showToPipes(route: Route): void {
+export function showToPipes(route: RoutePlan): void {
   warnOfSkippedPipes(route);
   interceptPipes(handlerOf(route), (pipe, transform) => {
     if (pipe instanceof ParameterPipe) return undefined;
@@ -54,7 +54,7 @@ function checkerOf(pipe: object): Type | undefined {
 
 const warnedOf = new WeakSet<object>();
 
-function warnOfSkippedPipes(route: Route): void {
+function warnOfSkippedPipes(route: RoutePlan): void {
   if (route.get(INPUT_PLAN)!.params.every(({ input }) => input.source === 'header')) return;
   // No parameter has this index, so the result is the pipes that run on every parameter.
   for (const pipe of pipeInstances(handlerOf(route), -1).filter(isObject)) {

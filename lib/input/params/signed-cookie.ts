@@ -1,5 +1,5 @@
 import { ApplicationConfig } from '@nestjs/core';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { cookieVerifier } from '../../platform/http/signed-cookies.js';
 import type { SentField } from '../../schema/runtime/sent-fields.js';
 import { Mistake } from '../../util/mistake.js';
@@ -8,7 +8,7 @@ import type { FieldFinder } from './sent.js';
 /** A cookie whose signature is missing or wrong. It holds no text, so no pipe or template can use any. */
 export const UNVERIFIED: SentField = { values: [null] };
 
-export function signedCookieFinder({ origin }: Route, name: string): FieldFinder {
+export function signedCookieFinder({ origin }: RoutePlan, name: string): FieldFinder {
   const config = origin.app.get(ApplicationConfig);
   return (sent) => {
     // Middleware may bring the signer, so start-up cannot tell that there is none.

@@ -1,4 +1,4 @@
-import { INVALID, type NamedInput, type Route } from '../../core/model/planned-route.js';
+import { INVALID, type NamedInput, type RoutePlan } from '../../core/model/route-plan.js';
 import { Settings } from '../../core/model/settings.js';
 import type { Fail } from '../../errors/input-errors.js';
 import type { SentField } from '../../schema/runtime/sent-fields.js';
@@ -7,7 +7,7 @@ import { fieldFinder, Sent, type TextSource } from './sent.js';
 
 /** A parameter as templates and cache keys read it, which is before the handler's turn. */
 export function templateInput(
-  route: Route,
+  route: RoutePlan,
   source: TextSource,
   name: string,
   read: (raw: SentField | undefined, fail: Fail) => unknown,

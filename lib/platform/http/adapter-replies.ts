@@ -6,9 +6,9 @@ import { hiddenField } from '../../util/hidden-field.js';
 import { patch } from '../use-internals.js';
 import type { HttpResponse } from './http.js';
 
-type LastWord = (body: unknown) => unknown;
+type BodyChange = (body: unknown) => unknown;
 
-const lastWords = hiddenField<LastWord>();
+const bodyChanges = hiddenField<BodyChange>();
 const diverted = hiddenField<unknown>();
 const sendsNull = hiddenField<true>();
 const JSON_NULL = { toJSON: (): null => null };
@@ -16,10 +16,10 @@ const holds = hiddenField<Array<() => Promise<unknown>>>();
 const watched = new WeakSet<HttpServer>();
 
 /** Has `change` give the body that is sent, from the one that Nest is about to send. The last to ask goes first. */
-export function onReply(adapter: HttpServer, response: HttpResponse, change: LastWord): void {
+export function onReply(adapter: HttpServer, response: HttpResponse, change: BodyChange): void {
   watch(adapter);
-  const later = lastWords.get(response);
-  lastWords.set(response, later ? (body) => later(change(body)) : change);
+  const later = bodyChanges.get(response);
+  bodyChanges.set(response, later ? (body) => later(change(body)) : change);
 }
 
 /** Has the answer wait for `work`, which must not reject, when all interceptors are done with it. */
@@ -51,7 +51,7 @@ function watch(adapter: HttpServer): void {
     const work = status === undefined ? holds.get(response)?.shift() : undefined;
     if (work) return work().then(() => adapter.reply(response, body));
     // A filter's answer comes with its status, and a route's does not.
-    const change = status === undefined && lastWords.get(response);
+    const change = status === undefined && bodyChanges.get(response);
     const sent = change ? change(body) : body;
     const isNull =
       sent === null && status === undefined && sendsNull.has(response) && response.statusCode < 204;

@@ -2,7 +2,7 @@
 import type { CallHandler, ExecutionContext, NestInterceptor, Type } from '@nestjs/common';
 import * as common from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { dig, isObject } from '../../util/values.js';
 import { patch } from '../use-internals.js';
 
@@ -34,7 +34,7 @@ export function readsUploads(interceptor: object): boolean {
   return (
     isObject(interceptor) &&
     ('multer' in interceptor ||
-      (lineage(interceptor.constructor ?? Object) as Type[]).some(
+      (classChain(interceptor.constructor ?? Object) as Type[]).some(
         ({ name }) => name === 'MultipartInterceptorHost',
       ))
   );

@@ -1,7 +1,7 @@
 // What Nest's decorators record on a class or a handler, under keys that it does not document.
 import { RequestMethod, type Type } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import type { AnyFunction } from '../../util/values.js';
 
 /** `@SkipThrottle()` stores its flag under this, followed by the limit's name. */
@@ -75,7 +75,7 @@ export function skipsThrottle(target: object, name?: string): boolean | undefine
 
 /** The class, `type` or a parent, whose constructor Nest would pass `undefined` for want of types. */
 export function unfilledConstructorOf(type: Type): Type | undefined {
-  const owner = (lineage(type) as Type[]).findLast(
+  const owner = (classChain(type) as Type[]).findLast(
     (each) => each.length > 0 || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, each),
   );
   if (!owner || Reflect.hasOwnMetadata(keys.PARAMTYPES_METADATA, owner)) return undefined;

@@ -2,7 +2,7 @@
 import type { ArgumentMetadata, PipeTransform, Type } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import type { ApplicationConfig } from '@nestjs/core';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { dig, isObject } from '../../util/values.js';
 import { isZodDtoPipe } from '../libraries/nestjs-zod.js';
 import { patch } from '../use-internals.js';
@@ -72,7 +72,7 @@ export function pipeRefusesUnknown(handler: Handler): boolean {
  * an app may hold two copies of Nest, and by a member, since apps give their own pipes the same names.
  */
 export function validationPipeOf(pipe: object): Type | undefined {
-  return (lineage(pipe.constructor ?? Object) as Type[]).find((type) =>
+  return (classChain(pipe.constructor ?? Object) as Type[]).find((type) =>
     type.name === 'ValidationPipe'
       ? 'createExceptionFactory' in type.prototype
       : isZodDtoPipe(pipe, type),
@@ -81,7 +81,7 @@ export function validationPipeOf(pipe: object): Type | undefined {
 
 /** The value that Nest's `DefaultValuePipe` gives. Undefined for any other pipe. */
 export function defaultOfPipe(pipe: unknown): unknown {
-  const types = isObject(pipe) ? (lineage(pipe.constructor ?? Object) as Type[]) : [];
+  const types = isObject(pipe) ? (classChain(pipe.constructor ?? Object) as Type[]) : [];
   return types.some(({ name }) => name === 'DefaultValuePipe')
     ? dig(pipe, ['defaultValue'])
     : undefined;

@@ -160,7 +160,7 @@ class GatewayFilter implements ExceptionFilter {
     const client: object = host.switchToWs().getClient();
     const statusCode = error.getStatus();
     if (statusCode >= 500) {
-      apps.get(client)?.get(Faults).unseen('A message to a gateway failed', error);
+      apps.get(client)?.get(Faults).inBackground('A message to a gateway failed', error);
     }
     sendException(client, {
       status: 'error',

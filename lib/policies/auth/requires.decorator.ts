@@ -33,7 +33,7 @@ export const REQUIRES: Policy<readonly unknown[]> = {
   name: '@Requires',
   step: Step.Access,
   combine: 'add',
-  isGate: () => true,
+  isAccessPolicy: () => true,
   needsRequest: true,
   guards: [RequiresGuard],
   onRoute(route, declared) {

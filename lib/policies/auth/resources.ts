@@ -68,7 +68,7 @@ async function loadOrRefuse(
 export const Resource = contextParameter(
   '@Resource',
   (route) =>
-    void route.whenEquipped.push(() => {
+    void route.whenEnhanced.push(() => {
       if (route.get(LOADS_RESOURCE)) return;
       throw new Mistake(
         '@Resource() has nothing to inject, as no rule loads one.',

@@ -36,7 +36,7 @@ const CACHE_EVICT: Policy<readonly NameSource[]> = {
     route.set(EVICT_PLAN, evict);
     route.watchesHandler = true;
     route.intercept(Step.Evict, new CacheEvictInterceptor());
-    route.whenEquipped.push(() =>
+    route.whenEnhanced.push(() =>
       route.set(
         MAY_COMMIT_LATER,
         outerInterceptorsOf(route).some((each) => !isStockSerializer(each)),

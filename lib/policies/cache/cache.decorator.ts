@@ -1,4 +1,4 @@
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Policy } from '../../core/model/policy.js';
 import { RESULT_IS_SHAPED, SENDS_ITEMS, TAKES_USER } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
@@ -44,7 +44,7 @@ export const CACHE: Policy = {
       (name) => typeof name === 'string' && name.includes('{user.'),
     );
     if (options.shared && !namesCaller && route.get(TAKES_USER)) {
-      route.doubt(
+      route.warnOrRefuse(
         `it takes @CurrentUser(), but its cache is shared, so all get the first caller's answer.`,
         `Remove shared: true, or add a key that tells callers apart, such as '{user.id}'.`,
       );
@@ -53,7 +53,7 @@ export const CACHE: Policy = {
     const plan = route.set(CACHE_PLAN, planOf(route, options));
     plan.engine.tally.open(plan.label);
     route.intercept(Step.Cache, new CacheInterceptor());
-    route.whenEquipped.push(() => {
+    route.whenEnhanced.push(() => {
       if (onMethod && route.get(SENDS_ITEMS)) {
         throw new Mistake(
           '@Cache is on a stream, which is never stored.',
@@ -68,7 +68,7 @@ export const CACHE: Policy = {
   onCall: (method, [{ value }]) => cachedCall(method, readOptions(value)),
 };
 
-function planOf(route: Route, options: Options): CachePlan {
+function planOf(route: RoutePlan, options: Options): CachePlan {
   return {
     label: route.origin.label,
     engine: route.origin.app.get(CacheSetup).engine,

@@ -34,7 +34,7 @@ export function eviction<Args>(
         if (names.length > 0) await engine.clear([...new Set(names)]);
         if (results[1].status === 'rejected') throw results[1].reason;
       } catch (error) {
-        app.get(Faults).unseen(`${label} could not clear the cache`, error, work);
+        app.get(Faults).inBackground(`${label} could not clear the cache`, error, work);
       }
     };
   };

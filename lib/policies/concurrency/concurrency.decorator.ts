@@ -54,7 +54,7 @@ export const CONCURRENCY: Policy<Written> = {
     if (caps.some((cap) => (cap.onStoreError ?? app.get(Settings).onStoreError) === 'deny')) {
       route.docs.mayFail(503, 'The concurrency store is unavailable');
     }
-    route.whenEquipped.push(() => keeperIn(app));
+    route.whenEnhanced.push(() => keeperIn(app));
   },
   onCall(method, declared) {
     const { host, label } = method;

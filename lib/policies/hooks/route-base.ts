@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Policy } from '../../core/model/policy.js';
 import { RESULT_IS_READ } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
@@ -9,7 +9,7 @@ import { declare } from '../../core/wiring/policy-decorator.js';
 import type { HttpRequest } from '../../platform/http/http.js';
 import { type InstanceWrapper, isSingleton, refOf } from '../../platform/nest/nest-container.js';
 import { hasEnhancers } from '../../platform/nest/nest-enhancers.js';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { Awaitable } from '../../util/values.js';
 import {
@@ -27,7 +27,7 @@ const HOOKS: Policy<true> = {
   name: 'RouteBase',
   step: Step.Hooks,
   makesRouteClass: true,
-  isGate: ({ prototype }) => prototype.beforeRequest !== undefined,
+  isAccessPolicy: ({ prototype }) => prototype.beforeRequest !== undefined,
   onInstance(instance) {
     const field = HOOK_NAMES.find(
       (name) =>
@@ -56,8 +56,8 @@ const HOOKS: Policy<true> = {
     if (plan.beforeRequest.length > 0 || plan.afterRequest.length > 0) {
       route.intercept(Step.Hooks, new HooksInterceptor());
     }
-    route.whenEquipped.push(() => owners.forEach(checkHooks));
-    if (plan.beforeRequest.length > 0) route.whenEquipped.push(() => skipStockCaches(route));
+    route.whenEnhanced.push(() => owners.forEach(checkHooks));
+    if (plan.beforeRequest.length > 0) route.whenEnhanced.push(() => skipStockCaches(route));
   },
 };
 
@@ -67,7 +67,7 @@ function hookOf({ token, metatype }: InstanceWrapper, hook: string): object | un
 }
 
 function finderOf(
-  route: Route,
+  route: RoutePlan,
   owner: InstanceWrapper,
 ): (request: HttpRequest) => Awaitable<Hooks> {
   const { app, module } = route.origin;
@@ -88,7 +88,7 @@ function hookAsField(owner: string, field: string): Mistake {
 function checkHooks(owner: InstanceWrapper): void {
   // Before its first request, a request-scoped class has no instance to look at. Its source only gives
   // an early error: `onInstance` checks each instance.
-  const source = owner.isDependencyTreeStatic() ? '' : lineage(owner.metatype ?? Object).join();
+  const source = owner.isDependencyTreeStatic() ? '' : classChain(owner.metatype ?? Object).join();
   const isField = (name: string): boolean =>
     typeof owner.instance?.[name] === 'function' ||
     (!VERBS.includes(name) && new RegExp(`\\b${name}\\s*=(?!=)`).test(source));

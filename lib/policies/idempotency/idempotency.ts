@@ -184,7 +184,7 @@ export class Idempotency {
         }
         this.app
           .get(Faults)
-          .unseen(
+          .inBackground(
             `${work.label} could not record its result, so a repeated request would run again`,
             error,
             work,

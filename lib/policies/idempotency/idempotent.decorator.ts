@@ -1,4 +1,4 @@
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Policy } from '../../core/model/policy.js';
 import { RETRY_AFTER } from '../../core/model/route-docs.js';
 import { Step } from '../../core/model/step.js';
@@ -33,13 +33,13 @@ export const IDEMPOTENT: Policy = {
     route.set(IDEMPOTENT_PLAN, { ...options, keyOf: routeKeyFinder(route, options) });
     route.watchesHandler = true;
     route.intercept(Step.Idempotent, new IdempotentInterceptor());
-    route.whenEquipped.push(() => route.set(SURROUNDINGS, surroundingsOf(route)));
+    route.whenEnhanced.push(() => route.set(SURROUNDINGS, surroundingsOf(route)));
     describe(route, options);
   },
   onCall: (method, [{ value }]) => idempotentCall(method, readOptions(value)),
 };
 
-function describe({ docs }: Route, { key, required }: Options): void {
+function describe({ docs }: RoutePlan, { key, required }: Options): void {
   if (!key) {
     docs.requestHeaders[KEY_HEADER] = {
       description:

@@ -1,6 +1,6 @@
 // Finds a request's or a call's key, and whose key it is.
 import type { Call, Method } from '../../core/model/planned-method.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Work } from '../../core/model/work.js';
 import { Auth, userIdOf } from '../../core/request/authentication.js';
 import type { Exchange } from '../../core/request/exchange.js';
@@ -24,7 +24,7 @@ export function parseKey(header: string): string | undefined {
 }
 
 export function routeKeyFinder(
-  route: Route,
+  route: RoutePlan,
   { key, scope, required }: Options,
 ): KeyFinder<Exchange> {
   const { app, method, paths, variant } = route.origin;

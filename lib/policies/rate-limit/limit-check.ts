@@ -16,13 +16,13 @@ import {
   hasCallback,
   type Limit,
   type Receipt,
-  type Visitor,
+  type LimitedCall,
 } from './limit.js';
 import { notePayment, PAYMENTS, refund } from './payments.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { Verdict } from './sliding-window.js';
 
-export type LimitCheck = (visitor: Visitor) => Awaitable<true>;
+export type LimitCheck = (limited: LimitedCall) => Awaitable<true>;
 
 const SHADOW_REFUSALS: Counter = {
   name: 'reroute.shadow_refusals',
@@ -46,36 +46,36 @@ export function limitCheck(
   tentative = false,
 ): LimitCheck {
   if (limits.some(hasCallback)) {
-    return async (visitor) => {
+    return async (limited) => {
       const charges = await Promise.all(
         limits.map((limit) =>
           tentative || limit.shadow
-            ? chargeOf(forgiving(limit), visitor, label).then(
+            ? chargeOf(ignoringErrors(limit), limited, label).then(
                 (charge) => charge && { ...charge, limit },
                 () => undefined,
               )
-            : chargeOf(limit, visitor, label),
+            : chargeOf(limit, limited, label),
         ),
       );
       const distinct = withoutTwins(charges);
       const due = await Promise.all(
-        limits.map((limit, at) => unpaid(limit, distinct[at], visitor.work)),
+        limits.map((limit, at) => unpaid(limit, distinct[at], limited.work)),
       );
       return pay(
         due.filter((each) => each !== undefined).toSorted(shortestFirst),
         limiter,
-        visitor,
+        limited,
         0,
       );
     };
   }
   const fixed = limits.map((limit) => fixedCharge(limit)).toSorted(shortestFirst);
-  return (visitor) => {
+  return (limited) => {
     const charges = fixed.map((each) => {
       const { limit, key, rate, cost } = each;
-      return limit.perIp ? { limit, key: key + addressOf(visitor.work), rate, cost } : each;
+      return limit.perIp ? { limit, key: key + addressOf(limited.work), rate, cost } : each;
     });
-    return pay(charges, limiter, visitor, 0);
+    return pay(charges, limiter, limited, 0);
   };
 }
 
@@ -90,12 +90,12 @@ function withoutTwins(charges: ReadonlyArray<Charge | undefined>): Array<Charge 
 
 /** The same, where the fixed limit was charged ahead of the app's guards. */
 async function besideEarlyTwin(charge: Charge, work: Work): Promise<Charge | undefined> {
-  const twin = [...(work.get(PAYMENTS)?.values() ?? [])]
+  const copyFunction = [...(work.get(PAYMENTS)?.values() ?? [])]
     .map((payment) => payment.charge)
     .find((paid) => paid.limit.count === 'all' && areTwins(paid, charge));
-  if (!twin) return charge;
-  if (twin.rate.count <= charge.rate.count) return undefined;
-  await refund(work, (each) => each === twin.limit);
+  if (!copyFunction) return charge;
+  if (copyFunction.rate.count <= charge.rate.count) return undefined;
+  await refund(work, (each) => each === copyFunction.limit);
   return charge;
 }
 
@@ -107,15 +107,15 @@ function areTwins(a: Charge, b: Charge): boolean {
  * Ignores errors from callbacks. Otherwise, input that makes a callback throw would allow uncounted
  * sign-in attempts.
  */
-function forgiving(limit: Limit): Limit {
+function ignoringErrors(limit: Limit): Limit {
   const safe = <Otherwise>(
     callback: Otherwise | ((...args: unknown[]) => unknown),
-    mend = (value: unknown) => value,
+    correct = (value: unknown) => value,
   ) =>
     typeof callback !== 'function'
       ? callback
       : async (...args: unknown[]) =>
-          mend(await (async () => (callback as Function)(...args))().catch(() => undefined));
+          correct(await (async () => (callback as Function)(...args))().catch(() => undefined));
   const { key, skip, cost } = limit;
   return {
     ...limit,
@@ -154,20 +154,20 @@ function shortestFirst(a: Charge, b: Charge): number {
 function pay(
   charges: readonly Charge[],
   limiter: RateLimiter,
-  visitor: Visitor,
+  limited: LimitedCall,
   index: number,
 ): Awaitable<true> {
   if (index === charges.length) return true;
-  const paid = payOne(charges[index], limiter, visitor);
+  const paid = payOne(charges[index], limiter, limited);
   return isPromise(paid)
-    ? paid.then(() => pay(charges, limiter, visitor, index + 1))
-    : pay(charges, limiter, visitor, index + 1);
+    ? paid.then(() => pay(charges, limiter, limited, index + 1))
+    : pay(charges, limiter, limited, index + 1);
 }
 
 function payOne(
   charge: Charge,
   limiter: RateLimiter,
-  visitor: Visitor,
+  limited: LimitedCall,
   since?: number,
 ): Awaitable<void> {
   const { key, limit } = charge;
@@ -176,11 +176,11 @@ function payOne(
       limit.count === 'failures' &&
       !limit.shadow &&
       receipt?.verdict.isBlocked &&
-      !visitor.work.aborted;
+      !limited.work.aborted;
     const change = isCrowdedOut && limiter.openCharges.change(key, (since ??= performance.now()));
     return change
-      ? change.then(() => payOne(charge, limiter, visitor, since))
-      : note(receipt, charge, limiter, visitor);
+      ? change.then(() => payOne(charge, limiter, limited, since))
+      : note(receipt, charge, limiter, limited);
   });
 }
 
@@ -189,12 +189,12 @@ function note(
   receipt: Receipt | undefined,
   charge: Charge,
   limiter: RateLimiter,
-  visitor: Visitor,
+  limited: LimitedCall,
 ): Promise<never> | undefined {
   if (!receipt) return undefined;
-  const { work } = visitor;
+  const { work } = limited;
   const { isBlocked } = receipt.verdict;
-  if (!charge.limit.shadow) visitor.onReceipt?.(receipt, charge);
+  if (!charge.limit.shadow) limited.onReceipt?.(receipt, charge);
   if (!isBlocked) return void notePayment(charge, receipt, limiter, work);
   if (charge.limit.shadow) return void noteShadowRefusal(charge, work);
   const refusal = refused(

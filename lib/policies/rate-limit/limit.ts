@@ -25,7 +25,7 @@ export interface Limit<Args extends unknown[] = unknown[]> {
 }
 
 /** The request or call that a limit counts, and where the result is reported. */
-export interface Visitor {
+export interface LimitedCall {
   readonly args: unknown[];
   /** What the request or call has been charged so far, where that may be given back. */
   readonly work: Work;
@@ -72,20 +72,20 @@ export function fixedCharge(
 /** Undefined if the limit skips this request or call. */
 export async function chargeOf(
   limit: Limit,
-  visitor: Visitor,
+  limited: LimitedCall,
   label: string,
 ): Promise<Charge | undefined> {
-  if (await limit.skip?.(...visitor.args)) return undefined;
+  if (await limit.skip?.(...limited.args)) return undefined;
   let { rate } = limit;
   if (typeof rate === 'function') {
-    const text = await rate(...visitor.args);
+    const text = await rate(...limited.args);
     rate = at(label, () => parseRate(text));
   }
   const cost =
-    typeof limit.cost === 'function' ? await limit.cost(...visitor.args) : (limit.cost ?? 1);
+    typeof limit.cost === 'function' ? await limit.cost(...limited.args) : (limit.cost ?? 1);
   if (!COST.accepts(cost)) {
     const shown = typeof cost === 'number' ? cost : `of type ${typeof cost}`;
     throw new Mistake(`${label}: the cost of @RateLimit is ${shown}.`, `Return ${COST.expects}.`);
   }
-  return fixedCharge(limit, rate, cost as number, await groupOf(limit, visitor.work, visitor.args));
+  return fixedCharge(limit, rate, cost as number, await groupOf(limit, limited.work, limited.args));
 }

@@ -119,7 +119,7 @@ export function endPayments(
     } catch (error) {
       work.app
         ?.get(Faults)
-        .unseen(
+        .inBackground(
           `${work.label}: isFailure of @RateLimit threw, so the request stays charged`,
           error,
           work,

@@ -1,6 +1,6 @@
 import { ApplicationConfig } from '@nestjs/core';
 import { Log } from '../../core/model/log.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { type HeaderDocs, RETRY_AFTER } from '../../core/model/route-docs.js';
 import { REFUND_COST, SETTLE } from '../../core/model/seams.js';
@@ -8,7 +8,7 @@ import { Step } from '../../core/model/step.js';
 import type { Work } from '../../core/model/work.js';
 import { checkGrouping } from '../../core/request/caller.js';
 import type { RequestContext } from '../../core/request/request-context.js';
-import { appGuardsOn, unequipped } from '../../core/wiring/equip-handler.js';
+import { appGuardsOn, unenhanced } from '../../core/wiring/enhance-handler.js';
 import { declare, type PolicyDecorator } from '../../core/wiring/policy-decorator.js';
 import { statusOf } from '../../errors/status.js';
 import { skipsThrottle } from '../../platform/nest/nest-metadata.js';
@@ -46,7 +46,7 @@ export const RATE_LIMIT: Policy<Written> = {
   name: '@RateLimit',
   step: Step.Limits,
   combine: 'stack',
-  isGate: () => true,
+  isAccessPolicy: () => true,
   guards: [RateLimitGuard],
   onRoute(route, declared) {
     const { app, method, paths, variant, label } = route.origin;
@@ -74,7 +74,7 @@ export const RATE_LIMIT: Policy<Written> = {
           counted[at] && perIp === undefined && !key && !perUser,
       ),
       copies: [
-        ...[route.origin.controller, unequipped(route.handler)].flatMap(appGuardsOn),
+        ...[route.origin.controller, unenhanced(route.handler)].flatMap(appGuardsOn),
         ...app.get(ApplicationConfig).getGlobalGuards(),
       ].filter((guard) => guard === RateLimitGuard || guard instanceof RateLimitGuard).length,
     };
@@ -169,7 +169,7 @@ function settlerFor(
 
 /** `@SkipThrottle()` lifts a limit that is inherited. Beside a limit, it is meant for Nest's own throttler. */
 function isSkipped(
-  { handler, origin }: Route,
+  { handler, origin }: RoutePlan,
   { name }: Options,
   { onMethod, owner, isDefault }: Declared<unknown>,
 ): boolean {
@@ -182,7 +182,7 @@ function isSkipped(
 }
 
 /** Says once which routes any one caller can use up for all the others. */
-export function warnOfSharedBudgets(routes: readonly Route[], log: Log): void {
+export function warnOfSharedBudgets(routes: readonly RoutePlan[], log: Log): void {
   const shared = routes
     .filter((route) => route.get(LIMIT_PLAN)?.sharedByDefault)
     .map(({ origin }) => `${origin.method} ${origin.paths[0]} (${origin.label})`);

@@ -13,7 +13,7 @@ import { clientHasLeft, whenOver } from '../../platform/http/connection.js';
 import { headerSetter, setHeader } from '../../platform/http/http.js';
 import type { Awaitable } from '../../util/values.js';
 import { type LimitCheck, retryAfter } from './limit-check.js';
-import type { Charge, Receipt, Visitor } from './limit.js';
+import type { Charge, Receipt, LimitedCall } from './limit.js';
 import { endPayments } from './payments.js';
 
 export interface RateLimitPlan {
@@ -99,7 +99,7 @@ export class OutcomeInterceptor implements NestInterceptor {
   }
 }
 
-class Client implements Visitor {
+class Client implements LimitedCall {
   constructor(readonly work: Exchange) {}
 
   get args(): unknown[] {

@@ -10,7 +10,7 @@ import {
   STORE_ERROR_RULE,
   type StoreErrorRule,
 } from '../../stores/external-stores.js';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import type { Clock } from '../../util/clock.js';
 import { Mistake } from '../../util/mistake.js';
 import { CALLBACK, checkOptions, COUNT, FLAG, withMethod } from '../../util/option-kinds.js';
@@ -246,7 +246,7 @@ function unavailable(outage: unknown): never {
 
 /** A subclass that counts in its own way is asked as any other storage. */
 function isLedger(storage: ThrottlerStorage): storage is ThrottlerStorage & Ledger {
-  const author = (lineage(storage.constructor) as Type[]).findLast(({ prototype }) =>
+  const author = (classChain(storage.constructor) as Type[]).findLast(({ prototype }) =>
     Object.hasOwn(prototype, 'increment'),
   );
   return (

@@ -2,7 +2,7 @@
 import { StreamableFile } from '@nestjs/common';
 import type { App } from '../../core/model/app.js';
 import { Log } from '../../core/model/log.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { Settings, STRICT_NOTE } from '../../core/model/settings.js';
 import { Models } from '../../schema/from/models.js';
 import { admitsNull, classesIn, isClassModel, itemOf } from '../../schema/graph.js';
@@ -54,7 +54,7 @@ const accepted = new WeakSet<Model>();
 const warnedOf = new WeakSet<Model>();
 
 /** A field of unknown type gives no warning at start-up, because it may only ever hold text. */
-export function checkReturnedModel(route: Route, model: Model): void {
+export function checkReturnedModel(route: RoutePlan, model: Model): void {
   const root = itemOf(model);
   if (!isClassModel(root)) return;
   if (root.fields.length === 0) {
@@ -72,11 +72,11 @@ export function checkReturnedModel(route: Route, model: Model): void {
   );
   if (errors.length > 0) throw new Mistake(errors.map(({ cause, fix }) => `${cause}\n${fix}`));
   for (const each of family) accepted.add(each);
-  route.whenEquipped.push(() => {
+  route.whenEnhanced.push(() => {
     const fresh = classesIn(root, warnedOf);
     for (const each of fresh) warnedOf.add(each);
     for (const { level, cause, fix } of findingsIn(fresh)) {
-      if (level === 'guess') route.doubt(cause, fix);
+      if (level === 'guess') route.warnOrRefuse(cause, fix);
       else if (level === 'warning') route.warnings.push(`${cause} ${fix}`);
     }
   });

@@ -1,6 +1,6 @@
 // Reads the stacked `@Returns` of one route, and decides which type each status has.
 import { StreamableFile } from '@nestjs/common';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Declared } from '../../core/model/policy.js';
 import { RouteSlot } from '../../core/model/slots.js';
 import { httpCodeOf } from '../../platform/nest/nest-metadata.js';
@@ -111,7 +111,7 @@ export function modelOf(declared: Declared<Written>, models: Models): Model {
   );
 }
 
-export function planOf(route: Route, declared: ReadonlyArray<Declared<Written>>): ReturnsPlan {
+export function planOf(route: RoutePlan, declared: ReadonlyArray<Declared<Written>>): ReturnsPlan {
   const { app, label } = route.origin;
   const all = declared.map((each): Returned => {
     const options = optionsOf(each);
@@ -146,7 +146,7 @@ export function planOf(route: Route, declared: ReadonlyArray<Declared<Written>>)
 
 /** If no declared success has the status that Nest would set, the first one's takes its place. */
 function statusOf(
-  route: Route,
+  route: RoutePlan,
   successes: ReadonlyArray<Declared<Written>>,
   stockStatus: number,
 ): number {

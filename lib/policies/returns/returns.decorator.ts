@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { policiesOf } from '../../core/model/declaration-registry.js';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import type { Declared, Policy } from '../../core/model/policy.js';
 import { RESULT_IS_SHAPED, SENDS_ITEMS, SHAPE_RESULT } from '../../core/model/seams.js';
 import { Step } from '../../core/model/step.js';
@@ -75,18 +75,18 @@ export const RETURNS: Policy<Written> = {
     // With types for errors alone, a success is still the serializer's to shape.
     if (plan.usual.length === 0) return;
     route.set(RESULT_IS_SHAPED, true);
-    route.whenEquipped.push(() => takeOverFromSerializers(route));
+    route.whenEnhanced.push(() => takeOverFromSerializers(route));
   },
 };
 
-function keepPlan(route: Route, plan: ReturnsPlan): void {
+function keepPlan(route: RoutePlan, plan: ReturnsPlan): void {
   route.set(RETURNS_PLAN, plan);
   for (const { options } of [plan.usual, ...plan.byStatus.values()].flat()) {
     for (const status of options.errors ?? []) route.docs.mayFail(status);
   }
 }
 
-function shapeEvents(route: Route, plan: ReturnsPlan): void {
+function shapeEvents(route: RoutePlan, plan: ReturnsPlan): void {
   const [{ options = {}, shape = undefined } = {}] = plan.usual;
   if (
     !shape ||
@@ -102,7 +102,7 @@ function shapeEvents(route: Route, plan: ReturnsPlan): void {
   }
   keepPlan(route, plan);
   route.intercept(Step.Returns, new EventDataInterceptor());
-  route.whenEquipped.push(() => takeOverFromSerializers(route));
+  route.whenEnhanced.push(() => takeOverFromSerializers(route));
 }
 
 const settled = new WeakSet<Model>();
@@ -117,7 +117,7 @@ export function settleReturnedFields(controller: Type, key: string, models: Mode
   }
 }
 
-function takeOverFromSerializers(route: Route): void {
+function takeOverFromSerializers(route: RoutePlan): void {
   const serializers = outerInterceptorsOf(route).filter(isStockSerializer);
   for (const each of serializers) passOverShaped(each, route);
   const lost = serializerOptionsOf(serializers, route.origin.controller, route.handler).filter(

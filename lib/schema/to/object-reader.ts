@@ -2,7 +2,7 @@
 import type { Type } from '@nestjs/common';
 import { below, FIELD_REQUIRED } from '../../errors/input-errors.js';
 import type { Check } from '../../platform/libraries/class-validator-checks.js';
-import { lineage } from '../../util/classes.js';
+import { classChain } from '../../util/classes.js';
 import { isObject, isRecord } from '../../util/values.js';
 import { type CheckAll, type Fill, generateCheck, generateFill } from '../generated/reading.js';
 import { isClassModel, itemOf } from '../graph.js';
@@ -285,7 +285,7 @@ export class ObjectReader {
     // A setter may keep its value in an undeclared field.
     const hasSetters = this.fields.some(({ field }) => field.member === 'setter');
     this.isPlainData =
-      (lineage(this.type) as Type[]).every(
+      (classChain(this.type) as Type[]).every(
         ({ prototype }) => Object.getOwnPropertyNames(prototype).length === 1,
       ) &&
       Reflect.ownKeys(instance).length === Object.keys(instance).length &&

@@ -1,7 +1,7 @@
 // Finds the interceptors and serializers that see a stored response before the client does.
 import type { ExecutionContext } from '@nestjs/common';
 import { lastValueFrom } from 'rxjs';
-import type { Route } from '../../core/model/planned-route.js';
+import type { RoutePlan } from '../../core/model/route-plan.js';
 import { RESULT_IS_READ, RESULT_IS_SHAPED } from '../../core/model/seams.js';
 import { RouteSlot } from '../../core/model/slots.js';
 import {
@@ -31,7 +31,7 @@ const HIDE_IN_PLAIN_DATA = ['type', 'schema', 'excludePrefixes'];
 export const SURROUNDINGS = new RouteSlot<Surroundings>();
 
 /** `observers` are the interceptors that the app says leave the body alone. A subclass may not. */
-export function surroundingsOf(route: Route, observers: readonly unknown[] = []): Surroundings {
+export function surroundingsOf(route: RoutePlan, observers: readonly unknown[] = []): Surroundings {
   const { controller } = route.origin;
   const outside = outerInterceptorsOf(route).filter(
     (each) => isStockSerializer(each) || !observers.includes(classOfEnhancer(each)),

@@ -37,7 +37,9 @@ export class Failures {
     const pause = Math.min(FIRST_PAUSE_MS * 2 ** count, LONGEST_PAUSE_MS);
     this.byKey.set(place.key, { count: count + 1, notBefore: this.clock.now() + pause, storedAt });
     const { label, work } = place.lookup;
-    if (fault && count === 0) this.faults.unseen(`${label} ${fault.message}`, fault.error, work);
+    if (fault && count === 0) {
+      this.faults.inBackground(`${label} ${fault.message}`, fault.error, work);
+    }
   }
 
   private streakOf({ key }: Place, storedAt: number): Streak | undefined {

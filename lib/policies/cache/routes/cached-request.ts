@@ -123,8 +123,8 @@ export class CachedRequest implements CacheRequest {
       };
     };
     // A GET's entry serves HEAD, but a handler may leave the body out for HEAD.
-    const isBorrowed = exchange.method === 'HEAD' && exchange.route!.origin.method !== 'HEAD';
-    const answer = isBorrowed
+    const usesGetEntry = exchange.method === 'HEAD' && exchange.route!.origin.method !== 'HEAD';
+    const answer = usesGetEntry
       ? ((await engine.peek(lookup(''))) ?? (await engine.get(lookup(' HEAD'))))
       : await engine.get(lookup(''));
     const vary = answer.outcome === 'MISS' ? undefined : answer.snapshot?.headers.vary;

@@ -1,6 +1,6 @@
 // Adds the values of Nest's and the app's own parameter decorators to a cache key.
 import type { ExecutionContext } from '@nestjs/common';
-import type { Route } from '../../../core/model/planned-route.js';
+import type { RoutePlan } from '../../../core/model/route-plan.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { OwnParameter } from '../../../core/wiring/parameter-decorator.js';
 import { argumentsOf, factoryOf, RouteParamtypes } from '../../../platform/nest/nest-arguments.js';
@@ -12,7 +12,7 @@ import type { Options } from '../cache.options.js';
 export type KeyPart = (exchange: Exchange, context: ExecutionContext) => unknown;
 
 /** The parts of a request that a handler takes with Nest's decorators or the app's, and does not name. */
-export function unnamedInputs({ origin }: Route, { vary, shared }: Options): KeyPart[] {
+export function unnamedInputs({ origin }: RoutePlan, { vary, shared }: Options): KeyPart[] {
   return argumentsOf(origin.controller, origin.key).flatMap((argument): KeyPart | [] => {
     const compute = !(argument.data instanceof OwnParameter) && factoryOf(argument);
     if (compute) {

@@ -2,7 +2,7 @@
 import { unescape } from 'node:querystring';
 import type { ExecutionContext } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { NamedInput, Route } from '../../../core/model/planned-route.js';
+import type { NamedInput, RoutePlan } from '../../../core/model/route-plan.js';
 import { Auth, userIdOf } from '../../../core/request/authentication.js';
 import type { Exchange } from '../../../core/request/exchange.js';
 import { hidesCookies } from '../../../platform/http/adapter-responses.js';
@@ -56,7 +56,7 @@ export class RequestIdentity {
   private hidesCookies?: boolean;
 
   constructor(
-    route: Route,
+    route: RoutePlan,
     private readonly options: Options,
     /** The cookies that identify a caller, if the app has named them. */
     private readonly cookies?: readonly string[],

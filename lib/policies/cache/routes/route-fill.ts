@@ -52,9 +52,9 @@ export class RouteFill {
     if (isStream(values[0]) || rawResponse(response).headersSent) return { result: values[0] };
     const result = await serialize(surroundings, context, values[0]);
     exchange.set(SHAPED_BODY, result);
-    const objection = plan.isShared && whyNotShared(checksSoFar());
-    if (objection) {
-      this.warn(objection);
+    const reason = plan.isShared && whyNotShared(checksSoFar());
+    if (reason) {
+      this.warn(reason);
       return { result };
     }
     const hasLeftNotes = asValue && !isSameList(notes, notesOn(exchange));

@@ -189,7 +189,9 @@ class StreamOpening {
 
   private readonly failedToEnd = (error: unknown): void => {
     const { exchange } = this;
-    exchange.app.get(Faults).unseen(`${exchange.label} failed to end its stream`, error, exchange);
+    exchange.app
+      .get(Faults)
+      .inBackground(`${exchange.label} failed to end its stream`, error, exchange);
   };
 }
 

@@ -16,9 +16,9 @@ import {
 import { defineMethod } from '../../util/classes.js';
 import { Mistake } from '../../util/mistake.js';
 import type { AnyFunction } from '../../util/values.js';
-import { disguise, twin } from '../../util/wrappers.js';
+import { copyMetadata, copyFunction } from '../../util/wrappers.js';
 import { HANDLER_RUNS } from '../model/handler-runs.js';
-import type { Route } from '../model/planned-route.js';
+import type { RoutePlan } from '../model/route-plan.js';
 import { Exchange } from '../request/exchange.js';
 import { unpacking, UnpackInterceptor } from '../request/reply.js';
 import { EntryGuard } from './entry.guard.js';
@@ -28,22 +28,22 @@ import { ownerOfInstance } from './instance-owner.js';
 /**
  * The enhanced handlers, each with the class that it was made for and the function that it calls.
  */
-const equipped = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
+const enhanced = new WeakMap<AnyFunction, { controller: Type; original: AnyFunction }>();
 
 const keysOf = new WeakMap<object, Set<string>>();
 
 /** A handler as it was before any app enhanced it. */
-export function unequipped(handler: AnyFunction): AnyFunction {
-  return equipped.get(handler)?.original ?? handler;
+export function unenhanced(handler: AnyFunction): AnyFunction {
+  return enhanced.get(handler)?.original ?? handler;
 }
 
 /**
  * Writes a route's enhancers where Nest reads them. Classes are shared by all apps of a process,
  * so what is written depends on the declarations alone, and never on an app's options.
  */
-export function equip(route: Route): void {
+export function enhance(route: RoutePlan): void {
   const { controller, key, wrapper } = route.origin;
-  const known = equipped.get(route.handler);
+  const known = enhanced.get(route.handler);
   const inheritsEnhancers = known !== undefined && known.controller !== controller;
   if (!known || inheritsEnhancers) dropAppendedArgument(controller, key);
   if (!route.isDeclared && !inheritsEnhancers) return;
@@ -56,19 +56,19 @@ export function equip(route: Route): void {
  * For each request, Nest takes a scoped controller's handler from the instance, where its
  * constructor may have put a bound copy. That gets the enhancers of the handler itself.
  */
-export function equipInstance(instance: Record<string, unknown>): void {
+export function enhanceInstance(instance: Record<string, unknown>): void {
   const { prototype, name } = instance.constructor;
-  for (const key of equippedKeys(instance.constructor)) {
+  for (const key of enhancedKeys(instance.constructor)) {
     const own = instance[key] as AnyFunction;
     if (markOn(own) === key) continue;
-    instance[key] = disguise(twin(own), prototype[key]);
+    instance[key] = copyMetadata(copyFunction(own), prototype[key]);
     if (markOn(instance[key]) !== key) {
       throw new Mistake(`${name}.${key}: ${replaced(key).message}`);
     }
   }
 }
 
-function equippedKeys(controller: object): Set<string> {
+function enhancedKeys(controller: object): Set<string> {
   let found = keysOf.get(controller);
   if (!found) keysOf.set(controller, (found = new Set()));
   return found;
@@ -81,11 +81,11 @@ function replaced(key: string): Mistake {
   );
 }
 
-function writeEnhancers(route: Route): void {
+function writeEnhancers(route: RoutePlan): void {
   const { controller, key } = route.origin;
 
   // A function of its own, since a sibling class may inherit the same one under other policies.
-  const original = unequipped(route.handler);
+  const original = unenhanced(route.handler);
   const replies = route.isDeclared && route.returnsBody;
   const handler = replies
     ? unpacking(
@@ -96,11 +96,11 @@ function writeEnhancers(route: Route): void {
       )
     : route.watchesHandler
       ? watched(original, appendRequestArgument(controller, key))
-      : twin(original);
+      : copyFunction(original);
   defineMethod(controller.prototype, key, handler);
-  equipped.set(handler, { controller, original });
+  enhanced.set(handler, { controller, original });
   markHandler(handler, key);
-  equippedKeys(controller).add(key);
+  enhancedKeys(controller).add(key);
   if (!route.needsExchange) return;
 
   const guards = [...appGuardsOn(original), ...route.guards.flat()];
@@ -120,7 +120,7 @@ function writeEnhancers(route: Route): void {
  * at index `place`.
  */
 function watched(handler: AnyFunction, place: number): AnyFunction {
-  return disguise(function (this: unknown, ...args: never[]): unknown {
+  return copyMetadata(function (this: unknown, ...args: never[]): unknown {
     const exchange = args.length === place + 1 ? Exchange.ofRequest(args[place]) : undefined;
     const call = (): unknown => handler.apply(this, exchange ? args.slice(0, place) : args);
     const runs = exchange?.get(HANDLER_RUNS);
@@ -137,13 +137,13 @@ export function appGuardsOn(target: object): Guard[] {
  * Gives a route its enhancers in one app alone, for what that app's defaults add. Nest takes a handler
  * from the instance, so the class, which other apps share, need not change.
  */
-export function equipInApp(route: Route, entry: EntryGuard, guards: Guard[]): void {
+export function enhanceInApp(route: RoutePlan, entry: EntryGuard, guards: Guard[]): void {
   const { key, wrapper } = route.origin;
-  const written = unequipped(route.handler);
+  const written = unenhanced(route.handler);
   // A handler that declares nothing itself has no argument for the response, which its class would share.
   const unpacks = route.returnsBody && written === route.handler ? [new UnpackInterceptor()] : [];
   onEachInstance(wrapper, (instance) => {
-    const handler = twin(instance[key] as AnyFunction);
+    const handler = copyFunction(instance[key] as AnyFunction);
     markHandler(handler, key);
     setGuards(handler, [entry, ...appGuardsOn(written), ...guards]);
     setInterceptors(handler, [

@@ -9,7 +9,7 @@ import type { AnyFunction } from '../../util/values.js';
 import type { App } from './app.js';
 import type { Mount } from './page-mount.js';
 import { RouteDocs } from './route-docs.js';
-import { doubt, Settings } from './settings.js';
+import { warnOrRefuse, Settings } from './settings.js';
 import { Slots } from './slots.js';
 import { Step } from './step.js';
 
@@ -44,7 +44,7 @@ export interface RouteOrigin {
 }
 
 /** One handler in one app. Each policy adds its part at start-up, and requests only read it. */
-export class Route extends Slots<'route'> {
+export class RoutePlan extends Slots<'route'> {
   readonly inputs: NamedInput[] = [];
   /** Guards that run before the app's own. The route pass replaces each class with its instance. */
   readonly entry: Guard[] = [];
@@ -57,7 +57,7 @@ export class Route extends Slots<'route'> {
    * Callbacks that run once the app's instances exist and the route's enhancers are in their final
    * order.
    */
-  readonly whenEquipped: Array<() => void> = [];
+  readonly whenEnhanced: Array<() => void> = [];
   needsUser = false;
   /** Whether a declaration of ours reads its body. */
   readsBody = false;
@@ -115,8 +115,8 @@ export class Route extends Slots<'route'> {
    * Warns of a declaration that may leave the route unprotected or send too much. Under `strict` it
    * throws.
    */
-  doubt(cause: string, fix: string): void {
-    this.warnings.push(doubt(this.origin.app.get(Settings), cause, fix));
+  warnOrRefuse(cause: string, fix: string): void {
+    this.warnings.push(warnOrRefuse(this.origin.app.get(Settings), cause, fix));
   }
 
   guard(step: Step, guard: Type<CanActivate> | CanActivate): void {
