@@ -39,7 +39,7 @@ export const IDEMPOTENT: Policy = {
   onCall: (method, [{ value }]) => idempotentCall(method, readOptions(value)),
 };
 
-function describe({ docs }: RoutePlan, { key, required }: Options): void {
+function describe({ docs }: RoutePlan, { key, required, comparePayload }: Options): void {
   if (!key) {
     docs.requestHeaders[KEY_HEADER] = {
       description:
@@ -60,7 +60,10 @@ function describe({ docs }: RoutePlan, { key, required }: Options): void {
     'The first request with this idempotency key is still running, or cannot be replayed',
     RETRY_AFTER,
   );
-  docs.mayFail(422, 'The idempotency key was used for another URL or payload');
+  docs.mayFail(
+    422,
+    `The idempotency key was used for another URL${comparePayload ? ' or payload' : ''}`,
+  );
   docs.mayFail(503, 'The idempotency store is unavailable');
 }
 

@@ -39,7 +39,7 @@ const LIMIT_HEADERS = {
   ...RETRY_AFTER,
   'X-RateLimit-Limit': count('What the tightest limit allows in its window'),
   'X-RateLimit-Remaining': count('What is left of it'),
-  'X-RateLimit-Reset': count('Seconds until its window ends'),
+  'X-RateLimit-Reset': count('Seconds until some of it comes back'),
 };
 
 export const RATE_LIMIT: Policy<Written> = {
