@@ -18,9 +18,11 @@ export const ADAPTERS = process.env.QUICK
 /** For the tests of what no adapter has a part in. */
 export const ONE_ADAPTER = ['fastify'];
 
-export async function adapterFor(name, { trustProxy = false } = {}) {
+export async function adapterFor(name, { trustProxy = false, forceCloseConnections } = {}) {
   const { ExpressAdapter, FastifyAdapter, NodeAdapter } = await import(`@nestjs/platform-${name}`);
-  if (name !== 'express') return new (FastifyAdapter ?? NodeAdapter)({ trustProxy });
+  // On Nest 11, Fastify does not get the app's own `forceCloseConnections`.
+  if (name === 'fastify') return new FastifyAdapter({ trustProxy, forceCloseConnections });
+  if (name === 'node') return new NodeAdapter({ trustProxy });
   const adapter = new ExpressAdapter();
   adapter.set('trust proxy', trustProxy);
   return adapter;

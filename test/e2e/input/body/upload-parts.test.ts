@@ -89,7 +89,7 @@ describe.each(ADAPTERS)('a multipart body on %s', (adapter) => {
     ['in the middle of an upload', false],
     ['while the handler runs', true],
   ])('has no file left when shutdown ends %s', async (_, isWhole) => {
-    const { app, open } = await serve(adapter, Uploads);
+    const { app, open } = await serve(adapter, Uploads, { forceCloseConnections: true });
     const use = (app.get(Uploads).use = vi.fn(() => gate().opened));
     const { request } = open('POST', '/', BOUNDARY);
     request.write(head());
