@@ -3,7 +3,7 @@ import type { RoutePlan } from '../../core/model/route-plan.js';
 import { OwnParameter } from '../../core/wiring/parameter-decorator.js';
 import { interceptPipes, pipeInstances, validationPipeOf } from '../../platform/nest/nest-pipes.js';
 import { Mistake } from '../../util/mistake.js';
-import { andThen, isObject } from '../../util/values.js';
+import { andThen, isObject, isPromise } from '../../util/values.js';
 import { Argument, INPUT_PLAN } from './binding.js';
 import { handlerOf } from './check-model.js';
 import { DtoPipe } from './dto.pipe.js';
@@ -15,6 +15,8 @@ export class ParameterPipe implements PipeTransform {
 
   transform(argument: unknown): unknown {
     if (argument instanceof Argument) return argument.binding.read(argument, this.waits);
+    // Nest 12.0 gives the first pipe the promise of a form that is still being read.
+    if (isPromise(argument)) return argument.then((settled) => this.transform(settled));
     throw new Mistake(
       'A pipe that was added after start-up has replaced a parameter.',
       'Add every pipe before the app starts.',
@@ -31,9 +33,10 @@ export function showToPipes(route: RoutePlan): void {
   interceptPipes(handlerOf(route), (pipe, transform) => {
     if (pipe instanceof ParameterPipe) return undefined;
     const checksItself = checkerOf(pipe) !== undefined;
-    return (value, metadata) => {
+    const run = (value: unknown, metadata: ArgumentMetadata): unknown => {
       const data: unknown = metadata?.data;
       if (!(data instanceof OwnParameter)) return transform(value, metadata);
+      if (isPromise(value)) return value.then((settled) => run(settled, metadata));
       const stock: ArgumentMetadata = { ...metadata, type: data.type, data: data.name };
       if (!(value instanceof Argument)) return transform(value, stock);
       // Nest runs no pipe on a header.
@@ -44,6 +47,7 @@ export function showToPipes(route: RoutePlan): void {
         Object.assign(value, { piped: { value: result } }),
       );
     };
+    return run;
   });
 }
 
